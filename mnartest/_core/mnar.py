@@ -1,0 +1,196 @@
+"""The estimator that is valid under MNAR, and its influence function (Theorem 3)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mnartest._core.blocks import Floats, gram, warm_start_rows
+from mnartest._core.linalg import inverse
+from mnartest._core.mar import MARFit
+from mnartest._core.newton import Point, Solution, maximise
+from mnartest._core.posterior import Posterior
+from mnartest._core.propensity import Propensity
+from mnartest._core.pseudo import expected_contrast, pseudo_likelihood
+from mnartest._core.working_response import fit_working_response
+
+Scale = Literal["known", "joint", "two-stage", "none"]
+Form = Literal["full", "weak", "failed"]  # the last two are the score form, and why
+
+_MAX_LOG_SIGMA_ERROR = 0.2
+_UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0
+_MAX_PREDICTOR_ERROR = 0.5
+X = dict(bends=0, hstar=False, steps=4)
+
+
+@dataclass(frozen=True)
+class AtMAR:
+    """The pseudo-likelihood's pieces at the MAR estimate. ``scores`` is w h."""
+
+    point: Point
+    scores: Floats
+    g: Floats
+    bread: Floats
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """Turns the rows of an estimating function into influence values.
+
+    The first ``free`` parameters are solved for. A dispersion beyond them is taken
+    from the MAR fit, whose influence (zero if it is known) is passed on.
+    """
+
+    bread: Floats
+    free: int
+    mar_influence: Floats
+
+    def __call__(self, moments: Floats) -> Floats:
+        free, psi = self.free, self.mar_influence
+        solve = inverse(self.bread[:free, :free])
+        if free == len(psi):
+            return solve @ moments
+        plugged = self.bread[:free, free:] @ psi[free:]
+        return np.concatenate([solve @ (moments[:free] - plugged), psi[free:]])
+
+
+@dataclass(frozen=True)
+class MNARFit:
+    """``influence`` is phi of Theorem 3, times the sampling weight."""
+
+    theta: Floats
+    influence: Floats
+    scale: Scale
+    form: Form
+    predictor_error: float  # rms standard error of the linear predictor, at the MAR fit
+    at_mar: Linearisation
+
+
+def evaluate_at_mar(posterior: Posterior, theta: Floats, response: Floats) -> AtMAR:
+    sample = posterior.sample
+    scores = np.zeros((len(theta), sample.n))
+    point = pseudo_likelihood(posterior, theta, sample.observed, scores)
+    g, bread = expected_contrast(posterior, theta, response=response)
+    return AtMAR(point, scores, g, bread / sample.n)
+
+
+def fit_mnar(
+    posterior: Posterior,
+    mar: MARFit,
+    start: AtMAR,
+    response: Floats,
+    spline: Propensity,
+    scale: str,
+    debias: bool,
+    shortcuts: bool,
+    force_score_form: bool = False,
+) -> MNARFit:
+    """``scale`` is "auto", "joint" or "two-stage", if a dispersion is estimated."""
+    sample = posterior.sample
+    assert start.point.fallback is not None
+    information = start.point.fallback * sample.effective_share
+    chosen = _choose_scale(posterior, mar, information, scale)
+    free = len(sample.x) + (chosen == "joint")
+    at_mar = Linearisation(start.bread, free, mar.influence)
+    error = _predictor_error(posterior, mar.theta, information[:free, :free])
+    form: Form = "weak"
+    if error <= _MAX_PREDICTOR_ERROR and not force_score_form:
+        full = _full_form(posterior, mar, start, spline, free, debias, shortcuts)
+        if full is not None:
+            return MNARFit(*full, chosen, "full", error, at_mar)
+        form = "failed"
+    influence = at_mar(start.scores + sample.weights * response * start.g)
+    theta = mar.theta + influence.mean(axis=1)
+    return MNARFit(theta, influence, chosen, form, error, at_mar)
+
+
+def _choose_scale(
+    posterior: Posterior, mar: MARFit, information: Floats, asked: str
+) -> Scale:
+    if not posterior.model.family.has_dispersion:
+        return "none"
+    if not mar.estimates_dispersion:
+        return "known"
+    limit = {"auto": _MAX_LOG_SIGMA_ERROR, "joint": _UNIDENTIFIED_LOG_SIGMA_ERROR}
+    error = np.sqrt(np.abs(inverse(information)[-1, -1])) / 2
+    return "joint" if error < limit.get(asked, 0.0) else "two-stage"
+
+
+def _predictor_error(posterior: Posterior, theta: Floats, information: Floats) -> float:
+    """Return the root-mean-square standard error of the fitted linear predictor.
+
+    It is in link units, or in outcome standard deviations if the link has units.
+    """
+    sample, model = posterior.sample, posterior.model
+    beta, lam = model.split(theta)
+    weights = sample.weights
+    if not model.link.unitless:
+        weights = weights * model.at(sample.predictor(beta), lam).fisher
+    covariance = inverse(information)[: len(beta), : len(beta)]
+    return float(np.sqrt(np.abs((covariance * gram(sample.x, weights)).sum() / sample.n)))
+
+
+def _full_form(
+    posterior: Posterior,
+    mar: MARFit,
+    start: AtMAR,
+    spline: Propensity,
+    free: int,
+    debias: bool,
+    shortcuts: bool,
+) -> tuple[Floats, Floats] | None:
+    """Return the maximiser and its influence, or None if it cannot be trusted."""
+    sample, model = posterior.sample, posterior.model
+    scores, last = start.scores.copy(), [start.point]
+
+    def restrict(point: Point) -> Point:
+        assert point.fallback is not None
+        keep = slice(free)
+        return Point(
+            point.value,
+            point.gradient[keep],
+            point.information[keep, keep],
+            point.fallback[keep, keep],
+        )
+
+    def complete(params: Floats) -> Floats:
+        return np.concatenate([params, mar.theta[free:]])
+
+    def evaluate(params: Floats) -> Point:
+        last[0] = pseudo_likelihood(posterior, complete(params), sample.observed, scores)
+        return restrict(last[0])
+
+    solution = maximise(evaluate, mar.theta[:free], 0.01, 25, restrict(start.point))
+    theta = complete(solution.params)
+    if not solution.converged or _ran_away(posterior, mar, solution):
+        return None
+    working = fit_working_response(sample, model, theta, spline, shortcuts, X["bends"])
+    for remaining in range(X["steps"], -1, -1):
+        moments = expected_contrast(posterior, theta, working.probability)[0]
+        moments *= sample.weights
+        moments += scores
+        bread = last[0].information / sample.n
+        influence = Linearisation(bread, free, mar.influence)(moments)
+        if not np.isfinite(influence).all():
+            return None
+        if not debias:
+            return complete(solution.best), influence
+        step = influence[:free].mean(axis=1)
+        theta = complete(theta[:free] + step)
+        # One step removes the smoother's bias to first order. A long one is repeated.
+        length = step @ inverse(gram(influence[:free])) @ step * sample.n**2
+        if length < 4 * free or not X["steps"]:
+            return theta, influence
+        if not (remaining and evaluate(theta[:free]).is_finite()):
+            break
+    return None
+
+
+def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
+    """Return whether the maximiser ended where the pseudo-likelihood is flat."""
+    information = solution.point.information * posterior.sample.effective_share
+    if np.linalg.eigvalsh(information)[0] <= 0:
+        return True
+    return _predictor_error(posterior, mar.theta, information) > 4 * _MAX_PREDICTOR_ERROR

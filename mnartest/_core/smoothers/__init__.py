@@ -1,0 +1,1 @@
+"""Estimators of the response probability and of the instrument's distribution."""

@@ -1,0 +1,111 @@
+"""The test statistics: Hausman, misfit, selection and score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mnartest._core.blocks import Floats, gram
+from mnartest._core.linalg import eigen, whitener
+from mnartest._core.propensity import Propensity
+from mnartest._core.sample import Codes, Sample
+
+SCORE_SHARE = 0.8  # of the level; the selection test has the rest
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    statistic: float
+    df: int
+
+    @property
+    def pvalue(self) -> float:
+        return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
+
+
+def robust_pvalue(score: ChiSquare, selection: ChiSquare) -> float:
+    return min(1.0, score.pvalue / SCORE_SHARE, selection.pvalue / (1 - SCORE_SHARE))
+
+
+def cluster_sums(values: Floats, groups: Codes | None) -> Floats:
+    if groups is None:
+        return values
+    return np.array([np.bincount(groups, row) for row in values])
+
+
+def covariance(influence: Floats, groups: Codes | None) -> Floats:
+    """Return the covariance of an estimate, with G / (G - 1) for G clusters."""
+    n = influence.shape[1]
+    if groups is None:
+        return gram(influence) / n**2
+    sums = cluster_sums(influence - influence.mean(axis=1, keepdims=True), groups)
+    count = sums.shape[1]
+    return gram(sums) / n**2 * count / (count - 1)
+
+
+def root_inverse(matrix: Floats, yardstick: Floats, floor: float) -> Floats:
+    """Return ``R`` with ``R.T @ R`` a generalised inverse of ``matrix``.
+
+    Its rank is judged against ``yardstick``, a matrix in the same units, so that it
+    does not depend on how the coefficients are coded. A direction counts if its ratio
+    to the yardstick exceeds ``floor``, and is not rounding error beside the largest.
+    """
+    change = whitener(yardstick, 1e-15)
+    values, vectors = eigen(change @ matrix @ change.T)
+    keep = values > max(floor, 1e-11 * values.max(initial=0.0))
+    return (vectors[:, keep] / np.sqrt(values[keep])).T @ change
+
+
+@dataclass(frozen=True)
+class Hausman:
+    """``root.T @ root`` is the generalised inverse of ``W``."""
+
+    test: ChiSquare
+    W: Floats
+    root: Floats
+
+
+def hausman(
+    difference: Floats, first: Floats, second: Floats, groups: Codes | None
+) -> Hausman:
+    """Return T = n d' W^- d (Theorem 1) from two estimators' influence values."""
+    n, gap = first.shape[1], second - first
+    if groups is not None:
+        # Centring on the null, not on the estimate, holds the level with few clusters.
+        gap += (difference - gap.mean(axis=1))[:, None]
+    W = gram(cluster_sums(gap, groups)) / n
+    root = root_inverse(W, gram(first) / n, 1e-7)
+    statistic = n * float(((root @ difference) ** 2).sum())
+    return Hausman(ChiSquare(statistic, len(root)), W, root)
+
+
+@dataclass(frozen=True)
+class ResponseTest:
+    """``variance`` is that of the sum of the moments."""
+
+    test: ChiSquare
+    variance: Floats
+
+
+def response_test(
+    sample: Sample, propensity: Propensity, residuals: Floats, yardstick: Floats
+) -> ResponseTest:
+    """Test whether ``residuals``, which are free of b(u), predict response.
+
+    The variance comes from the response model: an outer product over-rejects when
+    few outcomes are missing. With clusters or weights the model's variance can be too
+    small, so the sandwich is computed too, and the more cautious of the two is used.
+    """
+    moments = residuals * (sample.weights * (sample.r - propensity.probability))
+    total = moments.sum(axis=1)
+    variances = [gram(residuals, propensity.precision * sample.weights)]
+    if sample.weighted or sample.groups is not None:
+        variances.append(gram(cluster_sums(moments, sample.groups)))
+    results = []
+    for variance in variances:
+        root = root_inverse(variance, yardstick, 0.0)
+        test = ChiSquare(float(((root @ total) ** 2).sum()), len(root))
+        results.append(ResponseTest(test, variance))
+    return max(results, key=lambda result: result.test.pvalue)
