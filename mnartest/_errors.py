@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from inspect import currentframe
 
@@ -29,8 +31,23 @@ class Note:
     warn: bool = True
 
 
+_MUTED: ContextVar[bool] = ContextVar("mnartest_muted", default=False)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Issue no warnings. Unlike a warnings filter, this is safe on several threads."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
+
+
 def issue_warnings(notes: Iterable[Note]) -> None:
     """Issue the notes that warn, attributed to the caller outside this package."""
+    if _MUTED.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

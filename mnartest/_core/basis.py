@@ -45,7 +45,9 @@ class _Axis:
         if self._sorted is None:
             self.distinct = int(values.max()) + 1
             levels = np.arange(1.0, self.distinct)[:, None]
-            self.linear = _Term(len(levels), lambda rows: 1.0 * (values[rows] == levels))
+            self.linear = _Term(
+                len(levels), lambda rows: 1.0 * (values[rows] == levels)
+            )
             return
         ordered, n = self._sorted, len(values)
         self._is_new = np.concatenate([[True], ordered[1:] > ordered[:-1]])
@@ -159,7 +161,9 @@ def _affordable(candidates: list[_Term], largest: float) -> list[_Term]:
     """Keep the smallest candidates, up to a bound on the cost of screening."""
     ranked = sorted((t for t in candidates if t.size <= largest), key=lambda t: t.size)
     totals = itertools.accumulate(term.size for term in ranked)
-    return [t for t, c in zip(ranked, totals, strict=True) if c <= _MAX_CANDIDATE_COLUMNS]
+    return [
+        t for t, c in zip(ranked, totals, strict=True) if c <= _MAX_CANDIDATE_COLUMNS
+    ]
 
 
 def _stack(terms: Sequence[_Term], rows: slice) -> Floats:

@@ -118,8 +118,8 @@ def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[
             return work(block)
 
     threaded = run.pool is not None and len(blocks) > 3
-    for result in run.pool.map(quietly, blocks) if run.pool and threaded else map(
-        work, blocks
+    for result in (
+        run.pool.map(quietly, blocks) if run.pool and threaded else map(work, blocks)
     ):
         run.tick()
         yield result

@@ -113,7 +113,14 @@ def analyse(
 
     stage("MNAR fit")
     mnar = fit_mnar(
-        posterior, mar, start, response, spline, options.scale, options.debias, shortcuts
+        posterior,
+        mar,
+        start,
+        response,
+        spline,
+        options.scale,
+        options.debias,
+        shortcuts,
     )
     psi = mar.influence[:p]
     misfit = start.scores

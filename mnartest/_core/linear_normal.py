@@ -46,7 +46,9 @@ class LinearNormal:
         mass -= top
         return np.exp(mass, out=mass), top
 
-    def terms(self, rows: slice, scores: Floats) -> tuple[float, Floats, Floats, Floats]:
+    def terms(
+        self, rows: slice, scores: Floats
+    ) -> tuple[float, Floats, Floats, Floats]:
         """See :func:`pseudo.pseudo_likelihood`."""
         sample, sigma, points, t = self._sample, self._sigma, self._points, self._cells
         u, z, w = sample.u[:, rows], sample.z[:, rows], sample.weights[rows]
@@ -92,7 +94,10 @@ class LinearNormal:
         return w @ (own_loglik - top - np.log(total)), gradient, observed, expected
 
     def expectations(
-        self, rows: slice, weight: Callable[[Floats, slice], Floats] | None, slopes: bool
+        self,
+        rows: slice,
+        weight: Callable[[Floats, slice], Floats] | None,
+        slopes: bool,
     ) -> list[Any]:
         """See :func:`pseudo.expectations`.
 
@@ -116,7 +121,11 @@ class LinearNormal:
             sums[1:] *= weights / sums[0]
             sums[0] = weights
         moments = powers @ sums
-        ones, mean_z, mean_zt = moments[0], moments[1 : 1 + len(z)], moments[1 + len(z) :]
+        ones, mean_z, mean_zt = (
+            moments[0],
+            moments[1 : 1 + len(z)],
+            moments[1 + len(z) :],
+        )
 
         def contrast(a: int) -> Floats:
             """Return the expectation of m - S times the node to the power a."""

@@ -34,6 +34,7 @@ class MARFit:
 
     theta: Floats
     influence: Floats
+    bread: Floats  # turns a weighted score into its influence
     information: Floats  # expected, per row, for the coefficients
     estimates_dispersion: bool
     converged: bool
@@ -103,14 +104,16 @@ def fit_mar(
     if free:
         scores = np.vstack([scores, weights * law.dispersion_score(y)])
     influence = np.zeros((len(theta), sample.n))
-    bread = inverse(point.information / sample.n)
-    influence[: len(scores), sample.observed] = bread @ scores
+    bread, solved = np.zeros((len(theta), len(theta))), slice(len(scores))
+    bread[solved, solved] = inverse(point.information / sample.n)
+    influence[:, sample.observed] = bread[:, solved] @ scores
     # At a finite maximum a further step is nil. Under separation it never shrinks.
     drift = np.abs(point.step()[:p] @ x).max()
     assert point.fallback is not None
     return MARFit(
         theta,
         influence,
+        bread,
         point.fallback[:p, :p] / sample.n,
         free,
         converged,

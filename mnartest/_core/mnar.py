@@ -22,7 +22,7 @@ Form = Literal["full", "weak", "failed"]  # the last two are the score form, and
 _MAX_LOG_SIGMA_ERROR = 0.2
 _UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0
 _MAX_PREDICTOR_ERROR = 0.5
-X = dict(bends=0, hstar=False, steps=4)
+_MAX_REPEATS = 4
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,9 @@ def _predictor_error(posterior: Posterior, theta: Floats, information: Floats) -
     if not model.link.unitless:
         weights = weights * model.at(sample.predictor(beta), lam).fisher
     covariance = inverse(information)[: len(beta), : len(beta)]
-    return float(np.sqrt(np.abs((covariance * gram(sample.x, weights)).sum() / sample.n)))
+    return float(
+        np.sqrt(np.abs((covariance * gram(sample.x, weights)).sum() / sample.n))
+    )
 
 
 def _full_form(
@@ -159,15 +161,17 @@ def _full_form(
         return np.concatenate([params, mar.theta[free:]])
 
     def evaluate(params: Floats) -> Point:
-        last[0] = pseudo_likelihood(posterior, complete(params), sample.observed, scores)
+        last[0] = pseudo_likelihood(
+            posterior, complete(params), sample.observed, scores
+        )
         return restrict(last[0])
 
     solution = maximise(evaluate, mar.theta[:free], 0.01, 25, restrict(start.point))
     theta = complete(solution.params)
     if not solution.converged or _ran_away(posterior, mar, solution):
         return None
-    working = fit_working_response(sample, model, theta, spline, shortcuts, X["bends"])
-    for remaining in range(X["steps"], -1, -1):
+    working = fit_working_response(sample, model, theta, spline, shortcuts)
+    for remaining in range(_MAX_REPEATS, -1, -1):
         moments = expected_contrast(posterior, theta, working.probability)[0]
         moments *= sample.weights
         moments += scores
@@ -181,7 +185,7 @@ def _full_form(
         theta = complete(theta[:free] + step)
         # One step removes the smoother's bias to first order. A long one is repeated.
         length = step @ inverse(gram(influence[:free])) @ step * sample.n**2
-        if length < 4 * free or not X["steps"]:
+        if length < 4 * free:
             return theta, influence
         if not (remaining and evaluate(theta[:free]).is_finite()):
             break
@@ -193,4 +197,6 @@ def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
     information = solution.point.information * posterior.sample.effective_share
     if np.linalg.eigvalsh(information)[0] <= 0:
         return True
-    return _predictor_error(posterior, mar.theta, information) > 4 * _MAX_PREDICTOR_ERROR
+    return (
+        _predictor_error(posterior, mar.theta, information) > 4 * _MAX_PREDICTOR_ERROR
+    )

@@ -41,7 +41,9 @@ class Posterior:
         self.features = np.vstack([np.ones(support.size), support.points])
         self._pilot = pilot if self._is_coarse(pilot) else None
         # m is smooth in y on a fine grid, and has steps for a discrete instrument.
-        self.node_count = (10 if sample.n < 5000 else 12) + 12 * (support.spread is None)
+        self.node_count = (10 if sample.n < 5000 else 12) + 12 * (
+            support.spread is None
+        )
 
     @property
     def is_tempered(self) -> bool:
@@ -73,7 +75,9 @@ class Posterior:
         """Return the outcome's law for each row at each support point."""
         beta, lam = self.model.split(theta)
         base = self.sample.predictor(beta[: len(self.sample.u)], rows)
-        return self.model.at(base + self.support.points.T @ self._effects(beta, rows), lam)
+        return self.model.at(
+            base + self.support.points.T @ self._effects(beta, rows), lam
+        )
 
     def prior(self, rows: slice) -> tuple[Floats, Floats | None]:
         """Return log f(z_k | u), and the inverse temperature if there is one."""
@@ -81,14 +85,18 @@ class Posterior:
         if self._pilot is None:
             return log_weights, None
         variance = self._cell_variance(self.model.split(self._pilot)[0], rows)
-        cooling = 1 / np.maximum(_BLUR * variance * self.grid(self._pilot, rows).fisher, 1)
+        cooling = 1 / np.maximum(
+            _BLUR * variance * self.grid(self._pilot, rows).fisher, 1
+        )
         return log_weights + 0.5 * np.log(cooling), cooling
 
     def compact(self, score: Floats, dispersion: Any, rows: slice) -> Floats:
         """Return the rows' own scores in compact form."""
         z = self.sample.z[:, rows]
         parts = [score[None], (z if score.ndim == 1 else z[:, None]) * score]
-        return np.concatenate(parts if dispersion is None else [*parts, dispersion[None]])
+        return np.concatenate(
+            parts if dispersion is None else [*parts, dispersion[None]]
+        )
 
     def expand(self, compact: Floats, rows: slice) -> Floats:
         """Turn compact scores into one entry per parameter."""

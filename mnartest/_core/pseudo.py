@@ -112,7 +112,9 @@ def expected_contrast(
     """
     sample, result = posterior.sample, np.empty((len(theta), posterior.sample.n))
     fast = LinearNormal.if_applicable(posterior, theta)
-    compute = partial(expectations, posterior, theta) if fast is None else fast.expectations
+    compute = (
+        partial(expectations, posterior, theta) if fast is None else fast.expectations
+    )
 
     def work(rows: slice) -> tuple[Any]:
         parts = compute(rows, weight, response is not None)
@@ -141,7 +143,9 @@ def expectations(
     model, (beta, lam) = posterior.model, posterior.model.split(theta)
     own = model.at(posterior.sample.predictor(beta, rows), lam)
     y, mass = own.nodes(posterior.node_count)
-    masses = [np.broadcast_to(mass if weight is None else mass * weight(y, rows), y.shape)]
+    masses = [
+        np.broadcast_to(mass if weight is None else mass * weight(y, rows), y.shape)
+    ]
     if slopes:
         masses.append(masses[0] * own.score(y))
         if model.family.has_dispersion:

@@ -115,9 +115,6 @@ def prepare(
         x[n_u + j] = column * factor
         coding[n_u + j, n_u + j] = 1 / spread
         coding[:n_u, n_u + j] = -centre / spread * (coding[:n_u, :n_u] @ projection)
-    if offset is not None:
-        # Response and the instrument may both vary with it, as with any covariate.
-        covariates = (*covariates, Covariate(offset, False))
     weighted = weights is not None and bool(np.ptp(weights) > 0)
     return Sample(
         y=endog[seen],

@@ -1,12 +1,13 @@
 """The working model for pi(y, u), which makes delta right under MNAR.
 
-logit pi(y, u) = b(u)'gamma + t(y)'gamma_y, fitted by the observed-data likelihood
+logit pi(y, u) = b(u)'gamma + gamma_y y, fitted by the observed-data likelihood
 with the outcome model held fixed: a nonrespondent contributes E[1 - pi(Y, u) | x].
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,22 +19,7 @@ from mnartest._core.sample import Sample
 
 _RIDGE = 1.0  # a unit normal prior on the log odds ratio per sd of the outcome
 _NODES = 8
-
-
-@dataclass(frozen=True)
-class OutcomeTerms:
-    """t(y): the standardised outcome, and bounded bends if there are any."""
-
-    centre: float
-    spread: float
-    bends: int
-
-    def __call__(self, y: Floats) -> Floats:
-        scaled = (y - self.centre) / self.spread
-        if not self.bends:
-            return scaled[None]
-        bump = 1 / (1 + scaled**2)
-        return np.stack([scaled, bump, bump * scaled])
+_Terms = tuple[float, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -41,67 +27,64 @@ class WorkingResponse:
     """``level`` is the part of the logit that does not involve the outcome."""
 
     level: Floats
-    terms: OutcomeTerms
-    slopes: Floats
+    slope: float
 
     def probability(self, y: Floats, rows: slice) -> Floats:
-        shift = np.einsum("a,a...->...", self.slopes, self.terms(y))
-        return expit(self.level[rows] + shift)
+        return expit(self.level[rows] + self.slope * y)
 
 
 class ResponseLikelihood:
+    """The parameters are gamma, then gamma_y per standard deviation of the outcome."""
+
     def __init__(
-        self,
-        sample: Sample,
-        model: OutcomeModel,
-        theta: Floats,
-        basis: Floats,
-        terms: OutcomeTerms,
+        self, sample: Sample, model: OutcomeModel, theta: Floats, basis: Floats
     ) -> None:
         self._sample, self._model, self._basis = sample, model, basis
-        self._theta, self._terms = theta, terms
-        self._ridge = np.append(ridge_for(basis), np.full(1 + terms.bends, _RIDGE))
+        self._beta, self._lam = model.split(theta)
+        self._centre, self._spread = sample.y.mean(), sample.y.std()
+        self._ridge = np.append(ridge_for(basis), _RIDGE)
+
+    def fitted(self, params: Floats) -> WorkingResponse:
+        slope = params[-1] / self._spread
+        return WorkingResponse(params[:-1] @ self._basis - slope * self._centre, slope)
 
     def evaluate(self, params: Floats, rows: slice) -> Point:
-        seen, step = self._sample.n_observed, rows.step
-        parts = [
-            sum_blocks(lambda b: self._block(params, b), part, width)
-            for part, width in (
-                (slice(0, seen, step), max(len(params), 8)),
-                (slice(seen, rows.stop, step), max(len(params), 2 * _NODES)),
-            )
-        ]
+        seen, width = self._sample.n_observed, max(len(params), _NODES)
+        parts = (
+            sum_blocks(
+                partial(self._respondents, params), slice(0, seen, rows.step), width
+            ),
+            sum_blocks(
+                partial(self._others, params), slice(seen, rows.stop, rows.step), width
+            ),
+        )
         total = (a + b for a, b in zip(*parts, strict=True))
         return Point(*total).penalised(params, self._ridge)
 
-    def _block(self, params: Floats, rows: slice) -> tuple[float, Floats, Floats, Floats]:
-        sample, b = self._sample, self._basis[:, rows]
-        w, level, slopes = sample.weights[rows], params[: len(b)] @ b, params[len(b) :]
-        if rows.start < sample.n_observed:
-            t = self._terms(sample.y[rows])
-            fitted, v = expit(level + slopes @ t), np.concatenate([b, t])
-            information = (v * (w * fitted * (1 - fitted))) @ v.T
-            return w @ np.log(fitted), v @ (w * (1 - fitted)), information, information
-        beta, lam = self._model.split(self._theta)
-        y, mass = self._model.at(sample.predictor(beta, rows), lam).nodes(
-            _NODES + 4 * self._terms.bends
-        )
-        t = self._terms(y)
-        absent = expit(-level - np.einsum("a,aji->ji", slopes, t))
+    def _respondents(self, params: Floats, rows: slice) -> _Terms:
+        w, y = self._sample.weights[rows], self._sample.y[rows]
+        v = np.concatenate([self._basis[:, rows], [(y - self._centre) / self._spread]])
+        fitted = expit(params @ v)
+        information = (v * (w * fitted * (1 - fitted))) @ v.T
+        return w @ np.log(fitted), v @ (w * (1 - fitted)), information, information
+
+    def _others(self, params: Floats, rows: slice) -> _Terms:
+        w, b = self._sample.weights[rows], self._basis[:, rows]
+        law = self._model.at(self._sample.predictor(self._beta, rows), self._lam)
+        y, mass = law.nodes(_NODES)
+        y = (y - self._centre) / self._spread
+        absent = expit(-params[:-1] @ b - params[-1] * y)
         mass = mass * absent
         total = mass.sum(axis=0)
-        mass /= total
-        pulled = mass - mass * absent
-        mean = np.concatenate([b * pulled.sum(axis=0), np.einsum("aji,ji->ai", t, pulled)])
+        pulled = mass * (1 - absent) / total
+        mean = np.concatenate([b * pulled.sum(axis=0), [(pulled * y).sum(axis=0)]])
 
         def second(field: Floats) -> Floats:
-            """Return the sum over rows and nodes of field * (b, t)(b, t)'."""
-            weighted = t * field
-            top = np.concatenate([b * field.sum(axis=0), weighted.sum(axis=1)]) @ b.T
-            result = np.empty((len(params), len(params)))
-            result[:, : len(b)], result[: len(b)] = top, top.T
-            flat = t.reshape(len(t), -1)
-            result[len(b) :, len(b) :] = weighted.reshape(flat.shape) @ flat.T
+            """Return the sum over rows and nodes of field * (b, y)(b, y)'."""
+            result, weighted = np.empty((len(params), len(params))), field * y
+            result[:-1, :-1] = (b * field.sum(axis=0)) @ b.T
+            result[-1, :-1] = result[:-1, -1] = b @ weighted.sum(axis=0)
+            result[-1, -1] = np.vdot(weighted, y)
             return result
 
         pulled *= w
@@ -116,13 +99,10 @@ def fit_working_response(
     theta: Floats,
     propensity: Propensity,
     shortcuts: bool,
-    bends: int = 0,
 ) -> WorkingResponse:
-    basis = propensity.basis
-    terms = OutcomeTerms(float(sample.y.mean()), float(sample.y.std()), bends)
-    likelihood = ResponseLikelihood(sample, model, theta, basis, terms)
-    start = np.append(propensity.gamma, np.zeros(1 + bends))
-    params = maximise_over_rows(
-        likelihood.evaluate, start, sample.n, 0.02 * sample.n**0.5, shortcuts
-    ).best
-    return WorkingResponse(params[: len(basis)] @ basis, terms, params[len(basis) :])
+    likelihood = ResponseLikelihood(sample, model, theta, propensity.basis)
+    start, tolerance = np.append(propensity.gamma, 0.0), 0.02 * sample.n**0.5
+    solution = maximise_over_rows(
+        likelihood.evaluate, start, sample.n, tolerance, shortcuts
+    )
+    return likelihood.fitted(solution.best)

@@ -8,5 +8,12 @@ from mnartest._core.families.inverse_gaussian import InverseGaussian
 from mnartest._core.families.negative_binomial import NegativeBinomial
 from mnartest._core.families.poisson import Poisson
 
-_ALL = (Gaussian(), Binomial(), Poisson(), Gamma(), InverseGaussian(), NegativeBinomial())
+_ALL = (
+    Gaussian(),
+    Binomial(),
+    Poisson(),
+    Gamma(),
+    InverseGaussian(),
+    NegativeBinomial(),
+)
 FAMILIES: dict[str, Family] = {family.name: family for family in _ALL}

@@ -69,15 +69,19 @@ class KernelSmoother:
 
     @classmethod
     def for_sample(cls, sample: Sample, bandwidth: float | None) -> KernelSmoother:
-        """By default undersmooth f, whose bias passes straight into the estimate."""
+        """By default undersmooth f, whose bias passes straight into the estimate.
+
+        With one covariate the smoothing bias and the bias from a row's own weight
+        shrink at the same rate at n^(-1/3). The factor of a half balances the two.
+        """
         if bandwidth is not None:
             return cls(bandwidth, bandwidth)
         count = max(sum(map(is_continuous, sample.covariates)), 1)
-        return cls(sample.n ** (-1 / (3 + count)), sample.n ** (-1 / (2 + count)))
+        return cls(sample.n ** (-1 / (3 + count)), 0.5 * sample.n ** (-1 / (2 + count)))
 
     def support_size(self, sample: Sample) -> int:
         """Grow with n, since without debiasing the grid's error stays in the fit."""
-        return int(np.clip(7 * sample.n**0.25, 32, 256))
+        return int(np.clip(12 * sample.n**0.25, 80, 256))
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         responded = sample.r.astype(np.intp)
@@ -95,7 +99,9 @@ class KernelSmoother:
         return KernelDensity(table, density.log_weights(slice(None)))
 
 
-def _kernel_sums(sample: Sample, label: Codes, classes: int, bandwidth: float) -> _Table:
+def _kernel_sums(
+    sample: Sample, label: Codes, classes: int, bandwidth: float
+) -> _Table:
     """Sum the kernel weights of each class of ``label`` around every row."""
     w = sample.weights
     stratum, scaled = np.zeros(sample.n, dtype=np.intp), []

@@ -136,7 +136,9 @@ class TiltModel:
         ]
         spread = fitted @ wb.T
         for span, tilt, average in zip(spans, tilts, mean, strict=True):
-            information[:size, span] = tilt[:, None] * spread - fitted @ (wb * average).T
+            information[:size, span] = (
+                tilt[:, None] * spread - fitted @ (wb * average).T
+            )
             information[span, :size] = information[:size, span].T
         for (i, j), product in zip(self._upper, moments[len(tilts) :], strict=True):
             block = (wb * (product - mean[i] * mean[j])) @ b.T

@@ -1,0 +1,323 @@
+"""The model class, and the one-call function."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mnartest import _diagnostics
+from mnartest._core.blocks import Floats, computing
+from mnartest._core.engine import STAGES, Options, analyse
+from mnartest._core.mar import DegenerateFit
+from mnartest._core.sample import Covariate, Sample, prepare
+from mnartest._design import Design
+from mnartest._errors import issue_warnings
+from mnartest._inputs import design_from_arrays
+from mnartest._options import fit_options, outcome_model
+from mnartest._progress import Progress
+from mnartest._results import MARTestResults
+
+
+class MARTest:
+    """A regression with a partly missing outcome, ready for the test of MAR.
+
+    Most users want :func:`mar_test` or :meth:`from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The outcome, NaN where it is missing.
+    exog : array_like
+        The covariates U, including the constant.
+    instruments : array_like
+        The instruments Z: they predict the outcome, and are assumed not to affect
+        response once the outcome and the covariates are given.
+    family : str or statsmodels family
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``,
+        ``"inverse-gaussian"`` or ``"negative-binomial"``. A statsmodels family brings
+        its link, and its ``NegativeBinomial`` fixes ``alpha``.
+    link : str, optional
+        The link, for a family given by name. The default is that of statsmodels.
+    missing : {"drop", "raise"}
+        What to do with rows that lack anything other than the outcome.
+    offset, exposure : array_like, optional
+        Added to the linear predictor; ``exposure`` is logged and needs a log link.
+    weights : array_like, optional
+        Sampling weights. Their scale does not matter.
+    groups : array_like, optional
+        Cluster labels, for cluster-robust standard errors and tests.
+    basis : array_like, optional
+        More functions of the covariates, for the models of response and of the
+        instrument. They do not enter the outcome model.
+
+    Attributes
+    ----------
+    formula : str or None
+    endog_names : str
+    exog_names : list of str
+        The names of the coefficients: the covariates', then the instruments'.
+    covariate_names, instrument_names : list of str
+        The variables on each side of the bar.
+    family, link : str
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instruments: Any,
+        *,
+        family: Any = "gaussian",
+        link: Any = None,
+        missing: str = "drop",
+        offset: Any = None,
+        exposure: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        basis: Any = None,
+    ) -> None:
+        self._set_family(family, link, exposure)
+        design = design_from_arrays(
+            endog,
+            exog,
+            instruments,
+            missing=missing,
+            offset=offset,
+            exposure=exposure,
+            weights=weights,
+            groups=groups,
+            basis=basis,
+        )
+        self._set_design(design, None, offset, exposure, weights, groups, basis)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        family: Any = "gaussian",
+        link: Any = None,
+        missing: str = "drop",
+        offset: Any = None,
+        exposure: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        basis: Any = None,
+    ) -> MARTest:
+        """Build the model from ``outcome ~ covariates | instruments`` and a data frame.
+
+        The options are those of the class. ``offset``, ``exposure``, ``weights`` and
+        ``groups`` may also be column names, and ``basis`` may be formula terms such as
+        ``"age:female"``. A formula is Python code: do not take one from a stranger.
+        """
+        from mnartest._formula import build_design
+
+        model = cls.__new__(cls)
+        model._set_family(family, link, exposure)
+        design = build_design(
+            formula,
+            data,
+            missing=missing,
+            offset=offset,
+            exposure=exposure,
+            weights=weights,
+            groups=groups,
+            basis=basis,
+            namespace=_callers_names(),
+        )
+        model._set_design(design, data, offset, exposure, weights, groups, basis)
+        return model
+
+    def _set_family(self, family: Any, link: Any, exposure: Any) -> None:
+        self._outcome, self._fixed_alpha = outcome_model(family, link)
+        self.family, self.link = self._outcome.family.name, self._outcome.link.name
+        if exposure is not None:
+            _diagnostics.check_exposure(self.link)
+
+    def _set_design(self, design: Design, data: Any, *extras: Any) -> None:
+        self._design, self._data = design, data
+        # A column's name, True for an array, or None: what the summary and report show.
+        self._extras: dict[str, str | bool | None] = {
+            name: value if value is None or isinstance(value, str) else True
+            for name, value in zip(
+                ("offset", "exposure", "weights", "groups", "basis"),
+                extras,
+                strict=True,
+            )
+        }
+        self.formula, self.endog_names = design.formula, design.endog_name
+        self.exog_names = list(design.exog_names)
+        self.covariate_names = [variable.name for variable in design.covariates]
+        self.instrument_names = [variable.name for variable in design.instruments]
+        self._notes = (
+            *design.notes,
+            *_diagnostics.check_outcome(design, self._outcome),
+        )
+        with computing():
+            self._sample = _sample(design)
+        issue_warnings(self._notes)
+
+    def __repr__(self) -> str:
+        return f"<MARTest {self.formula or self.endog_names}, {self.family} family>"
+
+    def fit(
+        self,
+        *,
+        smoother: str = "spline",
+        bandwidth: float | None = None,
+        scale: float | str = "auto",
+        debias: bool = True,
+        estimator: str = "ipw",
+    ) -> MARTestResults:
+        """Fit the model under MAR and under MNAR, and run the four tests.
+
+        Parameters
+        ----------
+        smoother : {"spline", "kernel"}
+            How the response probability and the instrument's distribution are
+            estimated from the covariates. The kernel is the paper's, and suits at
+            most two continuous covariates.
+        bandwidth : float, optional
+            For the kernel, in standard deviations of each continuous covariate.
+        scale : {"auto", "joint", "two-stage"} or float
+            The dispersion: the variance of a Gaussian outcome, or ``alpha`` of a
+            negative binomial. A number is taken as known. With ``"joint"`` each fit
+            estimates its own, and with ``"two-stage"`` the MNAR fit borrows that of
+            the MAR fit. ``"auto"`` is joint where the data can support it.
+        debias : bool
+            Remove the smoother's bias from the MNAR estimate. ``False`` gives the
+            estimator as printed, whose test can reject far too often.
+        estimator : {"ipw", "complete-case"}
+            The estimator that is valid under MAR.
+        """
+        options = fit_options(
+            self._sample,
+            self._outcome,
+            smoother=smoother,
+            bandwidth=bandwidth,
+            scale=self._fixed_alpha if self._fixed_alpha and scale == "auto" else scale,
+            debias=debias,
+            estimator=estimator,
+        )
+        return self._fit(options)
+
+    def _fit(self, options: Options) -> MARTestResults:
+        early = _diagnostics.before_fit(self._sample, options)
+        issue_warnings(early)
+        with (
+            Progress(STAGES, "mnartest", "step") as progress,
+            computing(progress.advance),
+        ):
+            try:
+                analysis = analyse(self._sample, self._outcome, options, progress.begin)
+            except DegenerateFit as failure:
+                raise _diagnostics.explain(failure, self._design, self.link) from None
+            results = MARTestResults(self, analysis, (*self._notes, *early))
+        issue_warnings(results._notes[len(self._notes) + len(early) :])
+        return results
+
+
+def _callers_names() -> Mapping[str, Any]:
+    """Return the variables of the nearest calling frame outside this module."""
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_globals is globals():
+        frame = frame.f_back
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _sample(design: Design) -> Sample:
+    def rows(columns: Floats | None) -> Floats | None:
+        return None if columns is None else columns.T
+
+    covariates = [Covariate(v.values, v.levels is not None) for v in design.covariates]
+    if design.offset is not None:
+        # Response and the instrument may both vary with it, as with any covariate.
+        covariates.append(Covariate(design.offset, False))
+    return prepare(
+        np.asarray(design.endog),
+        design.exog.T[: design.n_covariate_columns],
+        design.instrument_part.T,
+        rows(design.multiplier),
+        tuple(covariates),
+        offset=design.offset,
+        weights=design.weights,
+        groups=design.groups,
+        own_terms=rows(design.basis),
+    )
+
+
+def mar_test(
+    formula: str,
+    data: Any,
+    *,
+    family: Any = "gaussian",
+    link: Any = None,
+    missing: str = "drop",
+    offset: Any = None,
+    exposure: Any = None,
+    weights: Any = None,
+    groups: Any = None,
+    basis: Any = None,
+    smoother: str = "spline",
+    bandwidth: float | None = None,
+    scale: float | str = "auto",
+    debias: bool = True,
+    estimator: str = "ipw",
+) -> MARTestResults:
+    """Test whether the outcome of a regression is missing at random (MAR).
+
+    Parameters
+    ----------
+    formula : str
+        ``outcome ~ covariates | instruments``.
+    data : DataFrame
+        Keep the rows whose outcome is missing: the test needs them.
+    family, link, missing, offset, exposure, weights, groups, basis
+        See :class:`MARTest` and :meth:`MARTest.from_formula`.
+    smoother, bandwidth, scale, debias, estimator
+        See :meth:`MARTest.fit`.
+
+    Notes
+    -----
+    The null hypothesis is that response depends on the covariates alone. A rejection
+    means that the outcome is missing not at random, or that the instrument affects
+    response directly; the data cannot tell which. Act on ``robust_pvalue``: the
+    paper's ``pvalue`` also reacts to a wrong outcome model.
+
+    References
+    ----------
+    Duan, Liang, Shaw, Tang and Chen (2020), "Missing at Random or Not: A
+    Semiparametric Testing Approach", arXiv:2003.11181.
+
+    Examples
+    --------
+    >>> import mnartest
+    >>> data = mnartest.datasets.load("nhefs")
+    >>> res = mnartest.mar_test("wt82 ~ age + sex + qsmk | wt71", data)
+    >>> res.nobs, res.nobs_observed
+    (1629, 1566)
+    """
+    model = MARTest.from_formula(
+        formula,
+        data,
+        family=family,
+        link=link,
+        missing=missing,
+        offset=offset,
+        exposure=exposure,
+        weights=weights,
+        groups=groups,
+        basis=basis,
+    )
+    return model.fit(
+        smoother=smoother,
+        bandwidth=bandwidth,
+        scale=scale,
+        debias=debias,
+        estimator=estimator,
+    )

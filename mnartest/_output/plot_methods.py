@@ -1,0 +1,5 @@
+"""The plotting methods of the results."""
+
+
+class PlotMethods:
+    """Plots of the results."""
