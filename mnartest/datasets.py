@@ -1,0 +1,52 @@
+"""Example data sets, each with an outcome that is partly missing."""
+
+from __future__ import annotations
+
+from pathlib import Path as _Path
+
+import pandas as _pd
+
+from mnartest import _errors
+
+__all__ = ["load"]
+
+_NAMES = ("mroz", "nhanes_bodyfat", "nhefs", "nwtco", "synthetic_weight_trial")
+
+
+def load(name: str) -> _pd.DataFrame:
+    """Return an example data set as a new data frame.
+
+    Parameters
+    ----------
+    name : str
+        One of these, shown with a formula that suits it:
+
+        - ``"nhanes_bodyfat"``: ``bodyfat ~ age + female | bmi``
+        - ``"nhefs"``: ``wt82 ~ age + sex + qsmk | wt71``
+        - ``"mroz"``: ``lwage ~ exper + age + kidslt6 + nwifeinc | educ``
+        - ``"nwtco"``: ``unfav_casecohort ~ stage + age | unfav_local``, binomial
+        - ``"synthetic_weight_trial"``, which is synthetic: ``weight ~ base_wt | bmi``
+
+    Notes
+    -----
+    The manual's page on the example data gives each one's source, licence and
+    columns. The same text is installed beside the files.
+
+    Examples
+    --------
+    >>> import mnartest
+    >>> data = mnartest.datasets.load("nhefs")
+    >>> len(data), int(data["wt82"].isna().sum())
+    (1629, 63)
+    """
+    if not isinstance(name, str) or name not in _NAMES:
+        raise _errors.MNARTestError(
+            f"There is no example data set called {name!r}. Choose from "
+            f"{', '.join(_NAMES)}, or read a file of your own with mnartest.read_table."
+        )
+    package = _Path(__file__).resolve().parent
+    # A wheel carries the checkout's datasets/ folder inside the package.
+    folder = package / "_data"
+    if not folder.is_dir():
+        folder = package.parent / "datasets"
+    return _pd.read_csv(folder / f"{name}.csv")
