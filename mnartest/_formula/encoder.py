@@ -44,6 +44,9 @@ class Recipe:
             )
         return value
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Recipe:
+        return self  # it never changes, and a copy must not lose what pickling would
+
     def __reduce__(self) -> tuple[Any, ...]:
         # The caller's functions may not pickle, or may be absent where the pickle is
         # loaded. Neither should cost more than predictions for new data.

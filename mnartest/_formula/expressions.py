@@ -20,7 +20,7 @@ from mnartest._formula.names import Code
 from mnartest._formula.transforms import Transform, learn_with_patsy
 from mnartest._inputs.columns import Column, check_text, read_column
 from mnartest._inputs.limits import check_levels
-from mnartest._inputs.table import as_array
+from mnartest._inputs.table import align, as_array
 from mnartest._inputs.wording import count_of, listing
 
 Memory = dict[int, Any]  # what each call learnt from the training rows, by its place
@@ -48,7 +48,7 @@ def evaluate(
         return Value(inputs[0])
     program = _compile(code.source)
     scope = {f"_{i}": column.to_series() for i, column in enumerate(inputs)}
-    calls = {"_call": _Calls(memory, learn)}
+    calls = {"_call": _Calls(memory, learn, len(inputs[0].values))}
     try:
         with np.errstate(all="ignore"):
             result = eval(program, {**_GLOBALS, **code.borrowed, **scope, **calls})
@@ -57,10 +57,9 @@ def evaluate(
         hint = ""
         if set(factors) - code.as_label:
             hint = f" Note that {listing(factors)} holds categories, not numbers."
-        reason = str(getattr(error, "message", error)).rstrip(".")
-        raise MNARTestError(
-            f"{code.name!r} cannot be evaluated: {reason or type(error).__name__}.{hint}"
-        ) from error
+        reason = str(getattr(error, "message", error)).rstrip(".") or repr(error)
+        message = f"{code.name!r} cannot be evaluated: {reason}.{hint}"
+        raise MNARTestError(message) from error
     return _as_value(result, code.name, inputs, learn)
 
 
@@ -73,11 +72,9 @@ def _as_value(result: Any, name: str, inputs: list[Column], learn: bool) -> Valu
             f"{name!r} must give a value for each of the {n_rows:,} rows, but its "
             f"shape is {values.shape}."
         )
-    index = getattr(values, "index", None)
-    if isinstance(index, pd.Index) and not index.equals(pd.RangeIndex(n_rows)):
+    if isinstance(values, pd.Series | pd.DataFrame):
         # pandas code may reorder rows, and counts on the labels to put them back.
-        if index.sort_values().equals(pd.RangeIndex(n_rows)):
-            values = values.sort_index()
+        values = align(values, pd.RangeIndex(n_rows), n_rows, name)
     if values.ndim == 1:
         column = read_column(values, name)
     else:
@@ -138,8 +135,8 @@ class _Calls:
     That covers a transform such as ``poly``, and a summary such as ``x.mean()``.
     """
 
-    def __init__(self, memory: Memory, learn: bool) -> None:
-        self.memory, self.learn = memory, learn
+    def __init__(self, memory: Memory, learn: bool, n_rows: int) -> None:
+        self.memory, self.learn, self.n_rows = memory, learn, n_rows
 
     def __call__(self, place: int, function: Any, /, *args: Any, **options: Any) -> Any:
         if isinstance(function, Transform):
@@ -153,7 +150,13 @@ class _Calls:
         if not self.learn and place in self.memory:
             return self.memory[place]
         result = function(*args, **options)
-        if self.learn and np.isscalar(result):
+        is_array = isinstance(result, np.ndarray | pd.Series)
+        summary = np.isscalar(result) or (
+            is_array
+            and result.shape[:1] != (self.n_rows,)
+            and result.size < self.n_rows
+        )
+        if self.learn and summary:
             self.memory[place] = result
         return result
 
@@ -167,7 +170,7 @@ def _number(value: Any) -> Any:
 
 def _power(base: Any, exponent: Any) -> Any:
     # In floating point, so that a huge power overflows and does not run for ever.
-    return (np.float64(base) if np.isscalar(base) else base * 1.0) ** exponent
+    return (base * np.float64(1)) ** exponent
 
 
 def _truth(value: Any) -> Any:

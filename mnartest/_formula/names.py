@@ -156,6 +156,8 @@ class _Binder:
             return self._quoted_by_q()
         if not called and name in self.columns:
             return self._column(name)
+        if name in ("T", "F") and self._text(-1) == "=":
+            return str(name == "T")
         if self._is_ours(name, called):
             return functions.python_name(name)
         head, _, attributes = name.partition(".")
@@ -244,8 +246,9 @@ class _Binder:
         tool = inspect.ismodule(value) if dot else callable(value)
         if not (tool and (called or self.brackets)):
             if not (called or setting) or self._is_data(value, called):
+                meant = head if called else name
                 raise self._error(
-                    f"{no_such_column(name, self.columns)} Your own variable "
+                    f"{no_such_column(meant, self.columns)} Your own variable "
                     f"{head!r} is not used in its place: add it to the data, or "
                     "write a constant's value into the formula."
                 )
@@ -256,7 +259,8 @@ class _Binder:
         return placeholder + dot + attributes
 
     def _is_data(self, value: Any, called: bool) -> bool:
-        if called and isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
+        is_array = isinstance(value, np.ndarray | pd.Series | pd.DataFrame)
+        if called and (is_array or np.isscalar(value)):
             return True
         shape = (len(value),) if isinstance(value, list | tuple) else ()
         return getattr(value, "shape", shape)[:1] == (self.n_rows,)

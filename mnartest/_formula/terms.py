@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 
 from mnartest._errors import MNARTestError
 from mnartest._formula.tokens import Token, error_at, error_under, tokenize
@@ -124,7 +125,7 @@ def _only(text: str, tokens: list[Token], symbol: str, absent: str) -> int:
 def _refuse_grouped_bar(text: str, tokens: list[Token]) -> None:
     """Catch lme4's ``(1 | clinic)``, as against the 'or' in ``I(a | b)``."""
     grouping = False
-    for before, token in zip(tokens, tokens[1:], strict=False):
+    for before, token in pairwise(tokens):
         if token.text == "(" and not token.depth:
             grouping = before.text in _OPERATORS or before.text in ("~", "|")
         elif token.text == "|" and token.depth == 1 and grouping:

@@ -55,6 +55,8 @@ def _shift(centre: Any, spread: Any, x: Any) -> Floats:
 def scale(x: Any, center: Any = True, scale: Any = True, *, ddof: int = 1) -> Fitted:
     """R's ``scale``: each option is a truth value, or the number to use."""
     values = _numbers(x)
+    if {np.shape(center), np.shape(scale)} - {(), values.shape[1:]}:
+        raise ValueError("center and scale must each be TRUE, FALSE or a number")
     if isinstance(center, bool):
         center = values.mean(axis=0) if center else 0.0
     if scale is True:

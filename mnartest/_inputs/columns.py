@@ -31,6 +31,7 @@ _TIMES = {
 _MISSING_WORDS = {"", ".", "?", "na", "n/a", "#n/a", "nan", "<na>", "null"}
 _NUMBER_TEXT = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _DATE_TEXT = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{2,4}([ T].*)?")
+_EXACT_INTEGERS = 2**53
 _SAMPLE_ROWS = 20_000
 _LEVELS_READ = 10 * MAX_COLUMNS  # dropped rows may yet take some levels with them
 
@@ -69,7 +70,7 @@ class Column:
             return column
         return replace(
             column,
-            values=(np.cumsum(used) - 1.0)[column.codes],
+            values=(np.cumsum(used, dtype=np.float64) - 1)[column.codes],
             levels=tuple(self.levels[i] for i in np.flatnonzero(used)),
         )
 
@@ -80,6 +81,11 @@ class Column:
         check_levels(self.name, len(pd.unique(_sample(self.values))))
         codes, distinct = pd.factorize(self.values, sort=True)
         check_levels(self.name, len(distinct))
+        if np.abs(distinct).max(initial=0) >= _EXACT_INTEGERS:
+            raise MNARTestError(
+                f"{self.name!r} has numbers too long to tell apart as levels. "
+                "Convert the column to text, with .astype(str)."
+            )
         return _factor(self.name, codes, distinct.tolist())
 
     def recode(self, levels: Sequence[Any], where: str) -> Column:
@@ -232,7 +238,7 @@ def _factor(name: str, codes: Any, levels: list[Any]) -> Column:
 
 def _plain_level(level: Any) -> Any:
     """Name a level 2 and not 2.0, whether or not a NaN made its column float."""
-    if isinstance(level, float) and level.is_integer() and abs(level) < 2**53:
+    if isinstance(level, float) and level.is_integer() and abs(level) < _EXACT_INTEGERS:
         return int(level)
     return level if isinstance(level, str | int | float) else str(level)
 

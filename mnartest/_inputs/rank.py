@@ -77,7 +77,8 @@ def first_dependent(x: Floats, rows: Mask | None) -> tuple[int, list[int]] | Non
     triangle = np.zeros_like(gram)
     triangle[0] = np.sqrt(count) * mean
     for block in _blocks(x, rows, size):
-        triangle = np.linalg.qr(np.vstack([triangle, block.T - mean]), mode="r")
+        stacked = np.vstack([triangle, block.T - mean])
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     return _first_small_pivot(triangle, spread, norm)
 
 
@@ -87,10 +88,12 @@ def _first_small_pivot(
     inverse = np.zeros_like(triangle)
     for j, pivot in enumerate(triangle.diagonal()):
         weights = inverse[:j, :j] @ triangle[:j, j]
-        shares = np.abs(weights) * norm[:j]
-        noise = _TOLERANCE * spread[j] + _ROUNDING * (norm[j] + shares.sum())
+        combined = norm[j] + np.abs(weights) @ norm[:j]
+        noise = _TOLERANCE * spread[j] + _ROUNDING * combined
         if abs(pivot) <= noise:
-            return j, np.flatnonzero(shares > 10 * noise).tolist()
+            # A column is needed if the fit would be visibly worse without it.
+            slack = noise * np.linalg.norm(inverse[:j, :j], axis=1)
+            return j, np.flatnonzero(np.abs(weights) > slack).tolist()
         inverse[:j, j], inverse[j, j] = -weights / pivot, 1 / pivot
     return None
 
