@@ -1,0 +1,36 @@
+# Each target first sets up what it needs in a virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs validation benchmark
+
+demo: $(VENV)/.has-core
+	$(BIN)/mnartest test datasets/nhanes_bodyfat.csv 'bodyfat ~ age + female | bmi'
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy mnartest
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build -W --keep-going -b html docs docs/_build/html
+
+validation: $(VENV)/.has-test
+	$(BIN)/python -m tests.validation all
+
+benchmark: $(VENV)/.has-test
+	$(BIN)/python -m tests.benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("mnartest needs Python 3.11 or later. Name one: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+# A stamp for each extra, so that pip runs again only when the requirements change.
+.PRECIOUS: $(VENV)/.has-%
+$(VENV)/.has-%: setup.cfg pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.$(if $(filter core,$*),,[$*])'
+	@touch $@
