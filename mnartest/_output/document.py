@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -32,8 +32,8 @@ class Table:
     def lines(self) -> tuple[Row, ...]:
         return (self.header, *self.rows) if self.header else self.rows
 
-    def widths(self) -> list[int]:
-        return [max(map(width, column)) for column in zip(*self.lines, strict=True)]
+    def widths(self, measure: Callable[[str], int] = width) -> list[int]:
+        return [max(map(measure, column)) for column in zip(*self.lines, strict=True)]
 
     def is_prose(self, column: int) -> bool:
         """Say whether a column holds words, which are aligned to the left."""
@@ -71,20 +71,22 @@ def table(
     )
 
 
-def column_blocks(whole: Table, room: int, label_room: int) -> list[Table]:
+def column_blocks(
+    whole: Table, room: int, label_room: int, measure: Callable[[str], int] = width
+) -> list[Table]:
     """Cut a table of numbers into blocks of columns, each within ``room`` characters.
 
     The labels count for at most ``label_room``. A matrix whose names are too long
     to head its columns has them numbered.
     """
-    if whole.kind == "matrix" and max(map(width, whole.header)) > _LONGEST_HEADING:
+    if whole.kind == "matrix" and max(map(measure, whole.header)) > _LONGEST_HEADING:
         marks = [f"({j})" for j in range(1, len(whole.header))]
         rows = tuple(
             (f"{mark} {row[0]}", *row[1:])
             for mark, row in zip(marks, whole.rows, strict=True)
         )
         whole = replace(whole, header=("", *marks), rows=rows)
-    label, *widths = whole.widths()
+    label, *widths = whole.widths(measure)
     left = 0
     spans: list[list[int]] = []
     for column, size in enumerate(widths, 1):

@@ -65,7 +65,7 @@ def fit_summary(fit: RegressionFit, alpha: float) -> Summary:
     )
     notes = (
         "These estimates hold only if the outcome model and the assumption in the "
-        "title are right. See the summary of the test for the evidence and any warnings.",
+        "title are right. See the summary of the test for the evidence and warnings.",
     )
     return Summary(Document(f"Outcome Model under {fit.method}", tables, "", notes))
 
@@ -206,10 +206,11 @@ def chi_square_cells(test: ChiSquareTest | MARTestResults) -> Row:
 
 
 def tests_table(results: MARTestResults) -> Table:
-    score, selection, misfit, hausman = map(
+    score, selection, misfit = map(
         chi_square_cells,
-        (results.score_test, results.selection_test, results.misfit_test, results),
+        (results.score_test, results.selection_test, results.misfit_test),
     )
+    hausman = chi_square_cells(results)
     robust = ("", "", pvalue(results.robust_pvalue))
     rows = [
         ("Robust", *robust, "Is MAR violated? Act on this one."),

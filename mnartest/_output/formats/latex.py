@@ -9,8 +9,8 @@ from dataclasses import replace
 from mnartest._output.cells import Number
 from mnartest._output.document import Document, Row, Table, column_blocks
 
-_ROOM, _LABEL_ROOM = 88, 18  # characters of small type, in the article class's width
-_LINES_PER_PAGE = 42
+_ROOM, _LABEL_ROOM = 85, 16  # characters of small type, in the article class's width
+_LINES_PER_PAGE = 50
 _RULES = "".join(
     rf"\providecommand{{\{place}rule}}{{\hline}}" for place in ("top", "mid", "bottom")
 )
@@ -54,6 +54,7 @@ _ACCENTS = {
         (0, 1, 2, 3, 4, 6, 7, 8, 10, 11, 12, 35, 39), "`'^~=u.\"rHvdc", strict=True
     )
 }
+_PIECE = re.compile(r"[A-Za-z0-9]{1,11}[!-/:-@\[-`{-~]?|.", re.DOTALL)
 _GREEK = re.compile(
     "GREEK SMALL LETTER (?!OMICRON)([A-Z]+)|GREEK CAPITAL LETTER "
     "(GAMMA|DELTA|THETA|LAMDA|XI|PI|SIGMA|UPSILON|PHI|PSI|OMEGA)"
@@ -61,32 +62,33 @@ _GREEK = re.compile(
 
 
 def escape(text: str) -> str:
-    """Return LaTeX that prints ``text``, and may break a long name anywhere."""
-    words = unicodedata.normalize("NFC", text).split(" ")
-    joined = " ".join(
-        (
-            r"\allowbreak{}" if len(word) > _LABEL_ROOM or not word.isascii() else ""
-        ).join(
-            "".join(map(_character, word[start : start + 6]))
-            for start in range(0, len(word), 6)
-        )
-        for word in words
-    )
-    return re.sub(r"([-',])(?=\1)", r"\1{}", joined)  # no ligatures
+    """Return LaTeX that prints ``text``, and can break a long name across lines."""
+    words = []
+    for word in unicodedata.normalize("NFC", text).split(" "):
+        pieces = _PIECE.findall(word) if len(word) > _LABEL_ROOM else [word]
+        words.append(r"\allowbreak{}".join("".join(map(_character, p)) for p in pieces))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", " ".join(words))  # no ligatures
 
 
 def _character(char: str) -> str:
     if char in _SYMBOLS or char.isascii():
         return _SYMBOLS.get(char, char)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     greek = _GREEK.fullmatch(unicodedata.name(char, ""))
-    if greek and ord(char) <= ord("ω") and ord(char) >= ord("Γ"):
+    if greek and "Γ" <= char <= "ω":
         name = (greek[1] or "").lower() or greek[2].title()
         return "$\\" + name.replace("amda", "ambda") + "$"
     # pdfLaTeX stops at a character that it has no font for, so it gets the code point.
-    return rf"\ifdefined\Umathcode {char}\else{{[U+{ord(char):04X}]}}\fi{{}}"
+    return rf"\ifdefined\Umathcode {char}\else{{[U+{ord(char):04X}]}}\fi\allowbreak{{}}"
+
+
+def _width(text: str) -> int:
+    """Return about how many digits ``text`` is as wide as, code points included."""
+    if text.isascii():
+        return len(text)
+    return sum(10 if "[U+" in _character(char) else 1 for char in text)
 
 
 def _cell(text: str) -> str:
@@ -113,7 +115,7 @@ def render(document: Document) -> str:
 
 def render_table(table: Table) -> str:
     numeric = table.kind in ("numbers", "matrix")
-    blocks = column_blocks(table, _ROOM, _LABEL_ROOM) if numeric else [table]
+    blocks = column_blocks(table, _ROOM, _LABEL_ROOM, _width) if numeric else [table]
     lines = [r"\begin{center}\footnotesize\setlength{\tabcolsep}{3pt}", _RULES]
     pages = [_tabular(page) for block in blocks for page in _pages(block)]
     lines += ["\n\\par\\bigskip\n".join(pages)]
@@ -124,16 +126,20 @@ def render_table(table: Table) -> str:
 
 def _pages(table: Table) -> list[Table]:
     """Cut a long table, as a tabular cannot run over the end of a page."""
-    height = -(-table.widths()[0] // _LABEL_ROOM) if table.header else 1
-    size = max(_LINES_PER_PAGE // max(height, 1), 1)
-    return [
-        replace(table, rows=table.rows[start : start + size])
-        for start in range(0, len(table.rows), size)
-    ]
+    pages: list[list[Row]] = []
+    left = 0
+    for row in table.rows:
+        height = 1 + _width(row[0]) // _LABEL_ROOM if table.header else 1
+        if height > left:
+            pages.append([])
+            left = _LINES_PER_PAGE
+        pages[-1].append(row)
+        left -= height
+    return [replace(table, rows=tuple(rows)) for rows in pages]
 
 
 def _tabular(table: Table) -> str:
-    widths = table.widths()
+    widths = table.widths(_width)
     columns = ["l" if table.is_prose(j) else "r" for j in range(len(widths))]
     if table.kind == "facts":
         wrapped, columns[1] = 1, r"p{0.72\linewidth}"
