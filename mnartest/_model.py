@@ -13,6 +13,7 @@ from mnartest import _diagnostics
 from mnartest._core.blocks import Floats, computing
 from mnartest._core.engine import STAGES, Options, analyse
 from mnartest._core.mar import DegenerateFit
+from mnartest._core.propensity import Propensity
 from mnartest._core.sample import Covariate, Sample, prepare
 from mnartest._design import Design
 from mnartest._errors import issue_warnings
@@ -141,6 +142,7 @@ class MARTest:
 
     def _set_design(self, design: Design, data: Any, *extras: Any) -> None:
         self._design, self._data = design, data
+        self._spline: Propensity | None = None
         # A column's name, True for an array, or None: what the summary and report show.
         self._extras: dict[str, str | bool | None] = {
             name: value if value is None or isinstance(value, str) else True
@@ -214,9 +216,12 @@ class MARTest:
             computing(progress.advance),
         ):
             try:
-                analysis = analyse(self._sample, self._outcome, options, progress.begin)
+                analysis = analyse(
+                    self._sample, self._outcome, options, progress.begin, self._spline
+                )
             except DegenerateFit as failure:
                 raise _diagnostics.explain(failure, self._design, self.link) from None
+            self._spline = analysis.spline
             results = MARTestResults(self, analysis, (*self._notes, *early))
         issue_warnings(results._notes[len(self._notes) + len(early) :])
         return results

@@ -78,6 +78,9 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
     We take over the threads that BLAS was allowed. joblib lowers that allowance in
     its workers, and users set it with threadpoolctl or ``OMP_NUM_THREADS``.
     """
+    # Freeing one large untouched array makes glibc's allocator keep the blocks' work
+    # arrays, instead of returning each to the system and faulting it back in.
+    np.empty(2**21)
     with _BLAS as allowed, np.errstate(all="ignore"):
         threads = 1 if _SERIAL.get() else min(allowed, 8)
         pool = ThreadPoolExecutor(threads) if threads > 1 else None

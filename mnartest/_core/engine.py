@@ -21,6 +21,7 @@ from mnartest._core.statistics import (
     ChiSquare,
     Hausman,
     ResponseTest,
+    adjust_for_leverage,
     hausman,
     response_test,
     robust_pvalue,
@@ -76,13 +77,17 @@ def analyse(
     model: OutcomeModel,
     options: Options,
     stage: Callable[[str], None] = lambda name: None,
+    spline: Propensity | None = None,
 ) -> Analysis:
-    """Run the analysis, calling ``stage`` as each of its STAGES steps begins."""
+    """Run the analysis, calling ``stage`` as each of its STAGES steps begins.
+
+    ``spline`` is from an earlier analysis of this sample: no option affects it.
+    """
     smoother, shortcuts, p = options.smoother, options.shortcuts, len(sample.x)
     seen, w = sample.observed, sample.weights
 
     stage("response model")
-    spline = fit_response_basis(sample, shortcuts)
+    spline = spline or fit_response_basis(sample, shortcuts)
     left = _instrument_left(sample, spline)
     if left < 1e-7:
         raise DegenerateFit("instrument")
@@ -126,6 +131,10 @@ def analyse(
     misfit = start.scores
     misfit[:, seen] += w[seen] * start.g[:, seen]
     misfit = mnar.at_mar(misfit)[:p]
+    shift = misfit.mean(axis=1)
+    if options.debias:
+        adjust_for_leverage(psi, mnar.influence[:p])
+        adjust_for_leverage(psi, misfit)
     return Analysis(
         sample,
         model,
@@ -138,7 +147,7 @@ def analyse(
         direction[0],
         left,
         hausman((mnar.theta - mar.theta)[:p], psi, mnar.influence[:p], sample.groups),
-        hausman(misfit.mean(axis=1), psi, misfit, sample.groups).test,
+        hausman(shift, psi, misfit, sample.groups).test,
         score,
         selection,
     )

@@ -57,6 +57,7 @@ def softmax_in_place(logits: Floats) -> Floats:
     """Turn each column into probabilities, and return the logs of the normalisers."""
     top = logits.max(axis=0)
     logits -= top
+    np.maximum(logits, -150.0, out=logits)  # products of tinier numbers are very slow
     np.exp(logits, out=logits)
     total = logits.sum(axis=0)
     logits *= 1.0 / total

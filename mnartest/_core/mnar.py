@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from mnartest._core.blocks import Floats, gram, warm_start_rows
-from mnartest._core.linalg import inverse
+from mnartest._core.blocks import Floats, gram
+from mnartest._core.linalg import inverse, solve_positive
 from mnartest._core.mar import MARFit
 from mnartest._core.newton import Point, Solution, maximise
 from mnartest._core.posterior import Posterior
@@ -23,6 +23,9 @@ _MAX_LOG_SIGMA_ERROR = 0.2
 _UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0
 _MAX_PREDICTOR_ERROR = 0.5
 _MAX_REPEATS = 4
+_TOLERANCE = (
+    0.1  # the last step is still taken, which leaves about 0.01 standard errors
+)
 
 
 @dataclass(frozen=True)
@@ -166,7 +169,9 @@ def _full_form(
         )
         return restrict(last[0])
 
-    solution = maximise(evaluate, mar.theta[:free], 0.01, 25, restrict(start.point))
+    solution = maximise(
+        evaluate, mar.theta[:free], _TOLERANCE, 25, restrict(start.point)
+    )
     theta = complete(solution.params)
     if not solution.converged or _ran_away(posterior, mar, solution):
         return None
@@ -195,7 +200,7 @@ def _full_form(
 def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
     """Return whether the maximiser ended where the pseudo-likelihood is flat."""
     information = solution.point.information * posterior.sample.effective_share
-    if np.linalg.eigvalsh(information)[0] <= 0:
+    if solve_positive(information, solution.point.gradient) is None:
         return True
     return (
         _predictor_error(posterior, mar.theta, information) > 4 * _MAX_PREDICTOR_ERROR

@@ -74,7 +74,7 @@ def fit_propensity(sample: Sample, basis: Floats, shortcuts: bool) -> Propensity
     start = basis @ (weights * r) / (sample.n * share * (1 - share))
     start /= max(np.linalg.norm(start[1:]), 1.0)  # the first Newton step, kept short
     start[0] = np.log(share / (1 - share))
-    solution = maximise_over_rows(evaluate, start, sample.n, 1e-5, shortcuts)
+    solution = maximise_over_rows(evaluate, start, sample.n, 1e-3, shortcuts)
     probability = np.clip(expit(solution.best @ basis), 1e-12, 1 - 1e-12)
     precision = weights * probability * (1 - probability)
     information = gram(basis, precision) + np.diag(ridge)

@@ -101,17 +101,23 @@ def prepare(
     x[:n_u], coding[:n_u, :n_u] = _orthonormal(u.take(order, axis=1))
     u, z = x[:n_u], z.take(order, axis=1)
     multiplier = None if multiplier is None else multiplier.take(order, axis=1)
+    mixing = np.eye(len(x))
+    if multiplier is not None:
+        # z and u:z are nearly collinear if u has a large mean.
+        twins = [next(k for k in range(len(z)) if np.array_equal(a, z[k])) for a in z]
+        for first in set(twins):
+            same = np.flatnonzero(np.equal(twins, first))
+            block = np.ix_(n_u + same, n_u + same)
+            multiplier[same], mixing[block] = _orthonormal(multiplier[same])
     for j, column in enumerate(z):
         # An instrument can be centred if the covariates' columns absorb the shift.
         factor = np.ones(n) if multiplier is None else multiplier[j]
-        projection, size = u @ factor / n, factor @ factor / n
-        absorbed = np.abs(factor - projection @ u).max() < 1e-9 * np.sqrt(size)
+        projection = u @ factor / n
+        absorbed = np.abs(factor - projection @ u).max() < 1e-8
         centre = column.mean() if absorbed else 0.0
         column -= centre
         spread = np.sqrt(np.mean((column * factor) ** 2))
-        column /= spread * (1 / np.sqrt(size))
-        if multiplier is not None:
-            factor /= np.sqrt(size)
+        column /= spread
         x[n_u + j] = column * factor
         coding[n_u + j, n_u + j] = 1 / spread
         coding[:n_u, n_u + j] = -centre / spread * (coding[:n_u, :n_u] @ projection)
@@ -135,7 +141,7 @@ def prepare(
             if c.values.min() < c.values.max()
         ),
         own_terms=None if own_terms is None else own_terms.take(order, axis=1),
-        coding=coding,
+        coding=mixing @ coding,
         order=order,
     )
 

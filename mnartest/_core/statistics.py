@@ -13,6 +13,7 @@ from mnartest._core.propensity import Propensity
 from mnartest._core.sample import Codes, Sample
 
 SCORE_SHARE = 0.8  # of the level; the selection test has the rest
+_SINGULAR = 1e-7  # W over the first estimator's variance, where the two coincide
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,25 @@ def hausman(
         # Centring on the null, not on the estimate, holds the level with few clusters.
         gap += (difference - gap.mean(axis=1))[:, None]
     W = gram(cluster_sums(gap, groups)) / n
-    root = root_inverse(W, gram(first) / n, 1e-7)
+    root = root_inverse(W, gram(first) / n, _SINGULAR)
     statistic = n * float(((root @ difference) ** 2).sum())
     return Hausman(ChiSquare(statistic, len(root)), W, root)
+
+
+def adjust_for_leverage(first: Floats, second: Floats) -> None:
+    """Widen ``second - first`` in place, in the few rows that dominate W.
+
+    When few outcomes are missing or a few weights are large, W rests on a handful of
+    skewed terms, and T rejects too often. As in the HC2 sandwich, a row of leverage h
+    is divided by sqrt(1 - h). Past three dimensions h is scaled down, because an outer
+    product grows conservative of itself. The adjustment vanishes as n grows.
+    """
+    gap = second - first
+    root = root_inverse(gram(gap), gram(first), _SINGULAR)
+    whitened = root @ gap
+    leverage = np.einsum("ji,ji->i", whitened, whitened) * 3 / max(len(root), 3)
+    gap *= 1 / np.sqrt(1 - np.minimum(leverage, 0.5)) - 1
+    second += gap
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,20 @@ def response_test(
     results = []
     for variance in variances:
         root = root_inverse(variance, yardstick, 0.0)
-        test = ChiSquare(float(((root @ total) ** 2).sum()), len(root))
-        results.append(ResponseTest(test, variance))
+        statistic, df = float(((root @ total) ** 2).sum()), len(root)
+        if df > 1 and variance is variances[0]:
+            excess = _excess_variance(sample, propensity, root @ residuals)
+            statistic = df + (statistic - df) / np.sqrt(1 + excess / (2 * df))
+        results.append(ResponseTest(ChiSquare(float(statistic), df), variance))
     return max(results, key=lambda result: result.test.pvalue)
+
+
+def _excess_variance(sample: Sample, propensity: Propensity, whitened: Floats) -> float:
+    """Return by how much the statistic's exact variance exceeds the chi-square's.
+
+    Few missing outcomes and many degrees of freedom give it a long tail, and the
+    statistic is shrunk towards its mean to match.
+    """
+    v = propensity.probability * (1 - propensity.probability)
+    size = np.einsum("ji,ji->i", whitened, whitened) * sample.weights**2
+    return max(float((v * (1 - 6 * v)) @ size**2), 0.0)

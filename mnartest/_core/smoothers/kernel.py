@@ -81,7 +81,7 @@ class KernelSmoother:
 
     def support_size(self, sample: Sample) -> int:
         """Grow with n, since without debiasing the grid's error stays in the fit."""
-        return int(np.clip(12 * sample.n**0.25, 80, 256))
+        return int(np.clip(10 * sample.n**0.25, 70, 256))
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         responded = sample.r.astype(np.intp)

@@ -31,7 +31,7 @@ class TiltedDensity:
 @dataclass(frozen=True)
 class SplineSmoother:
     def support_size(self, sample: Sample) -> int:
-        return 20 if sample.n < 5000 else 30
+        return 20 if sample.n < 5000 else 24
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         return spline.probability
@@ -51,16 +51,20 @@ class SplineSmoother:
         return TiltedDensity(coefficients, basis, solution.converged)
 
 
+def _normal_scores(support: Support) -> Floats:
+    order = np.argsort(support.position)
+    share, scores = support.mass[order] / support.mass.sum(), np.empty(support.size)
+    scores[order] = ndtri(np.cumsum(share) - share / 2)
+    return scores
+
+
 def _tilts(support: Support, n: int, budget: float) -> Floats:
     """Return t(z), uncorrelated with unit variance under the marginal of z.
 
     It holds the instrument's own columns, so that their conditional means are
     matched, and powers of its normal scores, which a long tail cannot dominate.
     """
-    share = support.mass / support.mass.sum()
-    order = np.argsort(support.position)
-    scores = np.empty_like(share)
-    scores[order] = ndtri(np.cumsum(share[order]) - share[order] / 2)
+    share, scores = support.mass / support.mass.sum(), _normal_scores(support)
     tilts = standardise(support.points, share)
     if len(tilts) > max(budget, 2):
         tilts = standardise(support.position[None], share)
@@ -92,14 +96,18 @@ class TiltModel:
         return np.column_stack([self._prior + params[:size], self._tilts.T @ slopes])
 
     def start(self) -> Floats:
-        """Return the fit that is exact if the first tilt is normal given u."""
-        first, b = self._tilts[0], self._basis[1:]
-        regression = b @ (self._weights * first[self._support.cell]) / b.shape[1]
+        """Return the fit that is exact if the instrument is normal given u.
+
+        It works on the normal scores, as far as the tilts can follow them.
+        """
+        support, b = self._support, self._basis[1:]
+        loadings = self._tilts @ (np.exp(self._prior) * _normal_scores(support))
+        loadings /= np.linalg.norm(loadings) or 1.0
+        scores = loadings @ self._tilts
+        regression = b @ (self._weights * scores[support.cell]) / b.shape[1]
         explained = min(regression @ regression, 0.95)
-        slopes = np.zeros((len(self._tilts), len(b)))
-        slopes[0] = regression / (1 - explained)
-        levels = -0.5 * np.minimum(first**2, 16) * explained / (1 - explained)
-        return np.concatenate([levels, slopes.ravel()])
+        levels = -0.5 * np.minimum(scores**2, 16) * explained / (1 - explained)
+        return np.append(levels, np.outer(loadings, regression / (1 - explained)))
 
     def evaluate(self, params: Floats, rows: slice) -> Point:
         coefficients = self.coefficients(params)

@@ -1,0 +1,57 @@
+"""Level under MAR in hard designs, on real data, and at a million rows."""
+
+import pandas as pd
+
+import mnartest
+from tests.validation import designs
+from tests.validation.common import percent_below, replicate, save
+from tests.validation.paper_tables import paper_model
+
+TESTS = ["hausman", "robust", "score", "selection", "misfit"]
+REAL_DATA = {
+    "nhanes_bodyfat": ("bodyfat ~ age + female | bmi", "gaussian"),
+    "nhefs": ("wt82 ~ age + sex + qsmk | wt71", "gaussian"),
+    "mroz": ("lwage ~ exper + age + kidslt6 + nwifeinc | educ", "gaussian"),
+    "nwtco": ("unfav_casecohort ~ stage + age | unfav_local", "binomial"),
+}
+
+
+def rates(name, mar, replications):
+    fits = replicate(
+        "designs",
+        designs.named_design,
+        [{"design": name, "mar": mar}],
+        fits={"fit": designs.FIT_OPTIONS.get(name, {})},
+        replications=replications,
+    )
+    return percent_below(fits, "design", TESTS)
+
+
+def run_level():
+    table = pd.concat(rates(name, True, 1000) for name in designs.LEVEL).reset_index()
+    table["right_model"] = table["design"].map(designs.has_right_outcome_model)
+    save(table, "level")
+
+
+def run_study_designs():
+    level = pd.concat(rates(name, True, 1000) for name in designs.STUDY_DESIGNS)
+    power = pd.concat(rates(name, False, 200) for name in designs.STUDY_DESIGNS)
+    level["effect"] = [design["effect"] for design in designs.STUDY_DESIGNS.values()]
+    save(level.join(power.add_prefix("power_")).reset_index(), "study_designs")
+
+
+def run_placebo():
+    rows = []
+    for name, (formula, family) in REAL_DATA.items():
+        res = mnartest.mar_test(formula, mnartest.datasets.load(name), family=family)
+        nobs = min(res.nobs, 2000)
+        table = res.placebo(n_resamples=1000, nobs=nobs, n_jobs=-1).set_index("test")
+        counts = table[["replications", "failed"]].iloc[0]
+        rows.append({"data": name, "n": nobs, **100 * table["rate"], **counts})
+    save(pd.DataFrame(rows), "placebo")
+
+
+def run_million():
+    fits = replicate("million", paper_model, [{"n": 1_000_000}], replications=200)
+    table = percent_below(fits, "n", TESTS).assign(mean_T=fits["statistic"].mean())
+    save(table.reset_index(), "million")
