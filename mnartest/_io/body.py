@@ -14,6 +14,7 @@ from mnartest._io.request import WHITESPACE, Request, option
 from mnartest._io.spelling import readings, tidy
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
+_SUMMARIES = {"mean", "average", "median", "sd", "std", "min", "max", "count"}
 _LONGEST_FOOT = 50
 
 
@@ -44,7 +45,7 @@ def data_rows(
         elif not is_blank(cells):
             request.warn(
                 f"line {line}, which starts with {listing(cells[:1])}, was skipped as "
-                "a remark or a total under the table."
+                "a remark or a summary under the table."
             )
 
 
@@ -52,7 +53,8 @@ def may_be_foot(cells: list[Any], layout: Layout) -> bool:
     """Say whether a row is not data if it stands at the end of the table."""
     if len(layout.names) == 1:
         return is_blank(cells)  # elsewhere in a lone column, a missing value
-    if _is_total(cells):
+    label = _label(cells)
+    if label in _TOTALS or (layout.keyed and label in _SUMMARIES):
         return True
     first = cells[0]
     if not isinstance(first, str) or not is_blank(cells[1:]):
@@ -61,8 +63,12 @@ def may_be_foot(cells: list[Any], layout: Layout) -> bool:
     return out_of_place and not (readings(tidy(first)) or is_gap(tidy(first)))
 
 
+def _label(cells: list[Any]) -> str:
+    return str(cells[0]).strip(": ").casefold() if cells else ""
+
+
 def _is_total(cells: list[Any]) -> bool:
-    return bool(cells) and str(cells[0]).strip(": ").casefold() in _TOTALS
+    return _label(cells) in _TOTALS
 
 
 def _fitted(row: Row, layout: Layout, request: Request) -> list[Any]:

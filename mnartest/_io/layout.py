@@ -26,6 +26,7 @@ class Layout:
     last_skipped: int  # the data start after this line
     names: list[str | None]  # None for row names
     shifted: bool  # whether the header has no cell for the row names
+    keyed: bool  # whether the first column is numbers or identifiers, not a factor
     unnamed: frozenset[int]
     numeric: frozenset[int]
     wordy: frozenset[int]  # the columns with any cell that is not a number or a gap
@@ -65,6 +66,8 @@ def find_layout(sample: list[Row], sep: str | None, request: Request) -> Layout:
         start += 1
     body = [cells for _, cells in rows[start:]]
     titles = [tidy(cell_text(cell)) for cell in rows[header][1]]
+    if titles[0] == "#" and all(len(cells) == len(titles) - 1 for cells in body):
+        del titles[0]
     row_names = _are_row_names(body)
     # R's write.table gives the row names no cell in the header.
     shifted = row_names and _lacks_a_name(titles, body)
@@ -89,6 +92,7 @@ def find_layout(sample: list[Row], sep: str | None, request: Request) -> Layout:
         last_skipped=rows[start - 1][0],
         names=names,
         shifted=shifted,
+        keyed=row_names or 0 in numeric,
         unnamed=frozenset(i for i, title in enumerate(titles) if not title),
         numeric=frozenset(numeric),
         wordy=frozenset(wordy),
@@ -149,8 +153,8 @@ def _find_header(
         numbers = _count(shapes[i], _NUMBER, numeric)
         if _count(shapes[i], _WORD, numeric):
             # A comment is the header only for want of another, as NumPy writes it.
-            is_comment = str(rows[i][1][0]).startswith("# ")
-            candidates.append((is_comment, numbers > 0, -_filled(shapes[i]), i))
+            is_comment = str(rows[i][1][0]).partition(" ")[0] == "#"
+            candidates.append((numbers > 0, is_comment, -_filled(shapes[i]), i))
         is_title = not candidates and _filled(shapes[i]) < len(used) - 1
         if 2 * numbers > len(numeric) and not is_title:
             break
@@ -163,8 +167,8 @@ def _find_header(
             f"Add a line of names, or give their line with {option('header_row')}."
         )
     (*rank, best), *others = sorted(candidates)
-    if rank[1]:  # names such as 2019 among the words: only the first row can be meant
-        return min(i for is_comment, *_, i in candidates if is_comment == rank[0])
+    if rank[0]:  # names such as 2019 among the words: only the first row can be meant
+        return candidates[0][-1]
     if others and list(others[0][:-1]) == rank:
         raise _two_headers(rows[best][0], rows[others[0][-1]][0], request)
     return best

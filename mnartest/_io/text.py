@@ -25,11 +25,11 @@ from mnartest._io.dialect import declared_separator, find_separator, long_fields
 from mnartest._io.layout import Layout, Row, find_layout
 from mnartest._io.limits import LONGEST_LINE
 from mnartest._io.missing import MISSING
-from mnartest._io.request import Request
+from mnartest._io.request import WHITESPACE, Request
 
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 1000, 40, 100_000
 _END = "\x1a"  # a last line of its own, unless a quote is still open
-_QUOTED = re.compile(rb'"[^"\n]*"')
+_UNEVEN_BLANKS = (b"\t", b"  ", b"\n ", b" \n", b" \r")
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class _Body:
     start: int
     sep: str
     fields: list[int]  # the position in the table of each field of a row
+    padded: bool = False  # skipping blanks halves the speed of pandas
 
     def parse(self, wanted: Iterable[int], **options: Any) -> pd.DataFrame:
         with self.path.open("rb") as file, warnings.catch_warnings():
@@ -53,7 +54,7 @@ class _Body:
                 names=[str(i) for i in self.fields],
                 usecols=[str(i) for i in wanted],
                 index_col=False,
-                skipinitialspace=True,
+                skipinitialspace=self.padded,
                 keep_default_na=False,
                 na_values=sorted(MISSING),
                 **options,
@@ -120,33 +121,42 @@ def _sample(lines: Iterator[str], skipped: int) -> list[str]:
 def _regular_body(path: Path, sep: str, layout: Layout) -> _Body | None:
     """Return the file's own rows if each is one line with the right fields."""
     width = len(layout.names)
-    if len(sep.encode()) > 1 or sep == " " or width == 1:
+    mark = b" " if sep == WHITESPACE else sep.encode()
+    if len(mark) > 1 or sep == " " or width == 1:
         return None
-    mark = sep.encode()
-    others = bytes(set(range(256)) - set(mark + b'"\n'))
-    shape = mark * (width - 1) + b"\n"
-    empty_row = re.compile(rb'\n[ \t\r"\xc2\xa0' + re.escape(mark) + rb"]*\n")
-    # A quote opens a field only at the field's start: elsewhere it may mean inches.
-    field = rb'(?:[ ]*"[^"\n]*+(?:""[^"\n]*+)*+"[ \r]*|[^"\n%b]*+)' % re.escape(mark)
-    quoted_well = re.compile(rb"(?:[\n%b]%b)*+" % (re.escape(mark), field))
-    chunk = b""
+    lines, padded = b"", False
     with path.open("rb") as file:
         for _ in range(layout.last_skipped):
             file.readline()
         start = file.tell()
-        for piece in whole_lines(file):
-            chunk = b"\n" + (piece.rstrip(b"\r\n") or chunk.strip(b"\n")) + b"\n"
-            outline = chunk.translate(None, others)[1:].replace(b'""', b"")
-            if b'"' in outline:
-                if not quoted_well.fullmatch(chunk):
+        for chunk in whole_lines(file):
+            if chunk := chunk.rstrip(b"\r\n"):
+                lines = b"\n%b\n" % chunk
+                if not _are_regular(lines, mark, width):
                     return None
-                outline = _QUOTED.sub(b"", outline)
-            if outline != shape * (len(outline) // width) or empty_row.search(chunk):
-                return None
-    last_line = chunk[:-1].rpartition(b"\n")[2].decode()
-    if not chunk or may_be_foot(next(split([last_line], sep))[1], layout):
+                padded |= b" " in lines and (mark + b" " in lines or b"\n " in lines)
+    last_line = lines[:-1].rpartition(b"\n")[2].decode()
+    if not lines or may_be_foot(next(split([last_line], sep))[1], layout):
         return None
-    return _Body(path, start, sep, list(range(width)))
+    return _Body(path, start, mark.decode(), list(range(width)), padded)
+
+
+def _are_regular(lines: bytes, mark: bytes, width: int) -> bool:
+    """Check lines, which start and end with a line end, without splitting them."""
+    if mark == b" " and any(blanks in lines for blanks in _UNEVEN_BLANKS):
+        return False
+    others = bytes(set(range(256)) - set(mark + b'"\n'))
+    outline = lines.translate(None, others)[1:].replace(b'""', b"")
+    if b'"' in outline:
+        # A quote opens a field only at the field's start: elsewhere it may mean inches.
+        quoted = rb'(?<=[\n%b])(?:"[^"\n]*+")++' % re.escape(mark)
+        if not re.fullmatch(rb'(?:[^"]*+%b)*+[^"]*+' % quoted, lines):
+            return False
+        outline = b"".join(outline.split(b'"')[::2])
+    if outline != (mark * (width - 1) + b"\n") * (len(outline) // width):
+        return False
+    empty_row = rb'\n[ \t\r"\xc2\xa0%b]*+\n' % re.escape(mark)
+    return not re.search(empty_row, lines)
 
 
 def _closed(rows: Iterable[Row], sep: str, request: Request) -> Iterator[Row]:

@@ -59,6 +59,7 @@ SAME = {
     "padded title": "Trial,,\nRows:,4,\n,,\n" + CLEAN,
     "title over semicolons": "Trial, final, checked\n" + COMMAS,
     "comments": "# made today\n# by hand\n" + SPACES,
+    "savetxt": "# " + SPACES,
     "group names": "Outcome,Baseline,\n" + CLEAN,
     "empty rows": CLEAN.replace("\n4,", "\n\n,,\n  \n4,") + ",,\n,,\n",
     "empty columns": "\n".join(f",{line},," for line in LINES),
@@ -77,15 +78,18 @@ def test_each_form_reads_as_the_clean_file(read, form):
     assert read(SAME[form], columns=["y"]) == {"y": TABLE["y"]}
 
 
-@pytest.mark.parametrize("foot", ["Source: the trial", "Total,1304,", "```", "End,,"])
+@pytest.mark.parametrize(
+    "foot", ["Source: the trial", "Total,1304,", "Mean,326,", "```", "End,,"]
+)
 def test_a_remark_or_total_at_the_foot_is_skipped_aloud(read, foot):
     with pytest.warns(MNARTestWarning, match="line 6, .* was skipped"):
         assert read(CLEAN + foot) == TABLE
 
 
-def test_total_stays_where_it_is_a_level(read):
-    text = "hip,y\nTotal,1\nPartial,2\nTotal,3\n"
-    assert read(text) == {"hip": ["Total", "Partial", "Total"], "y": [1, 2, 3]}
+@pytest.mark.parametrize("level", ["Total", "Average"])
+def test_such_a_word_stays_where_it_is_a_level(read, level):
+    text = f"g,y\n{level},1\nLow,2\n{level},3\n"
+    assert read(text) == {"g": [level, "Low", level], "y": [1, 2, 3]}
 
 
 def test_a_line_of_units_needs_the_header_row(read):
