@@ -115,7 +115,9 @@ def render(document: Document) -> str:
 
 def render_table(table: Table) -> str:
     numeric = table.kind in ("numbers", "matrix")
-    blocks = column_blocks(table, _ROOM, _LABEL_ROOM, _width) if numeric else [table]
+    # A matrix is full of minus signs, which are wider than digits.
+    room = _ROOM - 4 * (table.kind == "matrix")
+    blocks = column_blocks(table, room, _LABEL_ROOM, _width) if numeric else [table]
     lines = [r"\begin{center}\footnotesize\setlength{\tabcolsep}{3pt}", _RULES]
     pages = [_tabular(page) for block in blocks for page in _pages(block)]
     lines += ["\n\\par\\bigskip\n".join(pages)]
@@ -144,7 +146,9 @@ def _tabular(table: Table) -> str:
     if table.kind == "facts":
         wrapped, columns[1] = 1, r"p{0.72\linewidth}"
     elif table.header and widths[0] > _LABEL_ROOM:
-        share = max(_ROOM - sum(widths[1:]) - 2 * len(widths[1:]), _LABEL_ROOM) / _ROOM
+        share = (
+            max(_ROOM - 4 - sum(widths[1:]) - 2 * len(widths[1:]), _LABEL_ROOM) / _ROOM
+        )
         wrapped, columns[0] = 0, rf"p{{{min(share, 0.5):.2f}\linewidth}}"
     else:
         wrapped = None
