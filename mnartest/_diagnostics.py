@@ -47,11 +47,6 @@ def check_outcome(design: Design, model: OutcomeModel) -> Iterator[Note]:
             f"range of the {family} family, which is {_RANGES[family]}. If they are "
             "codes for a missing value, set them to NaN."
         )
-    if low == high:
-        raise MNARTestError(
-            f"Every observed value of {name} is {low:g}, so there is no regression to "
-            "fit. Check the outcome and its missing-value codes."
-        )
     if family == "gaussian" and ((y == low) | (y == high)).all():
         yield Note(
             f"{name} takes only two values, yet the family is gaussian, so T and the "
@@ -96,12 +91,13 @@ def explain(failure: DegenerateFit, design: Design, link: str) -> MNARTestError:
         "perfect": f"The covariates and instruments predict {outcome} exactly, so the "
         "model has no error term. Remove the term that is computed from the outcome.",
         "link": f"No coefficients keep the mean of {outcome} inside its range with the "
-        f"{link} link. Choose another link, such as 'log' or 'logit', or another family.",
-        "instrument": f"The instrument ({instruments}) is a function of the covariates, "
-        "so it says nothing about the outcome that they do not. Choose an instrument "
-        "that varies among rows with the same covariates.",
+        f"{link} link. Choose another link, such as 'log', or another family.",
+        "instrument": f"The instrument ({instruments}) is a function of the "
+        "covariates, so it says nothing about the outcome that they do not. Choose an "
+        "instrument that varies among rows with the same covariates.",
         "overflow": f"The likelihood of {outcome} overflowed. Look for extreme values "
-        f"of the outcome or the instrument ({instruments}), and transform or remove them.",
+        f"of the outcome or the instrument ({instruments}), and transform or remove "
+        "them.",
     }
     return MNARTestError(messages[failure.args[0]])
 
@@ -119,9 +115,9 @@ def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
     if health.first_stage_f < _WEAK_F:
         yield Note(
             f"The instrument is weak: its first-stage F statistic is "
-            f"{health.first_stage_f:.1f}, below {_WEAK_F}. The tests have little power, "
-            "so a non-rejection says little, and the MNAR estimates are unreliable. "
-            "Choose an instrument that predicts the outcome better."
+            f"{health.first_stage_f:.1f}, below {_WEAK_F}. The tests have little "
+            "power, so a non-rejection says little, and the MNAR estimates are "
+            "unreliable. Choose an instrument that predicts the outcome better."
         )
     if analysis.instrument_left < 0.01:
         yield Note(
@@ -143,10 +139,10 @@ def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
     if health.near_zero_rows >= max(3, sample.n / 100) or health.effective_share < 0.4:
         yield Note(
             f"Some response probabilities are near zero (the smallest is "
-            f"{health.smallest_probability:.2g}): inverse weighting leaves an effective "
-            f"sample size of {health.effective_size:,.0f} from {sample.n_observed:,} "
-            "respondents. Restrict the data to where outcomes are observed, or use "
-            "estimator='complete-case'."
+            f"{health.smallest_probability:.2g}): inverse weighting leaves an "
+            f"effective sample size of {health.effective_size:,.0f} from "
+            f"{sample.n_observed:,} respondents. Restrict the data to where outcomes "
+            "are observed, or use estimator='complete-case'."
         )
     if not (analysis.spline.converged and analysis.posterior.density.converged):
         yield Note(
@@ -169,8 +165,9 @@ def _outcome_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
         )
     if health.overdispersion is not None:
         yield Note(
-            f"The counts are overdispersed: their variance is {health.overdispersion:.1f} "
-            "times the Poisson model's. Use family='negative-binomial'."
+            "The counts are overdispersed: their variance is "
+            f"{health.overdispersion:.1f} times the Poisson model's. Use "
+            "family='negative-binomial'."
         )
     if analysis.misfit.pvalue < 0.05:
         yield Note(
@@ -198,8 +195,8 @@ def _method_notes(analysis: Analysis) -> Iterator[Note]:
         yield Note(
             ("The instrument cannot identify the scale, as 'joint' needs. " * refused)
             + "The MNAR fit borrows its scale from the MAR fit (two-stage). The tests "
-            "hold, but under strong MNAR the MNAR coefficients are biased. If the scale "
-            "is known, give it as scale=.",
+            "hold, but under strong MNAR the MNAR coefficients are biased. If the "
+            "scale is known, give it as scale=.",
             warn=refused,
         )
     if (rank := analysis.hausman.test.df) < (size := len(analysis.sample.x)):

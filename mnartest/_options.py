@@ -134,8 +134,8 @@ def fit_options(
         )
     if known and not model.family.has_dispersion and scale != 1:
         raise MNARTestError(
-            f"The {model.family.name} family has a fixed scale of 1, so scale={scale!r} "
-            "cannot apply. Drop it; for overdispersed counts use "
+            f"The {model.family.name} family has a fixed scale of 1, so "
+            f"scale={scale!r} cannot apply. Drop it; for overdispersed counts use "
             "family='negative-binomial'."
         )
     return Options(

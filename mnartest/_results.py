@@ -20,6 +20,7 @@ from mnartest._errors import Note
 from mnartest._fit import RegressionFit, normal_interval, normal_pvalue
 from mnartest._hausman import described
 from mnartest._options import check_share
+from mnartest._output.cells import in_words, p_equals
 from mnartest._output.plot_methods import PlotMethods
 
 if TYPE_CHECKING:
@@ -119,14 +120,13 @@ class MARTestResults(PlotMethods):
         """Say in plain words what ``robust_pvalue`` shows at level ``alpha``."""
         check_share(alpha)
         p, outcome = self.robust_pvalue, self.model.endog_names
-        instruments = " and ".join(self.model.instrument_names)
-        evidence = f"at the {100 * alpha:g}% level (robust p "
-        evidence += f"= {p:.3g})" if p > 1e-300 else "< 1e-300)"
+        instruments = in_words(self.model.instrument_names)
+        evidence = f"at the {100 * alpha:g}% level (robust {p_equals(p)})"
         if p < alpha:
             return (
-                f"MAR is rejected {evidence}. Given the covariates, response varies with "
-                f"{instruments}: either {outcome} is missing not at random, or the "
-                "instrument affects response directly. The data cannot tell which."
+                f"MAR is rejected {evidence}. Given the covariates, response varies "
+                f"with {instruments}: either {outcome} is missing not at random, or "
+                "the instrument affects response directly. The data cannot tell which."
             )
         return (
             f"MAR is not rejected {evidence}. Given the covariates, there is no clear "
@@ -199,13 +199,13 @@ class MARTestResults(PlotMethods):
         return results_summary(self, alpha)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the results as plain JSON values: the format in which to store them."""
+        """Return the results as plain JSON values: the format to store them in."""
         from mnartest._serialise import results_dict
 
         return results_dict(self)
 
     def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
-        """Write one self-contained HTML page. A failed write leaves an old one intact."""
+        """Write one self-contained HTML page. A failed write spares an old one."""
         from mnartest._output.report import write_report
 
         check_share(alpha)

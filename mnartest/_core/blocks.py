@@ -120,10 +120,8 @@ def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[
         with np.errstate(all="ignore"):
             return work(block)
 
-    threaded = run.pool is not None and len(blocks) > 3
-    for result in (
-        run.pool.map(quietly, blocks) if run.pool and threaded else map(work, blocks)
-    ):
+    pool = run.pool if len(blocks) > 3 else None
+    for result in pool.map(quietly, blocks) if pool else map(work, blocks):
         run.tick()
         yield result
 

@@ -131,7 +131,7 @@ class _Calibration:
         return None
 
     def _influence(self, excess: Floats, gradient: Floats, free: int) -> Floats:
-        """Return the influence of ``gradient @ params``, with ``free`` of them solved."""
+        """Return the influence of ``gradient @ params``, if ``free`` are solved."""
         combination = np.zeros(len(gradient))
         combination[:free] = gradient[:free] @ inverse(
             self._jacobian(excess)[:free, :free]

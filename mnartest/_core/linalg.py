@@ -36,7 +36,7 @@ def eigen(matrix: Floats) -> tuple[Floats, Floats]:
 
 
 def whitener(moments: Floats, tolerance: float = 1e-11) -> Floats:
-    """Return ``A`` with ``A @ moments @ A.T = I``, one row per independent direction."""
+    """Return ``A`` with ``A @ moments @ A.T = I``, a row per independent direction."""
     scale = np.sqrt(np.maximum(moments.diagonal(), 0.0))
     scale[scale == 0] = 1.0
     values, vectors = eigen(moments / (scale[:, None] * scale))

@@ -15,6 +15,7 @@ import numpy as np
 
 from mnartest._core.blocks import Floats
 from mnartest._core.families.base import normal_nodes
+from mnartest._core.newton import Terms
 from mnartest._core.posterior import Posterior
 
 _LARGEST_EFFECT = 30.0  # beyond it the factors of the likelihood could overflow
@@ -46,9 +47,7 @@ class LinearNormal:
         mass -= top
         return np.exp(mass, out=mass), top
 
-    def terms(
-        self, rows: slice, scores: Floats
-    ) -> tuple[float, Floats, Floats, Floats]:
+    def terms(self, rows: slice, scores: Floats) -> Terms:
         """See :func:`pseudo.pseudo_likelihood`."""
         sample, sigma, points, t = self._sample, self._sigma, self._points, self._cells
         u, z, w = sample.u[:, rows], sample.z[:, rows], sample.weights[rows]

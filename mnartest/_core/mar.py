@@ -9,7 +9,7 @@ import numpy as np
 
 from mnartest._core.blocks import Floats, gram, sum_blocks
 from mnartest._core.linalg import inverse
-from mnartest._core.newton import Point, Solution, maximise, maximise_over_rows
+from mnartest._core.newton import Point, Solution, Terms, maximise, maximise_over_rows
 from mnartest._core.outcome import OutcomeModel
 from mnartest._core.sample import Sample
 
@@ -152,7 +152,7 @@ def _terms(
     theta: Floats,
     known_lam: float | None,
     rows: slice,
-) -> tuple[float, Floats, Floats, Floats]:
+) -> Terms:
     """Return a block's share of the fields of a :class:`Point`."""
     beta, lam = model.split(theta) if known_lam is None else (theta, known_lam)
     x, y, w = sample.x[:, rows], sample.y[rows], weights[rows]

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mnartest._core.blocks import Floats, warm_start_rows
 from mnartest._core.linalg import inverse, solve_positive
+
+Terms = tuple[Any, ...]  # a block's share of the fields of a Point
 
 
 @dataclass(frozen=True)

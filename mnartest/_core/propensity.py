@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mnartest._core.blocks import Floats, gram, sum_blocks
 from mnartest._core.linalg import inverse
-from mnartest._core.newton import Point, maximise_over_rows
+from mnartest._core.newton import Point, Terms, maximise_over_rows
 from mnartest._core.sample import Sample
 
 _RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
@@ -22,7 +23,7 @@ def expit(logit: Floats) -> Floats:
 
 
 def ridge_for(basis: Floats) -> Floats:
-    """Return the penalty on each coefficient; the constant, which is first, has none."""
+    """Return the penalty on each coefficient. The first, the constant, has none."""
     ridge = np.full(len(basis), _RIDGE)
     ridge[0] = 0.0
     return ridge
@@ -44,7 +45,7 @@ class Propensity:
         cross = gram(values, self.precision, self.basis)
         return values - (cross @ inverse(self.information - self._penalty)) @ self.basis
 
-    def separated(self) -> Floats:
+    def separated(self) -> NDArray[np.bool_]:
         """Return which rows only the ridge keeps from a probability of 0 or 1."""
         pull = inverse(self.information) @ (self._penalty @ self.gamma)
         return np.abs(pull @ self.basis) > 0.3
@@ -58,7 +59,7 @@ def fit_propensity(sample: Sample, basis: Floats, shortcuts: bool) -> Propensity
     r, weights, ridge = sample.r, sample.weights, ridge_for(basis)
 
     def evaluate(gamma: Floats, rows: slice) -> Point:
-        def work(block: slice) -> tuple[float, Floats, Floats]:
+        def work(block: slice) -> Terms:
             b, w = basis[:, block], weights[block]
             fitted = expit(gamma @ b)
             residual = r[block] - fitted
@@ -72,7 +73,9 @@ def fit_propensity(sample: Sample, basis: Floats, shortcuts: bool) -> Propensity
 
     share = weights @ r / sample.n
     start = basis @ (weights * r) / (sample.n * share * (1 - share))
-    start /= max(np.linalg.norm(start[1:]), 1.0)  # the first Newton step, kept short
+    start /= max(
+        float(np.linalg.norm(start[1:])), 1.0
+    )  # the first Newton step, kept short
     start[0] = np.log(share / (1 - share))
     solution = maximise_over_rows(evaluate, start, sample.n, 1e-3, shortcuts)
     probability = np.clip(expit(solution.best @ basis), 1e-12, 1 - 1e-12)

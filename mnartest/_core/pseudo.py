@@ -11,7 +11,7 @@ import numpy as np
 from mnartest._core.blocks import Floats, sum_blocks
 from mnartest._core.linalg import softmax_in_place
 from mnartest._core.linear_normal import LinearNormal
-from mnartest._core.newton import Point
+from mnartest._core.newton import Point, Terms
 from mnartest._core.posterior import Posterior
 
 # Takes outcomes at the nodes and their rows; returns one weight per node or per row.
@@ -31,9 +31,7 @@ def pseudo_likelihood(
     return Point(*sum_blocks(lambda block: terms(block, scores), rows, max(width, 8)))
 
 
-def _terms(
-    posterior: Posterior, theta: Floats, rows: slice, scores: Floats
-) -> tuple[float, Floats, Floats, Floats]:
+def _terms(posterior: Posterior, theta: Floats, rows: slice, scores: Floats) -> Terms:
     sample, model = posterior.sample, posterior.model
     (beta, lam), y, w = model.split(theta), sample.y[rows], sample.weights[rows]
     x, p, dispersed = sample.x[:, rows], len(beta), model.family.has_dispersion
@@ -43,7 +41,7 @@ def _terms(
     own_loglik, own_score = own.loglik(y), own.score(y)
     mass, score = grid.loglik(y), grid.score(y)
     curvature = grid.information(score)
-    own_slope = slope = bend = stretch = None
+    own_slope = None
     if dispersed:
         own_slope, own_bend, own_stretch = own.dispersion_terms(y, own_loglik)
         slope, bend, stretch = grid.dispersion_terms(y, mass)
@@ -77,8 +75,8 @@ def _terms(
     scores[:, rows] = w * posterior.expand(
         posterior.compact(own_score, own_slope, rows) - mean, rows
     )
-    value = value if own.invalid is None else -np.inf
-    return value, scores[:, rows].sum(axis=1), observed + expected, expected
+    total = value if own.invalid is None else -np.inf
+    return total, scores[:, rows].sum(axis=1), observed + expected, expected
 
 
 def _second(posterior: Posterior, field: Floats, rows: slice) -> Floats:

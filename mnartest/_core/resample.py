@@ -13,7 +13,7 @@ from mnartest._core.sample import Codes, Covariate, Sample, prepare
 def draw_rows(
     groups: Codes | None, pool: int, size: int, rng: np.random.Generator
 ) -> tuple[Codes, Codes | None]:
-    """Draw about ``size`` of the first ``pool`` rows, as whole clusters if there are any.
+    """Draw about ``size`` of the first ``pool`` rows, as whole clusters if any.
 
     Each draw of a cluster is a new cluster, and the second result labels them.
     """
@@ -29,7 +29,7 @@ def draw_rows(
 
 
 def resample(sample: Sample, rows: Codes, groups: Codes | None, y: Floats) -> Sample:
-    """Return ``rows`` with outcomes ``y``. Its ``coding`` leads to that of ``sample``."""
+    """Return ``rows`` with outcomes ``y``. Its ``coding`` leads to ``sample``'s."""
     seen = ~np.isnan(y)
     if seen.all() or seen.sum() <= len(sample.x) or np.ptp(y[seen]) == 0:
         raise DegenerateFit("resample")

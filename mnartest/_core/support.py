@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -46,7 +47,7 @@ def build_support(sample: Sample, effect: Floats, size: int) -> Support:
     else:
         position = effect @ z
         cell, exact = _cells_in_space(z, free, position, w)
-    mass = np.bincount(cell, w)
+    mass = np.asarray(np.bincount(cell, w), float)
     used = mass > 0
     cell, mass = (np.cumsum(used) - 1)[cell], mass[used]
 
@@ -96,7 +97,7 @@ def _cells_in_space(
     # The likelihood varies only along the fitted effect, so that needs the most cells.
     stretched = np.vstack([free, 3 * standardise(position[None], weights)])
 
-    def entry(rows: Codes, label: int) -> tuple[float, int, Codes, Floats]:
+    def entry(rows: Codes, label: int) -> tuple[float, int, Codes, Any]:
         centred = stretched[:, rows]
         centred -= centred.mean(axis=1, keepdims=True)
         values, vectors = np.linalg.eigh(centred @ centred.T)

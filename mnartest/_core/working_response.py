@@ -12,14 +12,13 @@ from functools import partial
 import numpy as np
 
 from mnartest._core.blocks import Floats, sum_blocks
-from mnartest._core.newton import Point, maximise_over_rows
+from mnartest._core.newton import Point, Terms, maximise_over_rows
 from mnartest._core.outcome import OutcomeModel
 from mnartest._core.propensity import Propensity, expit, ridge_for
 from mnartest._core.sample import Sample
 
 _RIDGE = 1.0  # a unit normal prior on the log odds ratio per sd of the outcome
 _NODES = 8
-_Terms = tuple[float, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -61,14 +60,14 @@ class ResponseLikelihood:
         total = (a + b for a, b in zip(*parts, strict=True))
         return Point(*total).penalised(params, self._ridge)
 
-    def _respondents(self, params: Floats, rows: slice) -> _Terms:
+    def _respondents(self, params: Floats, rows: slice) -> Terms:
         w, y = self._sample.weights[rows], self._sample.y[rows]
         v = np.concatenate([self._basis[:, rows], [(y - self._centre) / self._spread]])
         fitted = expit(params @ v)
         information = (v * (w * fitted * (1 - fitted))) @ v.T
         return w @ np.log(fitted), v @ (w * (1 - fitted)), information, information
 
-    def _others(self, params: Floats, rows: slice) -> _Terms:
+    def _others(self, params: Floats, rows: slice) -> Terms:
         w, b = self._sample.weights[rows], self._basis[:, rows]
         law = self._model.at(self._sample.predictor(self._beta, rows), self._lam)
         y, mass = law.nodes(_NODES)

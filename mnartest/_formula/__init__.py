@@ -1,8 +1,8 @@
 """From ``outcome ~ covariates | instruments`` and a table to a checked design.
 
-The text passes through ``tokens``, ``terms``, ``names``, ``expressions`` and
-``coding``; ``build`` joins the steps. Only this package imports patsy, which gives
-the contrasts, the choice of a full-rank coding and the splines of mgcv.
+The text passes through ``tokens``, ``parts``, ``terms``, ``names``, ``expressions``
+and ``coding``; ``build`` joins the steps. Only this package imports patsy, which parses
+and expands the terms, and gives the contrasts, a full-rank coding and mgcv's splines.
 """
 
 from mnartest._formula.build import build_design

@@ -14,8 +14,9 @@ from mnartest._formula.coding import Block, Coder, column_names, fill, width_of
 from mnartest._formula.encoder import FormulaEncoder, Recipe
 from mnartest._formula.expressions import Memory, Value, evaluate
 from mnartest._formula.names import Code, bind
+from mnartest._formula.parts import parse_formula, parse_terms
 from mnartest._formula.roles import Roles, assign_roles, atoms_of
-from mnartest._formula.terms import Atom, Side, parse_formula, parse_terms
+from mnartest._formula.terms import Atom, Side
 from mnartest._inputs import outcome
 from mnartest._inputs.columns import Column, Mask, check_finite, check_text, read_column
 from mnartest._inputs.instruments import check_cells, check_linear

@@ -19,7 +19,8 @@ import pandas as pd
 
 from mnartest._errors import MNARTestError
 from mnartest._formula import functions
-from mnartest._formula.terms import Atom, parse_formula, parse_terms
+from mnartest._formula.parts import parse_formula, parse_terms
+from mnartest._formula.terms import Atom
 from mnartest._formula.tokens import CLOSING, OPENING, Token, error_under
 from mnartest._inputs.wording import nearest, no_such_column
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from mnartest._formula.names import Code
-from mnartest._formula.terms import Atom, Formula, Side, Term
+from mnartest._formula.parts import Formula
+from mnartest._formula.terms import Atom, Side, Term
 from mnartest._inputs.wording import listing
 
 

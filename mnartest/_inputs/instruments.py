@@ -12,7 +12,9 @@ from mnartest._inputs.rank import first_dependent, instrument_error
 from mnartest._inputs.wording import listing
 
 _SCREEN_ROWS = 256
-_TIED_SHARE = 0.2  # of the screened rows, for a number to count as discrete
+# A number with more values is smoothed over, not matched: repeated measures and
+# cluster-level variables tie it with the instrument, yet leave the test valid.
+_DISCRETE_VALUES = 20
 _LOG_CHANCE = np.log(1e-6)
 
 
@@ -87,8 +89,7 @@ def _is_discrete(variable: Variable, rows: slice) -> bool:
     if variable.levels is not None:
         return True
     ordered = np.sort(variable.values[rows])
-    ties = np.count_nonzero(ordered[1:] == ordered[:-1])
-    return bool(ties >= _TIED_SHARE * len(ordered))
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) < _DISCRETE_VALUES
 
 
 def _varies_in_sample(

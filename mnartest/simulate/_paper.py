@@ -15,7 +15,7 @@ from mnartest._core.blocks import Floats
 from mnartest._errors import MNARTestError
 from mnartest._options import check_choice, check_count, check_share
 
-_FORMS: dict[str, Callable[[Floats], Floats]] = {
+_FORMS: dict[str, Callable[[Floats], Any]] = {
     "linear": lambda y: y,
     "quadratic": lambda y: 0.4 * y**2,
     "threshold": lambda y: 2.5 * (y > 1),

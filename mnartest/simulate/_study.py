@@ -44,7 +44,7 @@ class _Study:
     entropy: int
 
     def draw(self, design: Mapping[str, Any], index: int) -> Any:
-        """A design's seed comes from its own values, so adding others changes nothing."""
+        """The seed comes from the design's values, so other designs do not move it."""
         key = int(_digest(design)[:8], 16)
         rng = _parallel.generator_for(self.entropy, key, index)
         return self.generator(**design, rng=rng)
@@ -243,8 +243,9 @@ def run_study(
     Examples
     --------
     >>> from mnartest import simulate
+    >>> designs = {"c1": [0.0, 0.5]}
     >>> rates = simulate.run_study(
-    ...     simulate.paper_design, {"c1": [0.0, 0.5]}, formula="y ~ u | z", replications=20
+    ...     simulate.paper_design, designs, formula="y ~ u | z", replications=20
     ... )
     >>> rates.query("test == 'robust' and c1 > 0")["rate"].item() > 0.9
     True

@@ -40,7 +40,7 @@ class NegativeBinomial(Poisson):
 
     def start_lam(self, y: Floats, mu: Floats, weights: Floats) -> float:
         """Return the moment estimate, or the floor if there is no overdispersion."""
-        alpha = weights @ ((y - mu) ** 2 - y) / (weights @ mu**2)
+        alpha = float(weights @ ((y - mu) ** 2 - y) / (weights @ mu**2))
         return max(float(np.log(max(alpha, 1e-300))), self.smallest_lam)
 
     def dispersion_terms(

@@ -116,7 +116,7 @@ def _kernel_sums(
 
     def tally(bins: Codes, weights: Floats, size: int) -> Floats:
         flat = np.bincount(bins * classes + label, weights, size * classes)
-        return flat.reshape(size, classes)
+        return np.asarray(flat, float).reshape(size, classes)
 
     if not scaled:
         return _Table(tally(stratum, w, stratum.max() + 1).T.copy(), stratum, None)

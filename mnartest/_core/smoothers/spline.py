@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from mnartest._core.blocks import Floats, sum_blocks
 from mnartest._core.linalg import softmax_in_place, standardise
-from mnartest._core.newton import Point, maximise_over_rows
+from mnartest._core.newton import Point, Terms, maximise
 from mnartest._core.propensity import Propensity
 from mnartest._core.sample import Sample
 from mnartest._core.support import Support
@@ -44,9 +44,10 @@ class SplineSmoother:
             return TiltedDensity(np.log(support.mass)[:, None], basis, True)
         budget = min(sample.n / 4, _MAX_SLOPES) / (len(basis) - 1)
         model = TiltModel(sample, basis, support, _tilts(support, sample.n, budget))
-        solution = maximise_over_rows(
-            model.evaluate, model.start(), sample.n, 0.01 * sample.n**0.5, shortcuts
-        )
+        # The last Newton step leaves an error of the order of tolerance / sqrt(n), and
+        # debiasing removes even that, so a large fit needs no pass to confirm it.
+        tolerance = (0.2 if shortcuts and sample.n > 30_000 else 0.01) * sample.n**0.5
+        solution = maximise(model.evaluate, model.start(), tolerance)
         coefficients = model.coefficients(solution.best)
         return TiltedDensity(coefficients, basis, solution.converged)
 
@@ -109,19 +110,18 @@ class TiltModel:
         levels = -0.5 * np.minimum(scores**2, 16) * explained / (1 - explained)
         return np.append(levels, np.outer(loadings, regression / (1 - explained)))
 
-    def evaluate(self, params: Floats, rows: slice) -> Point:
+    def evaluate(self, params: Floats) -> Point:
         coefficients = self.coefficients(params)
         sums = sum_blocks(
             lambda block: self._terms(coefficients, block),
-            rows,
+            slice(0, len(self._weights)),
             min(self._support.size, 64),
         )
         ridge = np.full(len(params), _RIDGE)
-        # A subsample can miss a cell, whose level the ridge alone must then hold.
-        ridge[: self._support.size] = 1e-4 if rows.step is None else 0.1
+        ridge[: self._support.size] = 1e-4  # the levels are free up to a constant
         return Point(*sums).penalised(params, ridge)
 
-    def _terms(self, coefficients: Floats, rows: slice) -> tuple[float, Floats, Floats]:
+    def _terms(self, coefficients: Floats, rows: slice) -> Terms:
         w, cell, b = self._weights[rows], self._support.cell[rows], self._basis[:, rows]
         size, tilts = self._support.size, self._tilts
         fitted = coefficients @ b
