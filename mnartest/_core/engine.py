@@ -131,10 +131,8 @@ def analyse(
     misfit = start.scores
     misfit[:, seen] += w[seen] * start.g[:, seen]
     misfit = mnar.at_mar(misfit)[:p]
-    shift = misfit.mean(axis=1)
     if options.debias:
         adjust_for_leverage(psi, mnar.influence[:p])
-        adjust_for_leverage(psi, misfit)
     return Analysis(
         sample,
         model,
@@ -147,7 +145,7 @@ def analyse(
         direction[0],
         left,
         hausman((mnar.theta - mar.theta)[:p], psi, mnar.influence[:p], sample.groups),
-        hausman(shift, psi, misfit, sample.groups).test,
+        hausman(misfit.mean(axis=1), psi, misfit, sample.groups).test,
         score,
         selection,
     )

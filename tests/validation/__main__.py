@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 from mnartest import MNARTestWarning
-from tests.validation import coverage, levels, paper_tables, planning
+from tests.validation import coverage, figures, levels, pages, paper_tables, planning, tables
 
 STUDIES = {
     "paper": paper_tables.run,
@@ -26,3 +26,6 @@ if __name__ == "__main__":
     for name in STUDIES if "all" in chosen else [s for s in chosen if s in STUDIES]:
         print(f"running {name}", flush=True)
         STUDIES[name]()
+    for page, contents in tables.all_tables().items():
+        pages.write(page, contents)
+    figures.write()
