@@ -83,6 +83,12 @@ def test_the_sample_summary_has_todays_wording():
     assert words.findall(stored) == words.findall(str(summary))
 
 
+def test_the_readme_shows_what_its_example_prints(capsys):
+    blocks = {b[3]: b[4] for b in FENCE.finditer(PAGES[0].read_text(encoding="utf-8"))}
+    exec(blocks["python"], {})
+    assert capsys.readouterr().out.split() == blocks["text"].split()
+
+
 def test_a_wrong_example_is_caught_at_its_line(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```pycon\n>>> x = 1\n```\nText\n```pycon\n>>> x + 1\n3\n```\n")

@@ -21,6 +21,8 @@ from mnartest._core.linalg import inverse, solve_positive
 from mnartest._core.propensity import ridge_for
 from mnartest._core.statistics import covariance
 
+_LARGEST_EFFECT = 10.0  # log odds per standard deviation of the outcome
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -117,7 +119,8 @@ class _Calibration:
         moments = self._moments(params, excess)
         for _ in range(40):
             if size(moments) < 1e-10:
-                return params
+                # Far out the equations vanish of themselves, which is no solution.
+                return params if abs(params[-1]) < _LARGEST_EFFECT else None
             step = inverse(self._jacobian(excess)) @ moments
             for _ in range(12):
                 excess = self._excess(params + step)

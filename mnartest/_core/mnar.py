@@ -22,6 +22,7 @@ Form = Literal["full", "weak", "failed"]  # the last two are the score form, and
 _MAX_LOG_SIGMA_ERROR = 0.2
 _UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0
 _MAX_PREDICTOR_ERROR = 0.5
+_MAX_PREDICTOR_DISTANCE = 8.0  # from the MAR fit: more than selection could explain
 _MAX_REPEATS = 4
 _TOLERANCE = (
     0.1  # the last step is still taken, which leaves about 0.01 standard errors
@@ -67,7 +68,6 @@ class MNARFit:
     influence: Floats
     scale: Scale
     form: Form
-    predictor_error: float  # rms standard error of the linear predictor, at the MAR fit
     at_mar: Linearisation
 
 
@@ -88,25 +88,27 @@ def fit_mnar(
     scale: str,
     debias: bool,
     shortcuts: bool,
-    force_score_form: bool = False,
 ) -> MNARFit:
     """``scale`` is "auto", "joint" or "two-stage", if a dispersion is estimated."""
     sample = posterior.sample
     assert start.point.fallback is not None
-    information = start.point.fallback * sample.effective_share
+    # Tempering flattens the posterior, whose covariance then understates information.
+    information = sample.effective_share * (
+        start.bread * sample.n if posterior.is_tempered else start.point.fallback
+    )
     chosen = _choose_scale(posterior, mar, information, scale)
     free = len(sample.x) + (chosen == "joint")
     at_mar = Linearisation(start.bread, free, mar.influence)
-    error = _predictor_error(posterior, mar.theta, information[:free, :free])
+    error = _predictor_size(posterior, mar.theta, inverse(information[:free, :free]))
     form: Form = "weak"
-    if error <= _MAX_PREDICTOR_ERROR and not force_score_form:
+    if error <= _MAX_PREDICTOR_ERROR:
         full = _full_form(posterior, mar, start, spline, free, debias, shortcuts)
         if full is not None:
-            return MNARFit(*full, chosen, "full", error, at_mar)
+            return MNARFit(*full, chosen, "full", at_mar)
         form = "failed"
     influence = at_mar(start.scores + sample.weights * response * start.g)
     theta = mar.theta + influence.mean(axis=1)
-    return MNARFit(theta, influence, chosen, form, error, at_mar)
+    return MNARFit(theta, influence, chosen, form, at_mar)
 
 
 def _choose_scale(
@@ -121,8 +123,8 @@ def _choose_scale(
     return "joint" if error < limit.get(asked, 0.0) else "two-stage"
 
 
-def _predictor_error(posterior: Posterior, theta: Floats, information: Floats) -> float:
-    """Return the root-mean-square standard error of the fitted linear predictor.
+def _predictor_size(posterior: Posterior, theta: Floats, covariance: Floats) -> float:
+    """Return the root-mean-square error in the linear predictor, given the parameters'.
 
     It is in link units, or in outcome standard deviations if the link has units.
     """
@@ -131,10 +133,8 @@ def _predictor_error(posterior: Posterior, theta: Floats, information: Floats) -
     weights = sample.weights
     if not model.link.unitless:
         weights = weights * model.at(sample.predictor(beta), lam).fisher
-    covariance = inverse(information)[: len(beta), : len(beta)]
-    return float(
-        np.sqrt(np.abs((covariance * gram(sample.x, weights)).sum() / sample.n))
-    )
+    square = (covariance[: len(beta), : len(beta)] * gram(sample.x, weights)).sum()
+    return float(np.sqrt(np.abs(square) / sample.n))
 
 
 def _full_form(
@@ -176,32 +176,37 @@ def _full_form(
     if not solution.converged or _ran_away(posterior, mar, solution):
         return None
     working = fit_working_response(sample, model, theta, spline, shortcuts)
-    for remaining in range(_MAX_REPEATS, -1, -1):
+    first = None
+    for _ in range(1 + _MAX_REPEATS):
         moments = expected_contrast(posterior, theta, working.probability)[0]
         moments *= sample.weights
         moments += scores
         bread = last[0].information / sample.n
         influence = Linearisation(bread, free, mar.influence)(moments)
         if not np.isfinite(influence).all():
-            return None
+            break
         if not debias:
             return complete(solution.best), influence
         step = influence[:free].mean(axis=1)
         theta = complete(theta[:free] + step)
-        # One step removes the smoother's bias to first order. A long one is repeated.
-        length = step @ inverse(gram(influence[:free])) @ step * sample.n**2
-        if length < 4 * free:
+        # One step removes the smoother's bias to first order. A long one is repeated,
+        # and if the steps do not settle, as under a wrong outcome model, it stands.
+        if step @ inverse(gram(influence[:free])) @ step * sample.n**2 < 4 * free:
             return theta, influence
-        if not (remaining and evaluate(theta[:free]).is_finite()):
+        first = first or (theta, influence)
+        if not evaluate(theta[:free]).is_finite():
             break
-    return None
+    return first
 
 
 def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
-    """Return whether the maximiser ended where the pseudo-likelihood is flat."""
+    """Return whether the maximiser ended far off, or where the likelihood is flat."""
     information = solution.point.information * posterior.sample.effective_share
     if solve_positive(information, solution.point.gradient) is None:
         return True
-    return (
-        _predictor_error(posterior, mar.theta, information) > 4 * _MAX_PREDICTOR_ERROR
+    moved = solution.params - mar.theta[: len(solution.params)]
+    error, distance = (
+        _predictor_size(posterior, mar.theta, matrix)
+        for matrix in (inverse(information), np.outer(moved, moved))
     )
+    return error > 4 * _MAX_PREDICTOR_ERROR or distance > _MAX_PREDICTOR_DISTANCE
