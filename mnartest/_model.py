@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mnartest import _diagnostics
 from mnartest._core.blocks import Floats, computing
@@ -141,7 +142,10 @@ class MARTest:
             _diagnostics.check_exposure(self.link)
 
     def _set_design(self, design: Design, data: Any, *extras: Any) -> None:
-        self._design, self._data = design, data
+        # Kept for a gold standard given by name. The copy is cheap, and keeps its rows
+        # in step with the design if the user later sorts or edits the frame.
+        self._data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
+        self._design = design
         self._spline: Propensity | None = None
         # A column's name, True for an array, or None: what the summary and report show.
         self._extras: dict[str, str | bool | None] = {

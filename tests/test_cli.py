@@ -100,6 +100,7 @@ def test_a_european_file_with_a_code_gives_the_same_test(run, trial, file, expec
     assert status == 0
     assert json.loads(out)["statistic"] == pytest.approx(expected.statistic)
     assert err.startswith("mnartest: warning:") and "'Source: none'" in err
+    assert "'Source: none'" in json.loads(out)["notes"][0]
 
 
 def test_only_the_options_given_and_the_columns_needed_are_passed(run, file, call):

@@ -52,7 +52,6 @@ def _run(parsed: Namespace, doubts: list[str]) -> str:
     source = _source(parsed.file)
     if parsed.report is not None:
         _check_report(parsed.report, source)
-    # The reader's warnings reach no summary, so they are passed on.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MNARTestWarning)
         data = mnartest.read_table(
@@ -64,6 +63,7 @@ def _run(parsed: Namespace, doubts: list[str]) -> str:
     result: Any = mnartest.mar_test(
         parsed.formula, data, **_given(parsed, MODEL_OPTIONS)
     )
+    result.notes[:0] = doubts  # a report must carry the reader's warnings too
     if parsed.report is not None:
         result.report(parsed.report)
     if parsed.format == "json":

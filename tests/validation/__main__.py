@@ -4,7 +4,15 @@ import argparse
 import warnings
 
 from mnartest import MNARTestWarning
-from tests.validation import coverage, figures, levels, pages, paper_tables, planning, tables
+from tests.validation import (
+    coverage,
+    figures,
+    levels,
+    pages,
+    paper_tables,
+    planning,
+    tables,
+)
 
 STUDIES = {
     "paper": paper_tables.run,

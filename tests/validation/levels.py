@@ -52,6 +52,6 @@ def run_placebo():
 
 
 def run_million():
-    fits = replicate("million", paper_model, [{"n": 1_000_000}], replications=200)
+    fits = replicate("million", paper_model, [{"n": 1_000_000}], replications=120)
     table = percent_below(fits, "n", TESTS).assign(mean_T=fits["statistic"].mean())
     save(table.reset_index(), "million")

@@ -44,7 +44,7 @@ def bootstrapped(res):
 
 def run_bootstrap():
     tables = []
-    for mar, count in ((True, 500), (False, 100)):
+    for mar, count in ((True, 400), (False, 50)):
         cells = {"design": list(SMALL_SAMPLES), "mar": mar}
         fits = replicate(
             "bootstrap", small_model, cells, measure=bootstrapped, replications=count

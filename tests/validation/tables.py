@@ -36,7 +36,10 @@ def paper_cells():
         wide = wide.reindex(list(RATES.values()), level="variable")
         columns = {"c2": ("c2", "g"), "variable": "Test"}
         columns |= {c1: f"{c1:g}" for c1 in wide.columns}
-        parts += [f"## n = {n:,}, b_z = {b_z:g}, {f}", markdown(wide.reset_index(), columns)]
+        parts += [
+            f"## n = {n:,}, b_z = {b_z:g}, {f}",
+            markdown(wide.reset_index(), columns),
+        ]
     return "\n\n".join(parts)
 
 
@@ -98,10 +101,15 @@ def validation_tables():
     data["study_designs"]["failed"] += data["study_designs"]["power_failed"]
     return {
         "paper": paper_means(),
-        "level": markdown(level, design | {"right_model": "Outcome model"} | TESTS | FAILED),
+        "level": markdown(
+            level, design | {"right_model": "Outcome model"} | TESTS | FAILED
+        ),
         **{name: markdown(data[name], columns[name]) for name in columns},
     }
 
 
 def all_tables():
-    return {"validation.md": validation_tables(), "paper-cells.md": {"cells": paper_cells()}}
+    return {
+        "validation.md": validation_tables(),
+        "paper-cells.md": {"cells": paper_cells()},
+    }
