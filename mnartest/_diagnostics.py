@@ -163,6 +163,13 @@ def _outcome_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
             "The MAR fit did not converge, so the coefficients and T are in doubt. "
             "Try another link or fewer terms."
         )
+    if analysis.model.link.margins is not None:
+        yield Note(
+            f"With the {analysis.model.link.name} link some fitted means reach the "
+            "edge of their range, so the link was bent there to keep them inside. "
+            "The coefficients can differ a little from an ordinary fit's. The family's "
+            "default link avoids this."
+        )
     if health.overdispersion is not None:
         yield Note(
             "The counts are overdispersed: their variance is "

@@ -85,6 +85,12 @@ def counts(spread):
             "predicts the outcome perfectly",
         ),
         ("y ~ u | z", {"y": GAPS + (DATA["y"] > 2)}, {}, "family='binomial'"),
+        (
+            "y ~ u | z",
+            {"y": GAPS + (DATA["y"] > 2)},
+            {"family": "binomial", "link": "log"},
+            "link was bent",
+        ),
         ("y ~ u | z", {"y": counts(0.7)}, {"family": "poisson"}, "negative-binomial"),
         ("y ~ u | z", {"g": np.arange(600) % 12}, {"groups": "g"}, "only 12 clusters"),
         ("y ~ 1 | z", {"z": DATA["u"] > 1}, {"scale": "joint"}, "identify the scale"),

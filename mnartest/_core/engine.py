@@ -96,6 +96,11 @@ def analyse(
     stage("MAR fit")
     weights = w[seen] * ESTIMATORS[options.estimator](response[seen])
     mar = fit_mar(sample, model, weights, options.known_lam, shortcuts)
+    if (softer := model.softened(sample.y.mean())) is not None:
+        law = model.at(sample.predictor(model.split(mar.theta)[0]), 0.0)
+        if law.invalid is not None or not mar.converged:
+            model = softer
+            mar = fit_mar(sample, model, weights, options.known_lam, shortcuts)
 
     stage("instrument model")
     effect = mar.theta[len(sample.u) : p]

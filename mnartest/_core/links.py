@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,30 @@ class Link:
     of_mean: Callable[[Floats], Floats]
     curve: Callable[[Floats], Curve]
     unitless: bool = True
+    margins: tuple[float, float] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _named, (self.name,)
+        return named_link, (self.name, self.margins)
 
 
-def _named(name: str) -> Link:
-    return LINKS[name]
+def named_link(name: str, margins: tuple[float, float] | None = None) -> Link:
+    """Past ``margins``, bend the mean so that it nears 0 or 1 without reaching it."""
+    link = LINKS[name]
+    if margins is None:
+        return link
+
+    def curve(eta: Floats) -> Curve:
+        mean, slope, bend = link.curve(eta)
+        for edge, margin in zip((0.0, 1.0), margins, strict=True):
+            if 0 < margin < np.inf:
+                past = (mean - margin) / (edge - margin)
+                rate = np.where(past > 0, slope / (edge - margin), 0.0)
+                shrink = np.exp(-np.clip(past, 0, 20))
+                mean = np.where(past > 0, edge + (margin - edge) * shrink, mean)
+                slope, bend = slope * shrink, bend - rate
+        return mean, slope, bend
+
+    return replace(link, curve=curve, margins=margins)
 
 
 def _log(eta: Floats) -> Curve:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mnartest._core.blocks import Floats
 from mnartest._core.families.base import Family, LogLik
-from mnartest._core.links import Link
+from mnartest._core.links import Link, named_link
 
 IMPOSSIBLE = -1e30  # a log-likelihood whose exponential is zero, yet times zero is zero
 
@@ -29,6 +29,20 @@ class OutcomeModel:
         if self.family.has_dispersion:
             return theta[:-1], float(theta[-1])
         return theta, 0.0
+
+    def softened(self, typical_mean: float) -> OutcomeModel | None:
+        """Return the model with a link that stays in range, if a fit can hit the edge.
+
+        That can happen only with a discrete outcome. There the score equations have no
+        root and the information is infinite, so no test would hold.
+        """
+        is_binary = self.family.mean_range[1] == 1
+        low = 0.02 * typical_mean if self.link.name == "identity" else 0.0
+        high = 0.95 if is_binary and self.link.name in ("identity", "log") else np.inf
+        is_discrete = self.family.allows(np.array([0.0, 0.5])).tolist() == [True, False]
+        if self.link.margins or not is_discrete or (low, high) == (0.0, np.inf):
+            return None
+        return OutcomeModel(self.family, named_link(self.link.name, (low, high)))
 
     def at(self, eta: Floats, lam: float) -> Law:
         return Law(self, eta, lam)

@@ -1,11 +1,13 @@
 """Each family against the distribution in SciPy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from mnartest._core.families import FAMILIES
-from mnartest._core.links import LINKS
+from mnartest._core.links import LINKS, named_link
 from tests.core.helpers import assert_close
 
 LAWS = {
@@ -69,6 +71,19 @@ def test_draws(name):
     )
     assert draws.mean() == pytest.approx(law.mean(), rel=0.02)
     assert draws.var() == pytest.approx(law.var(), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "margins"), [("log", (0, 0.95)), ("identity", (0.1, 0.95))]
+)
+def test_a_bent_link_stays_in_range(name, margins):
+    link, step = pickle.loads(pickle.dumps(named_link(name, margins))), 1e-6
+    eta = link.of_mean(np.array([0.01, 0.5, 0.97, 1.1]))
+    mean, slope, bend = link.curve(eta)
+    above, below = link.curve(eta + step), link.curve(eta - step)
+    assert 0 < mean[0] < mean[1] == pytest.approx(0.5) and 0.95 < mean[2] < mean[3] < 1
+    assert_close((above[0] - below[0]) / (2 * step), slope)
+    assert_close((above[1] - below[1]) / (2 * step), slope * bend)
 
 
 @pytest.mark.parametrize("link", LINKS.values(), ids=LINKS)

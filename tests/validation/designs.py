@@ -58,10 +58,10 @@ STUDY_DESIGNS = {
     "Gamma, inverse link": {
         "family": "gamma",
         "link": "inverse",
-        "intercept": 1.0,
+        "intercept": 1.3,
         "slope": 0.25,
         "instrument": "ordinal",
-        "effect": 1.0,
+        "effect": 2.0,
     },
     "inverse Gaussian, log link": {
         "family": "inverse-gaussian",
