@@ -230,19 +230,22 @@ def _screen(
         return (vectors[:, keep] / np.sqrt(values[keep])).T / scale
 
     n = sample.n * sample.effective_share - len(basis)
+    # A term biases the tests only if it predicts both targets, so one that predicts
+    # response alone, and too faintly to show in a million rows, is not worth its cost.
+    counts = (min(n, 1e6), n)
     level = min(0.002, 0.05 / len(candidates))
     chosen: list[_Term] = []
     size, limit = len(basis), max(2 * room, len(basis) + 2)
     while open_spans:
-        fits = [(directions(target), target) for target in targets]
+        fits = [(directions(t), t, m) for t, m in zip(targets, counts, strict=True)]
         best: tuple[float, int, Floats] | None = None
         for key, span in open_spans.items():
             change = directions(span)
             if not len(change) or size + len(change) > limit:
                 continue
-            for whiten, target in fits:
+            for whiten, target, count in fits:
                 link = change @ left[span, target] @ whiten.T
-                statistic = n * float((link**2).sum())
+                statistic = count * float((link**2).sum())
                 gain = statistic - 2 * link.size
                 p = float(chdtrc(link.size, statistic)) if link.size else 1.0
                 if p < level and (best is None or gain > best[0]):

@@ -149,5 +149,6 @@ def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> F
 
 def warm_start_rows(count: int) -> slice | None:
     """Return evenly spaced rows on which to solve a large problem first."""
-    step = count // _WARM_START_ROWS
+    # The subsample grows with a huge problem, or its solution would be too far off.
+    step = min(count // _WARM_START_ROWS, 125)
     return slice(0, count, step) if step >= 4 else None

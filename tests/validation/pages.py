@@ -1,7 +1,5 @@
 """Write tables into the manual, between a page's pairs of marker comments."""
 
-import re
-
 from tests.validation.common import DOCS
 
 
@@ -25,9 +23,9 @@ def filled(page, tables):
     """Return the text of ``page`` with each named table in its place."""
     text = (DOCS / page).read_text(encoding="utf-8")
     for name, table in tables.items():
-        pattern = rf"(?s)(?<=<!-- table: {name} -->\n).*?(?=<!-- end -->)"
-        text, count = re.subn(pattern, lambda _, table=table: f"\n{table}\n\n", text)
-        assert count == 1, f"{page} has no place for the table {name}"
+        head, marker, rest = text.partition(f"<!-- table: {name} -->")
+        assert marker, f"{page} has no place for the table {name}"
+        text = f"{head}{marker}\n\n{table}\n\n{rest[rest.index('<!-- end -->') :]}"
     return text
 
 
