@@ -21,9 +21,10 @@ def paper_means():
     table = load("paper_tables")
     table["kind"] = np.where(table["c1"] == 0, "Level", "Power")
     groups = table.groupby(["kind", "n"])
-    means = groups[list(RATES)].mean()
+    means = groups[[*RATES, "replications"]].mean()
     means = means.assign(cells=groups.size(), failed=groups["failed"].sum())
     head = {"kind": "Mean of", **N, "cells": ("Cells", "d")}
+    head["replications"] = ("Replications a cell", ".0f")
     return markdown(means.reset_index(), head | RATES | FAILED)
 
 
