@@ -255,9 +255,9 @@ def test_fitting_loads_no_plotting_or_file_library():
     assert output.stdout == "set()\n", output.stderr
 
 
-def test_sorting_the_frame_later_does_not_misalign_a_gold_standard(data):
+def test_editing_the_frame_later_does_not_misalign_a_gold_standard(data):
     frame = data.copy()
     res = mar_test("y ~ u | z", frame)
     before = res.validate("y_full").outcome_test
-    frame.sort_values("z", inplace=True)
+    frame["y_full"] = frame["y_full"].to_numpy()[::-1]
     assert res.validate("y_full").outcome_test == before
