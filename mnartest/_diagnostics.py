@@ -22,6 +22,7 @@ _RANGES = {
 }
 _RANGES["negative-binomial"] = _RANGES["poisson"]
 _RANGES["inverse-gaussian"] = _RANGES["gamma"]
+_FAR_OUT = 30  # standard deviations
 _FEW_CLUSTERS = 30
 _SLOW_KERNEL_ROWS = 10_000
 _WEAK_F = 10
@@ -59,6 +60,25 @@ def check_outcome(design: Design, model: OutcomeModel) -> Iterator[Note]:
             "cluster-robust tests lose power and standard errors are unreliable. Check "
             "them with bootstrap(), or cluster at a finer level if the design allows."
         )
+
+
+def check_covariates(design: Design) -> Iterator[Note]:
+    """Remark on a row that lies so far out that it can decide T alone."""
+    for j in range(design.n_covariate_columns):
+        values = design.exog[:, j]
+        values = values[values != 0]  # a rare level's indicator is no outlier
+        if len(values) <= _FAR_OUT**2:  # too few for any to lie that far out
+            continue
+        centre, low, high = values.mean(), values.min(), values.max()
+        extreme = high if high - centre > centre - low else low
+        distance = abs(extreme - centre) / values.std() if low < high else 0.0
+        if distance > _FAR_OUT and distance**2 > 0.02 * len(values):
+            yield Note(
+                f"A value of {design.exog_names[j]} ({extreme:.4g}) lies "
+                f"{distance:.0f} standard deviations from the mean. T and the MNAR "
+                "coefficients can hinge on that one row. Check the value, or transform "
+                "the covariate, with log() for example."
+            )
 
 
 def before_fit(sample: Sample, options: Options) -> list[Note]:

@@ -163,6 +163,7 @@ class MARTest:
         self._notes = (
             *design.notes,
             *_diagnostics.check_outcome(design, self._outcome),
+            *_diagnostics.check_covariates(design),
         )
         with computing():
             self._sample = _sample(design)

@@ -1,8 +1,8 @@
 """The basis b(u) on which response and the instrument are regressed.
 
-It starts additive. Products of covariates and finer splines then join it if they
-predict response or the instrument: a term that drives both and is left out looks
-like MNAR. The screening never relates response to the instrument, so it cannot
+It starts additive. Products of covariates, finer splines and step functions then join
+it if they predict response or the instrument: a term that drives both and is left out
+looks like MNAR. The screening never relates response to the instrument, so it cannot
 absorb the signal that the tests look for.
 """
 
@@ -20,6 +20,7 @@ from mnartest._core.blocks import Floats, each_block, sum_blocks
 from mnartest._core.linalg import eigen, standardise, whitener
 from mnartest._core.propensity import Propensity, fit_propensity
 from mnartest._core.sample import Covariate, Sample
+from mnartest._core.steps import StepFinder
 
 _MAX_CANDIDATE_COLUMNS = 400
 _MAX_DEGREE = 4
@@ -41,15 +42,15 @@ class _Axis:
     def __init__(self, covariate: Covariate) -> None:
         values = covariate.values
         self.is_numeric = not covariate.is_factor
-        self._sorted = None if covariate.is_factor else np.sort(values)
-        if self._sorted is None:
+        self.sorted = None if covariate.is_factor else np.sort(values)
+        if self.sorted is None:
             self.distinct = int(values.max()) + 1
             levels = np.arange(1.0, self.distinct)[:, None]
             self.linear = _Term(
                 len(levels), lambda rows: 1.0 * (values[rows] == levels)
             )
             return
-        ordered, n = self._sorted, len(values)
+        ordered, n = self.sorted, len(values)
         self._is_new = np.concatenate([[True], ordered[1:] > ordered[:-1]])
         self.distinct = int(self._is_new.sum())
         low, high = ordered[n // 40], ordered[-1 - n // 40]
@@ -66,14 +67,14 @@ class _Axis:
 
     def curve(self, df: int) -> _Term | None:
         """Return the natural cubic spline with ``df`` columns, less the linear one."""
-        if self._sorted is None or min(df, self.distinct - 1) < 2:
+        if self.sorted is None or min(df, self.distinct - 1) < 2:
             return None
         if self.distinct <= df + 1:
-            knots = self._sorted[self._is_new]
+            knots = self.sorted[self._is_new]
         else:
-            knots = _spaced(self._sorted, df + 1)
+            knots = _spaced(self.sorted, df + 1)
             if len(knots) < 3:  # most values are tied
-                knots = _spaced(self._sorted[self._is_new], df + 1)
+                knots = _spaced(self.sorted[self._is_new], df + 1)
         knots = np.unique(self._scale(knots))[:, None]
         if len(knots) < 3:
             return None
@@ -130,6 +131,16 @@ def fit_response_basis(sample: Sample, shortcuts: bool) -> Propensity:
         basis = _orthonormal(sample, [_stored(fit.basis[1:]), *chosen])
         fit = fit_propensity(sample, basis, shortcuts)
         extras, parents = [], [term.product_of for term in chosen if term.product_of]
+
+    finder = StepFinder(sample, fit, instrument, 2 * room)
+    found = (
+        finder.columns(covariate.values, axis.sorted)
+        for covariate, axis in zip(sample.covariates, axes, strict=True)
+        if axis.sorted is not None and axis.distinct > df + 1
+    )
+    if steps := [_stored(columns) for columns in found if columns is not None]:
+        basis = _orthonormal(sample, [_stored(fit.basis[1:]), *steps])
+        fit = fit_propensity(sample, basis, shortcuts)
     return fit
 
 

@@ -224,4 +224,4 @@ def _is_ascii(frame: pd.DataFrame) -> bool:
     texts = (
         frame[name].dropna().unique() for name in frame if frame[name].dtype.kind == "O"
     )
-    return all(text.isascii() for text in chain(frame, *texts))
+    return all(text.isascii() for text in chain(map(str, frame), *texts))

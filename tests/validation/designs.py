@@ -50,6 +50,10 @@ LEVEL = {
     "skewed errors": {"errors": "skewed"},
     "heteroscedastic errors": {"errors": "heteroscedastic"},
     "wrong mean": {"wrong_mean": True},
+    "30 site codes held as numbers drive both": {"shape": "codes"},
+    "n = 20,000, a threshold drives both": {"n": 20_000, "shape": "threshold"},
+    "n = 20,000, a pile at zero drives both": {"n": 20_000, "shape": "pile"},
+    "n = 20,000, a logarithm drives both": {"n": 20_000, "shape": "logarithm"},
 }
 
 # Each is run under MAR, and with the ``effect`` given here.

@@ -15,12 +15,20 @@ MEANS = {
     "inverse": lambda eta: 1 / eta,
 }
 DEFAULT_LINKS = {"gaussian": "identity", "binomial": "logit"}
+# The shapes that need a first covariate that is not normal, made from a normal one.
+RECORDED = {
+    "logarithm": lambda u: np.exp(u) / 2,
+    "pile": lambda u: np.maximum(u, 0.0),
+    "codes": lambda u: np.floor(30 * special.ndtr(u)) / 9,
+}
 
 
-def draw_covariates(count, n, rng):
+def draw_covariates(count, n, rng, shape="linear"):
     """Return the covariates, and an index of them with a variance near one."""
     numeric = {1: 1, 2: 2, 5: 3, 10: 7}[count]
     data = {f"u{j + 1}": rng.standard_normal(n) for j in range(numeric)}
+    if shape in RECORDED:
+        data["u1"] = RECORDED[shape](data["u1"])
     if count == 10:
         data["u7"] = rng.exponential(size=n) - 1
     parts = list(data.values())
@@ -40,6 +48,10 @@ def draw_shape(shape, data):
         "wavy": lambda: np.sin(2.5 * u),
         "product": lambda: 0.7 * u * data["u2"],
         "by factor": lambda: 0.7 * u * (data["site"].codes - 1),
+        "threshold": lambda: 1.5 * (u > 0.4),
+        "logarithm": lambda: 0.8 * np.log(u),
+        "pile": lambda: 1.5 * (u == 0),
+        "codes": lambda: np.sin(np.rint(9 * u) ** 2),
     }[shape]()
 
 
@@ -121,7 +133,7 @@ def synthetic_data(
     """
     link = link or DEFAULT_LINKS.get(family, "log")
     size = 3 * n if weights else n
-    data, index = draw_covariates(covariates, size, rng)
+    data, index = draw_covariates(covariates, size, rng, shape)
     names, options = " + ".join(data), {"family": family, "link": link}
     signal = 0.6 * index + (bend := draw_shape(shape, data))
     logit, eta = 0.8 * index + bend, intercept + slope * index / 2

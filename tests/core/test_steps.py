@@ -1,0 +1,65 @@
+"""Step functions join the basis where a spline cannot follow a covariate's effect."""
+
+import numpy as np
+import pytest
+
+from mnartest import MNARTestError, mar_test
+from mnartest._core import basis
+from tests.core.helpers import fitted
+from tests.validation.synthetic import draw_shape, synthetic_data
+
+SHAPES = [("codes", 2000), ("pile", 5000), ("threshold", 20_000)]
+
+
+@pytest.fixture
+def without_steps(monkeypatch):
+    def run(work):
+        with monkeypatch.context() as patch:
+            patch.setattr(basis.StepFinder, "columns", lambda *_: None)
+            return work()
+
+    return run
+
+
+def columns_of(sample):
+    return basis.fit_response_basis(sample, True).basis
+
+
+@pytest.mark.parametrize(("shape", "n"), SHAPES)
+def test_steps_take_up_most_of_what_splines_leave(shape, n, without_steps):
+    sample = fitted("gaussian", n=n, shape=shape)._analysis.sample
+    effect = draw_shape(shape, {"u1": sample.covariates[0].values})
+    left, before = (
+        np.linalg.lstsq(columns.T, effect)[1].item()
+        for columns in (columns_of(sample), without_steps(lambda: columns_of(sample)))
+    )
+    assert left < before / 2
+
+
+def test_a_smooth_effect_gets_no_steps(without_steps):
+    sample = fitted("gaussian", n=20_000)._analysis.sample
+    plain = without_steps(lambda: columns_of(sample))
+    np.testing.assert_array_equal(columns_of(sample), plain)
+
+
+def test_codes_held_as_numbers_do_not_look_like_mnar(without_steps):
+    def pvalue():
+        return fitted("gaussian", n=10_000, shape="codes").robust.pvalue
+
+    assert without_steps(pvalue) < 1e-6
+    assert pvalue() > 1e-3
+
+
+@pytest.mark.parametrize(("shape", "n"), SHAPES)
+def test_sign_units_and_row_order_do_not_matter(shape, n):
+    formula, frame, _ = synthetic_data(np.random.default_rng(1), n=n, shape=shape)
+    changed = frame.assign(u1=3 - 10 * frame.u1).sample(frac=1, random_state=0)
+    first, second = (mar_test(formula, data) for data in (frame, changed))
+    assert second.robust.statistic == pytest.approx(first.robust.statistic, rel=1e-4)
+    assert second.statistic == pytest.approx(first.statistic, rel=1e-3)
+
+
+def test_an_instrument_looked_up_from_codes_is_refused():
+    formula, frame, _ = synthetic_data(np.random.default_rng(2), shape="codes")
+    with pytest.raises(MNARTestError, match="function of the covariates"):
+        mar_test(formula, frame.assign(z=draw_shape("codes", frame)))
