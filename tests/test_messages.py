@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from mnartest import MNARTestError, MNARTestWarning, mar_test, simulate
+from mnartest import MARTest, MNARTestError, MNARTestWarning, mar_test, simulate
 from mnartest._core import mnar
 from mnartest._core.newton import maximise
 
@@ -116,6 +116,16 @@ def test_warnings_stand_in_the_notes(formula, changes, options, message):
 def test_clean_data_raise_no_warning():
     assert mar_test("y ~ u | z", DATA).converged
     assert mar_test("y ~ u | z", DATA.assign(y=counts(0)), family="poisson").converged
+
+
+def test_a_covariate_far_out_is_named_but_a_rare_level_is_not():
+    data = simulate.paper_design(5000, rng=0).assign(rare=np.arange(5000) % 1700 == 0)
+    data.loc[data["rare"], "y"] = [1.0, 2.0, 3.0]
+    data.loc[7, ["u", "y"]] = [-999, np.nan]
+    with pytest.warns(MNARTestWarning) as caught:
+        MARTest.from_formula("y ~ u + rare | z", data)
+    (message,) = (str(warning.message) for warning in caught)
+    assert message.startswith("A value of u (-999) lies 70 standard deviations")
 
 
 def test_a_failed_maximiser_falls_back_to_the_score_form(monkeypatch):

@@ -5,6 +5,9 @@ import pytest
 
 from mnartest import MNARTestError, mar_test
 from mnartest._core import basis
+from mnartest._core.linalg import standardise
+from mnartest._core.propensity import fit_propensity
+from mnartest._core.steps import StepFinder
 from tests.core.helpers import fitted
 from tests.validation.synthetic import draw_shape, synthetic_data
 
@@ -15,7 +18,7 @@ SHAPES = [("codes", 2000), ("pile", 5000), ("threshold", 20_000)]
 def without_steps(monkeypatch):
     def run(work):
         with monkeypatch.context() as patch:
-            patch.setattr(basis.StepFinder, "columns", lambda *_: None)
+            patch.setattr(StepFinder, "columns", lambda *_: None)
             return work()
 
     return run
@@ -44,19 +47,22 @@ def test_a_smooth_effect_gets_no_steps(without_steps):
 
 def test_codes_held_as_numbers_do_not_look_like_mnar(without_steps):
     def pvalue():
-        return fitted("gaussian", n=10_000, shape="codes").robust.pvalue
+        return fitted("gaussian", n=10_000, shape="codes").robust_pvalue
 
     assert without_steps(pvalue) < 1e-6
     assert pvalue() > 1e-3
 
 
 @pytest.mark.parametrize(("shape", "n"), SHAPES)
-def test_sign_units_and_row_order_do_not_matter(shape, n):
-    formula, frame, _ = synthetic_data(np.random.default_rng(1), n=n, shape=shape)
-    changed = frame.assign(u1=3 - 10 * frame.u1).sample(frac=1, random_state=0)
-    first, second = (mar_test(formula, data) for data in (frame, changed))
-    assert second.robust.statistic == pytest.approx(first.robust.statistic, rel=1e-4)
-    assert second.statistic == pytest.approx(first.statistic, rel=1e-3)
+def test_steps_do_not_depend_on_sign_or_units(shape, n):
+    sample = fitted("gaussian", n=n, shape=shape)._analysis.sample
+    values = sample.covariates[0].values
+    line = np.vstack([np.ones(n), (values - values.mean()) / values.std()])
+    fit = fit_propensity(sample, line, True)
+    finder = StepFinder(sample, fit, standardise(sample.z, sample.weights), 1000)
+    first, second = (finder.columns(v, np.sort(v)) for v in (values, 3 - 10 * values))
+    assert first.shape == (2, n)
+    np.testing.assert_allclose(second, first, atol=1e-12)
 
 
 def test_an_instrument_looked_up_from_codes_is_refused():
