@@ -128,20 +128,26 @@ def fit_response_basis(sample: Sample, shortcuts: bool) -> Propensity:
         chosen = _screen(sample, fit.basis, candidates, response, instrument, room)
         if not chosen:
             break
-        basis = _orthonormal(sample, [_stored(fit.basis[1:]), *chosen])
-        fit = fit_propensity(sample, basis, shortcuts)
+        fit = _refit(sample, fit, chosen, shortcuts)
         extras, parents = [], [term.product_of for term in chosen if term.product_of]
 
     finder = StepFinder(sample, fit, instrument, 2 * room)
     found = (
-        finder.columns(covariate.values, axis.sorted)
+        finder.columns(covariate.values, axis.sorted, axis.distinct)
         for covariate, axis in zip(sample.covariates, axes, strict=True)
         if axis.sorted is not None and axis.distinct > df + 1
     )
     if steps := [_stored(columns) for columns in found if columns is not None]:
-        basis = _orthonormal(sample, [_stored(fit.basis[1:]), *steps])
-        fit = fit_propensity(sample, basis, shortcuts)
+        fit = _refit(sample, fit, steps, shortcuts)
     return fit
+
+
+def _refit(
+    sample: Sample, fit: Propensity, terms: Sequence[_Term], shortcuts: bool
+) -> Propensity:
+    """Fit the response model again, with ``terms`` added to its basis."""
+    basis = _orthonormal(sample, [_stored(fit.basis[1:]), *terms])
+    return fit_propensity(sample, basis, shortcuts)
 
 
 def _stored(columns: Floats) -> _Term:

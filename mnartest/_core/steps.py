@@ -37,14 +37,13 @@ class StepFinder:
         self._n = sample.n * sample.effective_share
         self._most = min(most, _MAX_CELLS)
 
-    def columns(self, values: Floats, ordered: Floats) -> Floats | None:
+    def columns(self, values: Floats, ordered: Floats, distinct: int) -> Floats | None:
         """Return a covariate's step functions, or ``None`` if it needs none."""
         # Many more cells would overfit the instrument's density, and so bias T.
         count = int(min(self._n**0.4, self._most)) | 1
-        is_new = ordered[1:] > ordered[:-1]
-        is_discrete = 1 + is_new.sum() <= min(self._n / 10, 4 * count, self._most)
+        is_discrete = distinct <= min(self._n / 10, 4 * count, self._most)
         if is_discrete:
-            cells = _cut(values, ordered[1:][is_new])
+            cells = _cut(values, ordered[1:][ordered[1:] > ordered[:-1]])
         elif self._n >= _ROWS_FOR_CONTINUOUS or _has_pile(ordered, count):
             cells = _cut(values, _edges(ordered, count))
         else:

@@ -37,6 +37,10 @@ def fitted(name, n=400, fit=None, **changes):
         return model.fit(**fit or {})
 
 
+def share_outside(basis, column):
+    return np.linalg.lstsq(basis.T, column)[1].item() / (len(column) * column.var())
+
+
 def jacobian(function, point, step=1e-5):
     """Return central differences, with one row per coordinate of ``point``."""
     return np.array(

@@ -7,7 +7,7 @@ from mnartest._core.basis import fit_response_basis, spline_df
 from mnartest._core.sample import Covariate, prepare
 from mnartest._core.smoothers.kernel import KernelSmoother
 from mnartest._core.support import build_support
-from tests.core.helpers import fitted
+from tests.core.helpers import fitted, share_outside
 
 
 def sample_of(z, covariates=(), weights=None):
@@ -66,10 +66,6 @@ def test_kernel_equals_the_double_sum(continuous):
     np.testing.assert_allclose(
         (density / density.sum(0)).T, weights @ members, atol=tolerance
     )
-
-
-def share_outside(basis, column):
-    return np.linalg.lstsq(basis.T, column)[1].item() / (len(column) * column.var())
 
 
 @pytest.mark.parametrize(("shape", "is_taken"), [("product", True), ("linear", False)])

@@ -8,7 +8,7 @@ from mnartest._core import basis
 from mnartest._core.linalg import standardise
 from mnartest._core.propensity import fit_propensity
 from mnartest._core.steps import StepFinder
-from tests.core.helpers import fitted
+from tests.core.helpers import fitted, share_outside
 from tests.validation.synthetic import draw_shape, synthetic_data
 
 SHAPES = [("codes", 2000), ("pile", 5000), ("threshold", 20_000)]
@@ -33,7 +33,7 @@ def test_steps_take_up_most_of_what_splines_leave(shape, n, without_steps):
     sample = fitted("gaussian", n=n, shape=shape)._analysis.sample
     effect = draw_shape(shape, {"u1": sample.covariates[0].values})
     left, before = (
-        np.linalg.lstsq(columns.T, effect)[1].item()
+        share_outside(columns, effect)
         for columns in (columns_of(sample), without_steps(lambda: columns_of(sample)))
     )
     assert left < before / 2
@@ -60,7 +60,10 @@ def test_steps_do_not_depend_on_sign_or_units(shape, n):
     line = np.vstack([np.ones(n), (values - values.mean()) / values.std()])
     fit = fit_propensity(sample, line, True)
     finder = StepFinder(sample, fit, standardise(sample.z, sample.weights), 1000)
-    first, second = (finder.columns(v, np.sort(v)) for v in (values, 3 - 10 * values))
+    distinct = len(np.unique(values))
+    first, second = (
+        finder.columns(v, np.sort(v), distinct) for v in (values, 3 - 10 * values)
+    )
     assert first.shape == (2, n)
     np.testing.assert_allclose(second, first, atol=1e-12)
 
