@@ -31,12 +31,13 @@ toc_object_entries_show_parents = "hide"
 def setup(app):
     # Users meet these classes only as return values. Autodoc finds them here, so that
     # neither the page nor its links show a private module.
-    from mnartest._fit import RegressionFit
-    from mnartest._hausman import ChiSquareTest, HausmanTest
-    from mnartest._output.summary import Summary
-    from mnartest._resampling import BootstrapResults
-    from mnartest._results import SelectionEffect
-    from mnartest._validate import ValidationResults
+    from mnartest._analyses.estimates import ChiSquareTest
+    from mnartest._analyses.resampling import BootstrapResults
+    from mnartest._api.fit import RegressionFit
+    from mnartest._api.gold_standard import ValidationResults
+    from mnartest._api.hausman import HausmanTest
+    from mnartest._api.results import SelectionEffect
+    from mnartest._present.summary import Summary
 
     for returned in (
         BootstrapResults,

@@ -9,16 +9,16 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mnartest._errors import MNARTestError, MNARTestWarning
+from mnartest._base.errors import MNARTestError, MNARTestWarning
+from mnartest._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mnartest import datasets, simulate
-    from mnartest._hausman import hausman
-    from mnartest._io import read_table
-    from mnartest._model import MARTest, mar_test
-    from mnartest._results import MARTestResults
+    from mnartest._api.hausman import hausman
+    from mnartest._api.model import MARTest, mar_test
+    from mnartest._api.results import MARTestResults
+    from mnartest._files import read_table
 
-__version__ = "0.1.0"
 __all__ = [
     "MARTest",
     "MARTestResults",
@@ -32,11 +32,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "MARTest": "_model",
-    "MARTestResults": "_results",
-    "hausman": "_hausman",
-    "mar_test": "_model",
-    "read_table": "_io",
+    "MARTest": "_api.model",
+    "MARTestResults": "_api.results",
+    "hausman": "_api.hausman",
+    "mar_test": "_api.model",
+    "read_table": "_files",
 }
 
 

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mnartest._errors import MNARTestError
+from mnartest._base.errors import MNARTestError
 
 _HEADER = '{"mnartest": "checkpoint"}\n'
 

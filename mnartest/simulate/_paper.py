@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from mnartest._core.blocks import Floats
-from mnartest._errors import MNARTestError
-from mnartest._options import check_choice, check_count, check_share
+from mnartest._base.checks import check_choice, check_count, check_share
+from mnartest._base.errors import MNARTestError
+from mnartest._core.numerics.blocks import Floats
 
 _FORMS: dict[str, Callable[[Floats], Any]] = {
     "linear": lambda y: y,

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest import __version__, _parallel
-from mnartest._errors import MNARTestError, Note, issue_warnings, muted
-from mnartest._model import MARTest
-from mnartest._options import check_count, check_share
-from mnartest._progress import Progress
-from mnartest._results import MARTestResults
+from mnartest._analyses import catalogue
+from mnartest._api.model import MARTest
+from mnartest._api.results import MARTestResults
+from mnartest._base import parallel
+from mnartest._base.checks import check_count, check_share
+from mnartest._base.errors import MNARTestError, Note, issue_warnings, muted
+from mnartest._base.progress import Progress
+from mnartest._base.version import __version__
 from mnartest.simulate._checkpoint import Checkpoint
 
 Measure = Callable[[MARTestResults], Mapping[str, float]]
@@ -32,7 +34,10 @@ _FAILURES = (MNARTestError, np.linalg.LinAlgError)
 
 
 def _pvalues(results: MARTestResults) -> dict[str, float]:
-    return {**_parallel.pvalues(results._analysis), "statistic": results.statistic}
+    return {
+        **catalogue.pvalues(results._fitted.analysis),
+        "statistic": results.statistic,
+    }
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class _Study:
     def draw(self, design: Mapping[str, Any], index: int) -> Any:
         """The seed comes from the design's values, so other designs do not move it."""
         key = int(_digest(design)[:8], 16)
-        rng = _parallel.generator_for(self.entropy, key, index)
+        rng = parallel.generator_for(self.entropy, key, index)
         return self.generator(**design, rng=rng)
 
     def fit(self, data: Any, options: Mapping[str, Any]) -> MARTestResults:
@@ -125,7 +130,7 @@ def _expand(designs: Designs) -> list[dict[str, Any]]:
     else:
         cells = [dict(cell) for cell in designs]
     taken = sorted(
-        _RESERVED.union(_parallel.TESTS) & {k for cell in cells for k in cell}
+        _RESERVED.union(catalogue.TESTS) & {k for cell in cells for k in cell}
     )
     if taken or not cells:
         raise MNARTestError(
@@ -145,11 +150,11 @@ def _run(
 ) -> list[pd.DataFrame]:
     """Return the records of each design."""
     check_count(replications, "replications")
-    store, parts = Checkpoint(checkpoint), _parallel.chunks(replications, _CHUNK)
+    store, parts = Checkpoint(checkpoint), parallel.chunks(replications, _CHUNK)
     names = [str(i) for i in range(len(cells))]
     if checkpoint is not None:
         probes = [{"design": cell} for cell in cells]
-        names = list(_parallel.run_tasks(study.fingerprint, probes, n_jobs))
+        names = list(parallel.run_tasks(study.fingerprint, probes, n_jobs))
     keys = [[f"{name}:{part.start}-{part.stop}" for part in parts] for name in names]
     todo: dict[str, dict[str, Any]] = {
         key: {"design": cell, "indices": part}
@@ -160,7 +165,7 @@ def _run(
     total = len(cells) * replications
     with Progress(total, "study", " replications", progress) as bar:
         bar.advance(total - sum(len(task["indices"]) for task in todo.values()))
-        finished = _parallel.run_tasks(study.run, list(todo.values()), n_jobs)
+        finished = parallel.run_tasks(study.run, list(todo.values()), n_jobs)
         for (key, task), records in zip(todo.items(), finished, strict=True):
             store.add(key, records)
             bar.advance(len(task["indices"]))
@@ -190,7 +195,7 @@ def _prepare(
             "fits maps a name to the options of mar_test, as in "
             "fits={'logistic': {'family': 'binomial'}}."
         )
-    entropy = _parallel.entropy_from(rng)
+    entropy = parallel.entropy_from(rng)
     return _Study(generator, formula, fits, measure or _pvalues, entropy)
 
 
@@ -257,7 +262,7 @@ def run_study(
         {**cell, "fit": name, **row}
         for cell, table in zip(cells, tables, strict=True)
         for name in study.fits
-        for row in _parallel.rejection_rates(table[table["fit"] == name], alpha)
+        for row in catalogue.rejection_rates(table[table["fit"] == name], alpha)
     )
 
 

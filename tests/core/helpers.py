@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mnartest._errors import muted
+from mnartest._base.errors import muted
 from tests.validation.synthetic import synthetic_model
 
 # One for each family and link, with predictors that stay inside the mean's range.

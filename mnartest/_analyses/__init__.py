@@ -1,0 +1,1 @@
+"""The analyses. Each takes a design or a fitted record, and returns a frozen record."""

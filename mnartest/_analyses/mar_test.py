@@ -1,0 +1,197 @@
+"""The test of MAR: from a design to the frozen record of its fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mnartest._analyses import notes
+from mnartest._analyses.catalogue import CHI_SQUARE_TESTS, described
+from mnartest._analyses.estimates import ChiSquareTest, Coefficients, two_sided_pvalue
+from mnartest._analyses.settings import FitOptions, engine_options
+from mnartest._base.errors import Note, issue_warnings
+from mnartest._base.progress import Progress
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.effects import Effects, estimate_effects
+from mnartest._core.inference.engine import STAGES, Analysis, analyse
+from mnartest._core.inference.health import Health, examine
+from mnartest._core.mar.propensity import Propensity
+from mnartest._core.numerics.blocks import Floats, computing
+from mnartest._core.numerics.newton import DegenerateFit
+from mnartest._core.sample.rows import Sample
+from mnartest._design.design import Design
+
+_ESTIMATORS = {
+    "ipw": "inverse probability weighting",
+    "complete-case": "complete cases",
+}
+# A difference with a smaller standard error, as a share of the MAR estimate's, is
+# rounding error: the two estimators coincide.
+_COINCIDE = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked design, ready to be fitted with any options.
+
+    Attributes
+    ----------
+    design : the user's rows and names.
+    sample : the same rows in working form.
+    model : the family and link asked for.
+    fixed_alpha : the negative binomial's alpha, if a statsmodels family fixes it.
+    notes : what the user has already been told.
+    """
+
+    design: Design
+    sample: Sample
+    model: OutcomeModel
+    fixed_alpha: float | None
+    notes: tuple[Note, ...]
+
+
+def pose(design: Design, model: OutcomeModel, fixed_alpha: float | None) -> Problem:
+    """Check the design against the family, and issue the warnings so far."""
+    found = (
+        *design.notes,
+        *notes.check_outcome(design, model),
+        *notes.check_covariates(design),
+    )
+    with computing():
+        sample = design.to_sample()
+    issue_warnings(found)
+    return Problem(design, sample, model, fixed_alpha, found)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedTest:
+    """Everything that a fit yields. Other analyses and all presentation start here.
+
+    The properties are worked out on first use, as simulations never ask for most.
+
+    Attributes
+    ----------
+    design : the user's rows and names.
+    analysis : the stages, with the outcome model as it was really used.
+    health : the figures behind the diagnostics.
+    notes : every warning and remark.
+    """
+
+    design: Design
+    analysis: Analysis
+    health: Health
+    notes: tuple[Note, ...]
+
+    @property
+    def family(self) -> str:
+        return self.analysis.model.family.name
+
+    @property
+    def link(self) -> str:
+        return self.analysis.model.link.name
+
+    @property
+    def nobs(self) -> int:
+        return self.analysis.sample.n
+
+    @property
+    def nobs_observed(self) -> int:
+        return self.analysis.sample.n_observed
+
+    @property
+    def robust_pvalue(self) -> float:
+        return self.analysis.robust_pvalue
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of every interval."""
+        return self.design.variance.df
+
+    @cached_property
+    def tests(self) -> dict[str, ChiSquareTest]:
+        return {
+            name: described(kind.of(self.analysis), kind.null)
+            for name, kind in CHI_SQUARE_TESTS.items()
+        }
+
+    @cached_property
+    def mar(self) -> Coefficients:
+        fit, estimator = self.analysis.mar, _ESTIMATORS[self.analysis.options.estimator]
+        return self._coefficients(f"MAR, by {estimator}", fit.theta, fit.influence)
+
+    @cached_property
+    def mnar(self) -> Coefficients:
+        fit, method = self.analysis.mnar, "MNAR, by pseudo-likelihood"
+        if fit.form != "full":
+            method += " (one step)"
+        return self._coefficients(method, fit.theta, fit.influence)
+
+    def _coefficients(
+        self, method: str, theta: Floats, influence: Floats
+    ) -> Coefficients:
+        sample, (beta, lam) = self.analysis.sample, self.analysis.model.split(theta)
+        inner = sample.variance.covariance(influence[: len(beta)])
+        return Coefficients(
+            method,
+            self.design.exog_names,
+            sample.coding @ beta,
+            sample.coding @ inner @ sample.coding.T,
+            self.df,
+            float(np.exp(lam)),
+        )
+
+    @cached_property
+    def W(self) -> Floats:
+        coding = self.analysis.sample.coding
+        matrix = coding @ self.analysis.hausman.W @ coding.T
+        return (matrix + matrix.T) / 2
+
+    @cached_property
+    def effects(self) -> Effects:
+        with computing():
+            return estimate_effects(self.analysis)
+
+    def comparison(self) -> pd.DataFrame:
+        """See :meth:`MARTestResults.comparison`."""
+        mar, mnar = self.mar, self.mnar
+        difference = mnar.params - mar.params
+        error = np.sqrt(np.maximum(self.W.diagonal(), 0) / self.nobs)
+        with np.errstate(all="ignore"):
+            z = np.where(error > _COINCIDE * mar.bse, difference / error, np.nan)
+            relative = difference / mar.params
+        columns = {
+            "mar": mar.params,
+            "mar_se": mar.bse,
+            "mnar": mnar.params,
+            "mnar_se": mnar.bse,
+            "difference": difference,
+            "difference_se": error,
+            "z": z,
+            "pvalue": two_sided_pvalue(z),
+            "relative_bias": relative,
+        }
+        return pd.DataFrame(columns, index=list(mar.names))
+
+
+def run_test(
+    problem: Problem, asked: FitOptions, spline: Propensity | None = None
+) -> FittedTest:
+    """``spline`` is the response model of an earlier fit to the same problem."""
+    design, sample, model = problem.design, problem.sample, problem.model
+    if problem.fixed_alpha and asked.scale == "auto":
+        asked = replace(asked, scale=problem.fixed_alpha)
+    options = engine_options(sample, model, asked)
+    early = notes.before_fit(sample, options)
+    issue_warnings(early)
+    with Progress(STAGES, "mnartest", "step") as progress, computing(progress.advance):
+        try:
+            analysis = analyse(sample, model, options, progress.begin, spline)
+        except DegenerateFit as failure:
+            raise notes.explain(failure, design, model.link.name) from None
+        health = examine(analysis)
+        late = notes.after_fit(analysis, health)
+    issue_warnings(late)
+    return FittedTest(design, analysis, health, (*problem.notes, *early, *late))

@@ -1,0 +1,224 @@
+"""The placebo experiment and the bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from mnartest._analyses import catalogue
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._base import parallel
+from mnartest._base.checks import check_choice, check_count, check_share
+from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._base.progress import Progress
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.engine import Analysis, Options, analyse
+from mnartest._core.numerics.blocks import Floats, computing
+from mnartest._core.numerics.newton import DegenerateFit
+from mnartest._core.sample.resample import resample
+from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.variance import Draw
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """What a worker needs to repeat an analysis on other rows."""
+
+    sample: Sample
+    model: OutcomeModel
+    options: Options
+
+    def __call__(self, draw: Draw, y: Floats) -> Analysis | None:
+        try:
+            with computing():
+                drawn = resample(self.sample, draw, y)
+                return analyse(drawn, self.model, self.options)
+        except (DegenerateFit, np.linalg.LinAlgError):
+            return None
+
+
+def _run_chunk(
+    once: Callable[[np.random.Generator], Record], entropy: int, indices: range
+) -> list[Record]:
+    return [once(parallel.generator_for(entropy, index)) for index in indices]
+
+
+def _repeat(
+    once: Callable[[np.random.Generator], Record],
+    label: str,
+    count: int,
+    nobs: int,
+    rng: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[Record]:
+    check_count(count, "n_resamples")
+    entropy, size = parallel.entropy_from(rng), int(np.clip(50_000 // nobs, 1, 20))
+    tasks = [
+        {"once": once, "entropy": entropy, "indices": indices}
+        for indices in parallel.chunks(count, size)
+    ]
+    records: list[Record] = []
+    with Progress(count, label, " resamples", progress) as bar:
+        for part in parallel.run_tasks(_run_chunk, tasks, n_jobs):
+            records += part
+            bar.advance(len(part))
+    return records
+
+
+def _report_failures(failed: int, count: int) -> list[str]:
+    cause = (
+        "could not be fitted, most often because they lacked a rare level or any "
+        "missing outcome. Merge rare levels or use fewer terms."
+    )
+    if failed == count:
+        raise MNARTestError(f"All {count} resamples {cause}")
+    notes = [Note(f"{failed} of {count} resamples {cause}")] if failed else []
+    issue_warnings(notes)
+    return [note.text for note in notes]
+
+
+def _placebo_once(
+    refit: _Refit, deletion: Floats, nobs: int, rng: np.random.Generator
+) -> Record:
+    sample = refit.sample
+    draw = sample.variance.draw(sample.n_observed, nobs, rng)
+    rows = draw.rows
+    y = np.where(rng.random(len(rows)) < deletion[rows], np.nan, sample.y[rows])
+    analysis = refit(draw, y)
+    return {} if analysis is None else catalogue.pvalues(analysis)
+
+
+def placebo(
+    fitted: FittedTest,
+    n_resamples: int,
+    nobs: int | None,
+    covariate: str | None,
+    missing_share: float | None,
+    alpha: float,
+    rng: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> pd.DataFrame:
+    """See :meth:`MARTestResults.placebo`."""
+    analysis, sample = fitted.analysis, fitted.analysis.sample
+    nobs = sample.n if nobs is None else nobs
+    share = 1 - sample.n_observed / sample.n if missing_share is None else missing_share
+    check_share(alpha)
+    check_share(share, "missing_share")
+    check_count(nobs, "nobs", 10)
+    respondents = sample.order[sample.observed]
+    columns = {v.name: v.values[respondents] for v in fitted.design.covariates}
+    if covariate is not None:
+        check_choice(covariate, "covariate", columns)
+    elif columns:
+        covariate = max(columns, key=lambda name: len(np.unique(columns[name])))
+    driver = np.zeros(len(respondents)) if covariate is None else columns[covariate]
+    driver = (driver - driver.mean()) / (driver.std() or 1.0)
+    level = brentq(lambda c: expit(c + driver).mean() - share, -100, 100)
+    refit = _Refit(sample, analysis.model, analysis.options)
+    once = partial(_placebo_once, refit, expit(level + driver), nobs)
+    records = _repeat(once, "placebo", n_resamples, nobs, rng, n_jobs, progress)
+    _report_failures(sum(not record for record in records), n_resamples)
+    return pd.DataFrame(catalogue.rejection_rates(pd.DataFrame(records), alpha))
+
+
+@dataclass(frozen=True, eq=False)
+class BootstrapResults:
+    """What :meth:`MARTestResults.bootstrap` returns.
+
+    Attributes
+    ----------
+    pvalue, robust_pvalue : float
+        The p-values of T and of the robust test, calibrated under MAR. The smallest
+        possible value is ``1 / (n_resamples + 1)``.
+    mar, mnar : DataFrame
+        The coefficients of each resample that could be fitted.
+    n_resamples, failed : int
+    notes : list of str
+    """
+
+    pvalue: float
+    robust_pvalue: float
+    n_resamples: int
+    failed: int
+    mar: pd.DataFrame = field(repr=False)
+    mnar: pd.DataFrame = field(repr=False)
+    notes: list[str] = field(repr=False)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return percentile intervals for both fits and for their difference."""
+        check_share(alpha)
+        draws = {"mar": self.mar, "mnar": self.mnar, "difference": self.mnar - self.mar}
+        return pd.DataFrame(
+            {
+                f"{name}_{end}": values.quantile(level)
+                for name, values in draws.items()
+                for end, level in (("lower", alpha / 2), ("upper", 1 - alpha / 2))
+            }
+        )
+
+
+def _bootstrap_once(
+    refit: _Refit, theta: Floats, response: Floats, rng: np.random.Generator
+) -> Record:
+    sample, model, record = refit.sample, refit.model, {}
+    draw = sample.variance.draw(sample.n, sample.n, rng)
+    rows = draw.rows
+    y = np.append(sample.y, np.nan)[np.minimum(rows, sample.n_observed)]
+    if (plain := refit(draw, y)) is not None:
+        coding = sample.coding @ plain.sample.coding
+        record["mar"] = coding @ model.split(plain.mar.theta)[0]
+        record["mnar"] = coding @ model.split(plain.mnar.theta)[0]
+    beta, lam = model.split(theta)
+    with np.errstate(all="ignore"):
+        y = model.family.draw(
+            model.at(sample.predictor(beta)[rows], lam).mean, lam, rng
+        )
+    y[rng.random(len(rows)) >= response[rows]] = np.nan
+    null = refit(draw, y)
+    return record if null is None else {**record, **catalogue.pvalues(null)}
+
+
+def bootstrap(
+    fitted: FittedTest,
+    n_resamples: int,
+    rng: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> BootstrapResults:
+    """See :meth:`MARTestResults.bootstrap`."""
+    analysis, sample = fitted.analysis, fitted.analysis.sample
+    refit = _Refit(sample, analysis.model, analysis.options)
+    once = partial(_bootstrap_once, refit, analysis.mar.theta, analysis.response)
+    records = _repeat(once, "bootstrap", n_resamples, sample.n, rng, n_jobs, progress)
+    failed = sum(not {"mar", "robust"} <= record.keys() for record in records)
+    notes = _report_failures(failed, n_resamples)
+
+    def calibrated(test: str, observed: float) -> float:
+        # P-values are compared, not statistics, as the degrees of freedom can vary.
+        null = np.array([record[test] for record in records if test in record])
+        return float((1 + (null <= observed).sum()) / (1 + len(null)))
+
+    def draws(name: str) -> pd.DataFrame:
+        values = [record[name] for record in records if name in record]
+        return pd.DataFrame(values, columns=list(fitted.design.exog_names))
+
+    return BootstrapResults(
+        calibrated("hausman", fitted.tests["hausman"].pvalue),
+        calibrated("robust", fitted.robust_pvalue),
+        n_resamples,
+        failed,
+        draws("mar"),
+        draws("mnar"),
+        notes,
+    )

@@ -1,0 +1,1 @@
+"""The public classes and functions. They are thin, and hold the docstrings."""

@@ -1,0 +1,94 @@
+"""The results of the check against a gold standard."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from mnartest._analyses.gold_standard import GoldStandard
+from mnartest._base.checks import check_share
+from mnartest._present import gold_standard
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from mnartest._present.summary import Summary
+
+
+class ValidationResults:
+    """What :meth:`MARTestResults.validate` returns.
+
+    Attributes
+    ----------
+    relevance, response, response_mar : DataFrame
+        Three regressions on the covariates and instruments: of the gold standard, of
+        response with the gold standard as a further term, and of response without it.
+        The columns are ``params``, ``bse``, ``tvalues`` and ``pvalues``.
+    relevance_test, instrument_test, outcome_test : ChiSquareTest
+        Wald tests of the instrument's terms in ``relevance``, of those in
+        ``response``, and of the gold standard in ``response``. The last tests MAR.
+    propensities : DataFrame
+        For each row: ``gold``, the response probabilities ``mar`` and ``mnar`` from
+        the two response regressions, and the ``log_odds_ratio`` of MNAR to MAR.
+    largest_difference, share_different : float
+        The largest gap between the two probabilities, and the share of rows (by
+        sampling weight, if any) in which it exceeds 0.1.
+    nobs, nobs_dropped : int
+        The rows in use that have a gold standard, and those that lack one.
+    gold_name : str
+    notes : list of str
+    model : MARTest
+    """
+
+    def __init__(self, model: Any, found: GoldStandard) -> None:
+        self.model, self._found = model, found
+        self.gold_name, self.notes = found.gold_name, list(found.notes)
+        self.nobs, self.nobs_dropped = found.nobs, found.nobs_dropped
+        self.relevance, self.relevance_test = found.relevance, found.relevance_test
+        self.response, self.response_mar = found.response, found.response_mar
+        self.instrument_test = found.instrument_test
+        self.outcome_test = found.outcome_test
+        self.propensities = found.propensities
+        self.largest_difference = found.largest_difference
+        self.share_different = found.share_different
+
+    def __repr__(self) -> str:
+        return f"<ValidationResults against {self.gold_name}, {self.nobs:,} rows>"
+
+    def verdict(self, alpha: float = 0.05) -> str:
+        """Say what the three tests show of the instrument and of MAR."""
+        check_share(alpha)
+        return gold_standard.verdict(self._found, alpha)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the regressions, the three tests and the propensities compared."""
+        from mnartest._present.summary import Summary
+
+        check_share(alpha)
+        return Summary(gold_standard.document(self._found, alpha))
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Draw both panels of the paper's Figure 1. ``ax`` is a pair of axes."""
+        from mnartest._present.plots import gold
+
+        return gold.both_panels(self._found, ax)
+
+    def plot_propensities(self, *, ax: Axes | None = None) -> Figure:
+        """Plot the MNAR response probabilities against the MAR ones.
+
+        Under MAR they lie on the diagonal, so look at their scatter about it. The
+        least-squares line and its 95% band are not a test.
+        """
+        from mnartest._present.plots import gold
+
+        return gold.propensities(self._found, ax)
+
+    def plot_log_odds_ratio(self, *, ax: Axes | None = None) -> Figure:
+        """Plot the log odds ratio of the two probabilities against the gold standard.
+
+        Under MAR it is zero. The curve is a LOESS fit, or joins the means if the gold
+        standard has few values.
+        """
+        from mnartest._present.plots import gold
+
+        return gold.log_odds_ratio(self._found, ax)

@@ -1,0 +1,1 @@
+"""Errors, wording, argument checks, progress and parallel runs."""

@@ -1,0 +1,1 @@
+"""The outcome model: families and links."""

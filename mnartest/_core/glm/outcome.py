@@ -1,0 +1,124 @@
+"""The outcome model p(y | x): a family and a link, with analytic derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mnartest._core.glm.families.base import Family, LogLik
+from mnartest._core.glm.links import Link, named_link
+from mnartest._core.numerics.blocks import Floats
+
+IMPOSSIBLE = -1e30  # a log-likelihood whose exponential is zero, yet times zero is zero
+
+
+@dataclass(frozen=True)
+class OutcomeModel:
+    family: Family
+    link: Link
+
+    @property
+    def is_linear_normal(self) -> bool:
+        return (self.family.name, self.link.name) == ("gaussian", "identity")
+
+    def split(self, theta: Floats) -> tuple[Floats, float]:
+        """Split the parameters into coefficients and log dispersion (0 if none)."""
+        if self.family.has_dispersion:
+            return theta[:-1], float(theta[-1])
+        return theta, 0.0
+
+    def softened(self, typical_mean: float) -> OutcomeModel | None:
+        """Return the model with a link that stays in range, if a fit can hit the edge.
+
+        That can happen only with a discrete outcome. There the score equations have no
+        root and the information is infinite, so no test would hold.
+        """
+        is_binary = self.family.mean_range[1] == 1
+        low = 0.02 * typical_mean if self.link.name == "identity" else 0.0
+        high = 0.95 if is_binary and self.link.name in ("identity", "log") else np.inf
+        is_discrete = self.family.allows(np.array([0.0, 0.5])).tolist() == [True, False]
+        if self.link.margins or not is_discrete or (low, high) == (0.0, np.inf):
+            return None
+        return OutcomeModel(self.family, named_link(self.link.name, (low, high)))
+
+    def at(self, eta: Floats, lam: float) -> Law:
+        return Law(self, eta, lam)
+
+
+class Law:
+    """The outcome's distribution at each entry of an array of linear predictors.
+
+    Some links can leave the range of the mean. ``invalid`` marks those entries, and
+    they are given the mean of the others so that the arithmetic stays finite.
+    """
+
+    def __init__(self, model: OutcomeModel, eta: Floats, lam: float) -> None:
+        self.family, self.lam = model.family, lam
+        self._canonical = model.link.name == model.family.canonical
+        self.mean, self.slope, self._bend = model.link.curve(eta)
+        self.invalid: Any = None
+        if model.is_linear_normal:
+            return
+        low, high = self.family.mean_range
+        if not (self.mean.min() > low and self.mean.max() < high):
+            self.invalid = ~((self.mean > low) & (self.mean < high))
+            valid = self.mean[~self.invalid]
+            filler = np.median(valid) if valid.size else 0.5
+            self.mean = np.where(self.invalid, filler, self.mean)
+            self.slope = np.where(self.invalid, 0.0, self.slope)
+            self._bend = np.where(self.invalid, 0.0, self._bend)
+
+    @cached_property
+    def variance(self) -> Any:
+        return self.family.variance(self.mean, self.lam)
+
+    @cached_property
+    def gain(self) -> Any:
+        """The score per unit of residual."""
+        return self.slope / self.variance
+
+    @cached_property
+    def fisher(self) -> Any:
+        """The expected information about the linear predictor."""
+        return self.gain * self.slope
+
+    @cached_property
+    def _loglik(self) -> LogLik:
+        return self.family.loglik(self.mean, self.lam)
+
+    def loglik(self, y: Floats) -> Floats:
+        """Return the log-likelihood, measured from the saturated model's."""
+        value = self._loglik(y)
+        if self.invalid is None:
+            return value
+        return np.where(self.invalid, IMPOSSIBLE, value)
+
+    def score(self, y: Floats) -> Floats:
+        """Return the derivative of the log-likelihood in the linear predictor."""
+        score = y - self.mean
+        score *= self.gain
+        return score
+
+    def information(self, score: Floats) -> Any:
+        """Return minus the derivative of ``score`` in the linear predictor."""
+        if self._canonical:
+            return self.fisher
+        drift = self.family.variance_slope(self.mean, self.lam) * self.slope
+        return self.fisher - score * (self._bend - drift)
+
+    def dispersion_terms(self, y: Floats, loglik: Floats) -> tuple[Any, Any, Any]:
+        """See :meth:`Family.dispersion_terms`."""
+        if self.invalid is not None:
+            loglik = np.where(self.invalid, 0.0, loglik)
+        return self.family.dispersion_terms(y, self.mean, self.lam, loglik)
+
+    def dispersion_score(self, y: Floats) -> Floats:
+        """Return the derivative of the whole log density in the log dispersion."""
+        slope = self.dispersion_terms(y, self.loglik(y))[0]
+        return slope + self.family.saturated(y, self.lam)[1]
+
+    def nodes(self, count: int) -> tuple[Floats, Floats]:
+        return self.family.nodes(self.mean, self.lam, count)

@@ -1,0 +1,1 @@
+"""The test statistics, and the engine that runs the stages in order."""

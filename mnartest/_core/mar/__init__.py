@@ -1,0 +1,1 @@
+"""What needs no instrument: the basis, the response model and the MAR fit."""

@@ -1,0 +1,199 @@
+"""The estimators that are valid under MAR: weighted fits to the respondents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
+from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.newton import (
+    DegenerateFit,
+    Point,
+    Solution,
+    Terms,
+    maximise,
+    maximise_over_rows,
+)
+from mnartest._core.sample.rows import Sample
+
+# Each estimator is a weight for the respondents, given their response probabilities.
+ESTIMATORS: dict[str, Callable[[Floats], Floats]] = {
+    "ipw": np.reciprocal,
+    "complete-case": np.ones_like,
+}
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class MARFit:
+    """``influence`` is psi of Theorem 2, times the sampling weight.
+
+    Where the dispersion is not estimated, its row of ``influence`` is zero.
+    """
+
+    theta: Floats
+    influence: Floats
+    bread: Floats  # turns a weighted score into its influence
+    information: Floats  # expected, per row, for the coefficients
+    estimates_dispersion: bool
+    converged: bool
+    separated: bool
+
+
+def fit_within_range(
+    sample: Sample,
+    model: OutcomeModel,
+    weights: Floats,
+    known_lam: float | None,
+    shortcuts: bool = True,
+) -> tuple[OutcomeModel, MARFit]:
+    """Fit, and fit again with a softened link if some means leave their range.
+
+    Return the model as it was used, with its fit.
+    """
+    fit = fit_mar(sample, model, weights, known_lam, shortcuts)
+    softer = model.softened(sample.y.mean())
+    if softer is not None:
+        law = model.at(sample.predictor(model.split(fit.theta)[0]), 0.0)
+        if law.invalid is not None or not fit.converged:
+            return softer, fit_mar(sample, softer, weights, known_lam, shortcuts)
+    return model, fit
+
+
+def fit_mar(
+    sample: Sample,
+    model: OutcomeModel,
+    weights: Floats,
+    known_lam: float | None,
+    shortcuts: bool = True,
+) -> MARFit:
+    """Solve the weighted score equations. ``weights`` covers the respondents."""
+    family, y, p = model.family, sample.y, len(sample.x)
+    x = sample.x[:, sample.observed]
+
+    def evaluate(theta: Floats, lam: float | None, rows: slice) -> Point:
+        return Point(
+            *sum_blocks(
+                lambda block: _terms(sample, model, weights, theta, lam, block),
+                rows,
+                max(p, 4),
+            )
+        )
+
+    def solve(start: Floats, lam: float | None, tolerance: float) -> Solution:
+        return maximise(
+            lambda theta: evaluate(theta, lam, sample.observed), start, tolerance
+        )
+
+    beta = _start(sample, model, weights)
+    lam, free = known_lam or 0.0, family.has_dispersion and known_lam is None
+    converged = True
+    if not model.is_linear_normal:  # there the start is already the solution
+        if free:
+            lam = family.start_lam(y, np.full_like(y, y.mean()), weights)
+        solution = maximise_over_rows(
+            lambda theta, rows: evaluate(theta, lam, rows),
+            beta,
+            len(y),
+            _TOLERANCE,
+            shortcuts,
+        )
+        if not solution.point.is_finite():
+            raise DegenerateFit("link")
+        beta, converged = solution.best, solution.converged
+    if free:
+        mean = model.at(sample.predictor(beta, sample.observed), 0.0).mean
+        if np.abs(y - mean).max() <= 1e-10 * np.ptp(y) + 1e-15 * abs(y[0]):
+            raise DegenerateFit("perfect")
+        lam = family.start_lam(y, mean, weights)
+        free = lam > family.smallest_lam
+    if free and not model.is_linear_normal:
+        solution = solve(np.append(beta, lam), None, _TOLERANCE)
+        if solution.best[-1] > family.smallest_lam:
+            (beta, lam), converged = model.split(solution.best), solution.converged
+        else:
+            lam, free = family.smallest_lam, False
+            solution = solve(beta, lam, _TOLERANCE)
+            beta, converged = solution.best, solution.converged
+
+    theta = np.append(beta, lam) if family.has_dispersion else beta
+    point = evaluate(theta if free else beta, None if free else lam, sample.observed)
+    law = model.at(sample.predictor(beta, sample.observed), lam)
+    scores = x * (weights * law.score(y))
+    if free:
+        scores = np.vstack([scores, weights * law.dispersion_score(y)])
+    influence = np.zeros((len(theta), sample.n))
+    bread, solved = np.zeros((len(theta), len(theta))), slice(len(scores))
+    bread[solved, solved] = inverse(point.information / sample.n)
+    influence[:, sample.observed] = bread[:, solved] @ scores
+    # At a finite maximum a further step is nil. Under separation it never shrinks.
+    drift = np.abs(point.step()[:p] @ x).max()
+    assert point.fallback is not None
+    return MARFit(
+        theta,
+        influence,
+        bread,
+        point.fallback[:p, :p] / sample.n,
+        free,
+        converged,
+        separated=bool(model.link.unitless and drift > 0.02),
+    )
+
+
+def _start(sample: Sample, model: OutcomeModel, weights: Floats) -> Floats:
+    """Take one step of iteratively reweighted least squares from the data."""
+    x, y = sample.x[:, sample.observed], sample.y
+    offset = 0.0 if sample.offset is None else sample.offset[sample.observed]
+
+    def regress(target: Floats, precision: Floats) -> Floats:
+        bread = inverse(gram(x, precision))
+        beta = bread @ (x @ (precision * target))
+        return beta + bread @ (x @ (precision * (target - beta @ x)))
+
+    if model.is_linear_normal:
+        return regress(y - offset, weights)
+    eta = model.link.of_mean(model.family.start_mean(y))
+    if np.isfinite(eta).all():
+        law = model.at(eta, 0.0)
+        beta = regress(eta - offset + (y - law.mean) / law.slope, weights * law.fisher)
+        if model.at(sample.predictor(beta, sample.observed), 0.0).invalid is None:
+            return beta
+    flat = model.link.of_mean(np.full_like(y, y.mean()))
+    if not np.isfinite(flat).all():
+        raise DegenerateFit("link")
+    return regress(flat - np.max(offset), weights)
+
+
+def _terms(
+    sample: Sample,
+    model: OutcomeModel,
+    weights: Floats,
+    theta: Floats,
+    known_lam: float | None,
+    rows: slice,
+) -> Terms:
+    """Return a block's share of the fields of a :class:`Point`."""
+    beta, lam = model.split(theta) if known_lam is None else (theta, known_lam)
+    x, y, w = sample.x[:, rows], sample.y[rows], weights[rows]
+    law = model.at(sample.predictor(beta, rows), lam)
+    loglik, score = law.loglik(y), law.score(y)
+    value = w @ loglik if law.invalid is None else -np.inf
+    observed, expected = np.zeros((2, len(theta), len(theta)))
+    p, curvature = len(beta), law.information(score)
+    expected[:p, :p] = observed[:p, :p] = (x * (w * law.fisher)) @ x.T
+    if curvature is not law.fisher:
+        observed[:p, :p] = (x * (w * curvature)) @ x.T
+    gradient = x @ (w * score)
+    if known_lam is None:
+        slope, bend, stretch = law.dispersion_terms(y, loglik)
+        base, base_slope, base_bend = model.family.saturated(y, lam)
+        value += (w * base).sum()
+        slope = slope + base_slope
+        gradient = np.append(gradient, w @ slope)
+        observed[p, :p] = observed[:p, p] = x @ (w * score * stretch)
+        observed[p, p], expected[p, p] = w @ (bend + base_bend), w @ slope**2
+    return value, gradient, observed, expected

@@ -1,0 +1,1 @@
+"""Blocks of rows, linear algebra and Newton's method."""

@@ -1,0 +1,141 @@
+"""Run a function over blocks of observations, on threads where that pays.
+
+The blocks depend on the problem alone and their results are combined in order, so
+the number of threads never changes a result.
+"""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mnartest._base.parallel import in_worker
+
+Floats = NDArray[np.float64]
+Codes = NDArray[np.intp]
+T = TypeVar("T")
+
+_BLOCK_ELEMENTS = 2**16  # half a megabyte an array: a block's work stays in cache
+_WARM_START_ROWS = 8000
+
+
+@dataclass(frozen=True)
+class _Run:
+    pool: ThreadPoolExecutor | None = None
+    tick: Callable[[], None] = lambda: None
+
+
+_RUN: ContextVar[_Run | None] = ContextVar("mnartest_run", default=None)
+
+
+class _SingleThreadedBlas:
+    """Holds BLAS at one thread for as long as any thread is inside a fit."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._allowed = 1
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> int:
+        """Return the number of threads that BLAS was allowed before."""
+        with self._lock:
+            if not self._users:
+                counts = [lib.num_threads for lib in self._libraries.lib_controllers]
+                self._allowed = min(counts, default=1)
+                self._limit = self._libraries.limit(limits=1)
+            self._users += 1
+            return self._allowed if self._users == 1 else 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_BLAS = _SingleThreadedBlas()
+
+
+@contextmanager
+def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Set up the threads for a fit, and call ``tick`` after each block.
+
+    We take over the threads that BLAS was allowed. joblib lowers that allowance in
+    its workers, and users set it with threadpoolctl or ``OMP_NUM_THREADS``.
+    """
+    # Freeing one large untouched array makes glibc's allocator keep the blocks' work
+    # arrays, instead of returning each to the system and faulting it back in.
+    np.empty(2**21)
+    with _BLAS as allowed, np.errstate(all="ignore"):
+        threads = 1 if in_worker() else min(allowed, 8)
+        pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        token = _RUN.set(_Run(pool, tick))
+        try:
+            yield
+        finally:
+            _RUN.reset(token)
+            if pool is not None:
+                pool.shutdown(cancel_futures=True)
+
+
+def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[T]:
+    """Yield ``work(block)`` in order. ``width`` is the height of its work arrays."""
+    step = rows.step or 1
+    span = step * max(_BLOCK_ELEMENTS // width, 256)
+    starts = range(rows.start or 0, rows.stop, span)
+    blocks = [slice(a, min(a + span, rows.stop), step) for a in starts]
+    run = _RUN.get() or _Run()
+
+    def quietly(block: slice) -> T:
+        with np.errstate(all="ignore"):
+            return work(block)
+
+    pool = run.pool if len(blocks) > 3 else None
+    for result in pool.map(quietly, blocks) if pool else map(work, blocks):
+        run.tick()
+        yield result
+
+
+def sum_blocks(
+    work: Callable[[slice], tuple[Any, ...]], rows: slice, width: int
+) -> tuple[Any, ...]:
+    """Add up, entry by entry, the tuples that ``work`` returns for each block."""
+    return functools.reduce(
+        lambda total, part: tuple(a + b for a, b in zip(total, part, strict=True)),
+        each_block(work, rows, width),
+    )
+
+
+def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> Floats:
+    """Return ``(a * weights) @ b.T`` without a full-size temporary."""
+    other = a if b is None else b
+
+    def work(rows: slice) -> tuple[Floats]:
+        left = a[:, rows] if weights is None else a[:, rows] * weights[rows]
+        return (left @ other[:, rows].T,)
+
+    return sum_blocks(work, slice(0, a.shape[1]), max(len(a), 4))[0]
+
+
+def warm_start_rows(count: int) -> slice | None:
+    """Return evenly spaced rows on which to solve a large problem first."""
+    # The subsample grows with a huge problem, or its solution would be too far off.
+    step = min(count // _WARM_START_ROWS, 125)
+    return slice(0, count, step) if step >= 4 else None

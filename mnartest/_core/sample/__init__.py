@@ -1,0 +1,1 @@
+"""The rows in working form, and the variance that their sampling design gives."""

@@ -1,0 +1,139 @@
+"""How the rows were sampled: what turns influence values into a variance."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mnartest._core.numerics.blocks import Codes, Floats, gram
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A resample.
+
+    Attributes
+    ----------
+    rows : the rows drawn, with repeats.
+    variance : the sampling design of the resample.
+    factors : what multiplies each drawn row's weight, or None for no change.
+    """
+
+    rows: Codes
+    variance: Variance
+    factors: Floats | None = None
+
+
+class Variance(ABC):
+    """A sampling design. Values come as one row a variable, times any weights."""
+
+    name: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def df(self) -> float:
+        """The degrees of freedom of a variance. Infinite for independent rows."""
+
+    @property
+    def clusters(self) -> Codes | None:
+        """Each row's cluster, where the design names them."""
+        return None
+
+    @property
+    def n_clusters(self) -> int | None:
+        return None
+
+    @property
+    def is_independent(self) -> bool:
+        return math.isinf(self.df)
+
+    @abstractmethod
+    def pieces(self, values: Floats) -> Floats:
+        """Return columns whose outer products add up to the variance of the sums.
+
+        The sums are taken to have mean zero, as a test's null hypothesis says.
+        """
+
+    def covariance(self, influence: Floats) -> Floats:
+        """Return the covariance of an estimate whose error is the rows' mean."""
+        return gram(self.pieces(influence)) / influence.shape[1] ** 2
+
+    @abstractmethod
+    def take(self, rows: Codes) -> Variance:
+        """Return the design of distinct ``rows``. The others still count in it."""
+
+    @abstractmethod
+    def draw(self, pool: int, size: int, rng: np.random.Generator) -> Draw:
+        """Draw about ``size`` of the first ``pool`` rows, as the design would."""
+
+
+@dataclass(frozen=True)
+class Independent(Variance):
+    """Independent rows: the sandwich."""
+
+    name = "sandwich"
+
+    @property
+    def df(self) -> float:
+        return math.inf
+
+    def pieces(self, values: Floats) -> Floats:
+        return values
+
+    def take(self, rows: Codes) -> Variance:
+        return self
+
+    def draw(self, pool: int, size: int, rng: np.random.Generator) -> Draw:
+        return Draw(rng.integers(pool, size=size), self)
+
+
+@dataclass(frozen=True)
+class Clustered(Variance):
+    """Independent clusters. ``codes`` run below ``count``, and may leave some out."""
+
+    name = "cluster"
+    codes: Codes
+    count: int
+
+    @property
+    def df(self) -> float:
+        return self.count - 1
+
+    @property
+    def clusters(self) -> Codes:
+        return self.codes
+
+    @property
+    def n_clusters(self) -> int:
+        return self.count
+
+    def pieces(self, values: Floats) -> Floats:
+        return np.array([np.bincount(self.codes, row, self.count) for row in values])
+
+    def covariance(self, influence: Floats) -> Floats:
+        centred = influence - influence.mean(axis=1, keepdims=True)
+        return super().covariance(centred) * self.count / self.df
+
+    def take(self, rows: Codes) -> Variance:
+        return Clustered(self.codes[rows], self.count)
+
+    def draw(self, pool: int, size: int, rng: np.random.Generator) -> Draw:
+        present = np.unique(self.codes[:pool])
+        drawn = rng.integers(
+            len(present), size=max(round(len(present) * size / pool), 2)
+        )
+        rows, labels = members_of(self.codes[:pool], present[drawn])
+        return Draw(rows, Clustered(labels, len(drawn)))
+
+
+def members_of(codes: Codes, drawn: Codes) -> tuple[Codes, Codes]:
+    """Return the rows of the ``drawn`` clusters, and which draw brought each."""
+    sizes = np.bincount(codes, minlength=drawn.max() + 1)
+    labels = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    shift = np.cumsum(sizes)[drawn] - np.cumsum(sizes[drawn])
+    ordered = np.argsort(codes, kind="stable")
+    return ordered[np.arange(len(labels)) + shift[labels]], labels

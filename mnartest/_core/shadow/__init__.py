@@ -1,0 +1,1 @@
+"""What needs an instrument: its distribution, and the pseudo-likelihood."""

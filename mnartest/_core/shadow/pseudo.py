@@ -1,0 +1,152 @@
+"""The Zhao-Shao pseudo-likelihood, and the expectations of Lemma 1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mnartest._core.numerics.blocks import Floats, sum_blocks
+from mnartest._core.numerics.linalg import softmax_in_place
+from mnartest._core.numerics.newton import Point, Terms
+from mnartest._core.shadow.linear_normal import LinearNormal
+from mnartest._core.shadow.posterior import Posterior
+
+# Takes outcomes at the nodes and their rows; returns one weight per node or per row.
+NodeWeight = Callable[[Floats, slice], Floats]
+
+
+def pseudo_likelihood(
+    posterior: Posterior, theta: Floats, rows: slice, scores: Floats
+) -> Point:
+    """Evaluate over the respondents ``rows``, and write w h_i into ``scores``.
+
+    The point's ``fallback`` is the expected information.
+    """
+    fast = LinearNormal.if_applicable(posterior, theta)
+    terms = partial(_terms, posterior, theta) if fast is None else fast.terms
+    width = posterior.support.size // (1 if fast is None else 2)
+    return Point(*sum_blocks(lambda block: terms(block, scores), rows, max(width, 8)))
+
+
+def _terms(posterior: Posterior, theta: Floats, rows: slice, scores: Floats) -> Terms:
+    sample, model = posterior.sample, posterior.model
+    (beta, lam), y, w = model.split(theta), sample.y[rows], sample.weights[rows]
+    x, p, dispersed = sample.x[:, rows], len(beta), model.family.has_dispersion
+    own, grid = model.at(sample.predictor(beta, rows), lam), posterior.grid(theta, rows)
+    log_weights, cooling = posterior.prior(rows)
+
+    own_loglik, own_score = own.loglik(y), own.score(y)
+    mass, score = grid.loglik(y), grid.score(y)
+    curvature = grid.information(score)
+    own_slope = None
+    if dispersed:
+        own_slope, own_bend, own_stretch = own.dispersion_terms(y, own_loglik)
+        slope, bend, stretch = grid.dispersion_terms(y, mass)
+    if cooling is not None:
+        mass, score, curvature = mass * cooling, score * cooling, curvature * cooling
+        if dispersed:
+            slope, bend = slope * cooling, bend * cooling
+    mass += log_weights
+    value = w @ (own_loglik - softmax_in_place(mass))
+
+    def first(field: Floats) -> Floats:
+        """Return the sum over rows and cells of w * field * x."""
+        return posterior.expand(posterior.features @ field, rows)[:p] @ w
+
+    pulled = mass * score
+    mean = posterior.features @ pulled
+    expected, observed = np.zeros((2, len(theta), len(theta)))
+    expected[:p, :p] = _second(posterior, pulled * score, rows)
+    observed[:p, :p] = (x * (w * own.information(own_score))) @ x.T
+    observed[:p, :p] -= _second(posterior, mass * curvature, rows)
+    if dispersed:
+        stretched = mass * slope
+        mean = np.vstack([mean, stretched.sum(axis=0)])
+        expected[p, :p] = expected[:p, p] = first(pulled * slope)
+        expected[p, p] = np.einsum("ki,ki->i", stretched, slope) @ w
+        cross = x @ (w * own_score * own_stretch) - first(pulled * stretch)
+        observed[p, :p] = observed[:p, p] = cross
+        observed[p, p] = (own_bend - np.einsum("ki,ki->i", mass, bend)) @ w
+    m = posterior.expand(mean, rows)
+    expected -= (m * w) @ m.T
+    scores[:, rows] = w * posterior.expand(
+        posterior.compact(own_score, own_slope, rows) - mean, rows
+    )
+    total = value if own.invalid is None else -np.inf
+    return total, scores[:, rows].sum(axis=1), observed + expected, expected
+
+
+def _second(posterior: Posterior, field: Floats, rows: slice) -> Floats:
+    """Return the sum over rows and cells of w * field * x x'."""
+    sample, points = posterior.sample, posterior.support.points
+    u, w, count = sample.u[:, rows], sample.weights[rows], len(sample.u)
+    result = np.empty((len(sample.x), len(sample.x)))
+    result[:, :count] = posterior.expand(posterior.features @ field * w, rows) @ u.T
+    result[:count, count:] = result[count:, :count].T
+    if sample.multiplier is None:
+        result[count:, count:] = (points * (field @ w)) @ points.T
+    else:
+        factors = sample.multiplier[:, rows]
+        for j, factor in enumerate(factors):
+            by_cell = (factors * (factor * w)) @ field.T
+            result[count + j, count:] = (by_cell * points) @ points[j]
+    return result
+
+
+def expected_contrast(
+    posterior: Posterior,
+    theta: Floats,
+    weight: NodeWeight | None = None,
+    response: Floats | None = None,
+) -> tuple[Floats, Any]:
+    """Return E[weight(Y) {m(Y, u) - S(Y, x)} | x] for every row.
+
+    With no weight this is g, and with pi(y, u) it is delta. Given ``response``
+    probabilities, also return the sum of w E[pi (S - m) S' | x]: minus the expected
+    derivative of h + delta, which holds even if f(z | u) is wrong.
+    """
+    sample, result = posterior.sample, np.empty((len(theta), posterior.sample.n))
+    fast = LinearNormal.if_applicable(posterior, theta)
+    compute = (
+        partial(expectations, posterior, theta) if fast is None else fast.expectations
+    )
+
+    def work(rows: slice) -> tuple[Any]:
+        parts = compute(rows, weight, response is not None)
+        result[:, rows], *scored = (posterior.expand(part, rows) for part in parts)
+        if response is None:
+            return (0.0,)
+        w = -sample.weights[rows] * response[rows]
+        columns = [(scored[0] * w) @ sample.x[:, rows].T, *(s @ w for s in scored[1:])]
+        return (np.column_stack(columns),)
+
+    width = max(posterior.support.size, posterior.node_count * len(sample.z))
+    width = width if fast is None else width // 2
+    return result, sum_blocks(work, slice(0, sample.n), width)[0]
+
+
+def expectations(
+    posterior: Posterior,
+    theta: Floats,
+    rows: slice,
+    weight: NodeWeight | None,
+    slopes: bool,
+) -> list[Floats]:
+    """Return compact E[weight (m - S) | x]. With ``slopes``, add the same times the
+    score for the linear predictor, and times the score for any dispersion.
+    """
+    model, (beta, lam) = posterior.model, posterior.model.split(theta)
+    own = model.at(posterior.sample.predictor(beta, rows), lam)
+    y, mass = own.nodes(posterior.node_count)
+    masses = [
+        np.broadcast_to(mass if weight is None else mass * weight(y, rows), y.shape)
+    ]
+    if slopes:
+        masses.append(masses[0] * own.score(y))
+        if model.family.has_dispersion:
+            masses.append(masses[0] * own.dispersion_score(y))
+    contrasts = posterior.contrasts(theta, own, y, rows)
+    return [np.einsum("cji,ji->ci", contrasts, each) for each in masses]

@@ -1,0 +1,33 @@
+"""What the estimators need of a smoother."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from mnartest._core.mar.propensity import Propensity
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.sample.rows import Sample
+from mnartest._core.shadow.support import Support
+
+
+class Density(Protocol):
+    """An estimate of f(z | u) on a support."""
+
+    @property
+    def converged(self) -> bool: ...
+
+    def log_weights(self, rows: slice) -> Floats:
+        """Return log f(z_k | u_i), up to a constant for each row. Do not modify it."""
+
+
+class Smoother(Protocol):
+    """Estimates the two nuisance functions, pi(u) and f(z | u)."""
+
+    def support_size(self, sample: Sample) -> int:
+        """Return the number of cells for one continuous instrument."""
+
+    def response_probability(self, sample: Sample, spline: Propensity) -> Floats: ...
+
+    def density(
+        self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
+    ) -> Density: ...

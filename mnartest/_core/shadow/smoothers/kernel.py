@@ -1,0 +1,164 @@
+"""The paper's smoother: Nadaraya-Watson weights over all rows.
+
+The kernel is a Gaussian product on the continuous covariates, with exact matching on
+the discrete ones. With at most one continuous covariate the sums are binned and cost
+O(n). With more they are exact and cost O(n^2).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mnartest._core.mar.propensity import Propensity
+from mnartest._core.numerics.blocks import Codes, Floats, each_block
+from mnartest._core.sample.rows import Covariate, Sample
+from mnartest._core.shadow.support import Support
+
+_MAX_DISCRETE_VALUES = 8
+_BINS_PER_BANDWIDTH = 4
+_REACH = 6 * _BINS_PER_BANDWIDTH
+_CACHED_ELEMENTS = 2**22
+
+
+def is_continuous(covariate: Covariate) -> bool:
+    if covariate.is_factor:
+        return False
+    few = _MAX_DISCRETE_VALUES
+    values = covariate.values
+    return len(np.unique(values[:200])) > few or len(np.unique(values)) > few
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Kernel sums for each class, at grid points between which the rows lie."""
+
+    sums: Floats
+    left: Codes
+    fraction: Floats | None
+
+    def at(self, rows: slice) -> Floats:
+        left = self.left[rows]
+        values = self.sums.take(left, axis=1)
+        if self.fraction is not None:
+            values += self.fraction[rows] * (self.sums.take(left + 1, axis=1) - values)
+        return values
+
+
+@dataclass(frozen=True)
+class KernelDensity:
+    table: _Table
+    cached: Floats | None = None
+    converged: bool = True
+
+    def log_weights(self, rows: slice) -> Floats:
+        if self.cached is not None:
+            return self.cached[:, rows]
+        return np.log(np.maximum(self.table.at(rows), 1e-100))
+
+
+@dataclass(frozen=True)
+class KernelSmoother:
+    """The bandwidths are in standard deviations of each continuous covariate."""
+
+    response_bandwidth: float
+    density_bandwidth: float
+
+    @classmethod
+    def for_sample(cls, sample: Sample, bandwidth: float | None) -> KernelSmoother:
+        """By default undersmooth f, whose bias passes straight into the estimate.
+
+        With one covariate the smoothing bias and the bias from a row's own weight
+        shrink at the same rate at n^(-1/3). The factor of a half balances the two.
+        """
+        if bandwidth is not None:
+            return cls(bandwidth, bandwidth)
+        count = max(sum(map(is_continuous, sample.covariates)), 1)
+        return cls(sample.n ** (-1 / (3 + count)), 0.5 * sample.n ** (-1 / (2 + count)))
+
+    def support_size(self, sample: Sample) -> int:
+        """Grow with n, since without debiasing the grid's error stays in the fit."""
+        return int(np.clip(10 * sample.n**0.25, 70, 256))
+
+    def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
+        responded = sample.r.astype(np.intp)
+        table = _kernel_sums(sample, responded, 2, self.response_bandwidth)
+        no, yes = table.at(slice(None))
+        return yes / (yes + no)
+
+    def density(
+        self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
+    ) -> KernelDensity:
+        table = _kernel_sums(sample, support.cell, support.size, self.density_bandwidth)
+        density = KernelDensity(table)
+        if sample.n * support.size > _CACHED_ELEMENTS:
+            return density
+        return KernelDensity(table, density.log_weights(slice(None)))
+
+
+def _kernel_sums(
+    sample: Sample, label: Codes, classes: int, bandwidth: float
+) -> _Table:
+    """Sum the kernel weights of each class of ``label`` around every row."""
+    w = sample.weights
+    stratum, scaled = np.zeros(sample.n, dtype=np.intp), []
+    for covariate in sample.covariates:
+        values = covariate.values
+        if is_continuous(covariate):
+            centred = values - w @ values / sample.n
+            scaled.append(centred / (bandwidth * np.sqrt(w @ centred**2 / sample.n)))
+        else:
+            levels, codes = np.unique(values, return_inverse=True)
+            stratum = np.unique(stratum * len(levels) + codes, return_inverse=True)[1]
+
+    def tally(bins: Codes, weights: Floats, size: int) -> Floats:
+        flat = np.bincount(bins * classes + label, weights, size * classes)
+        return np.asarray(flat, float).reshape(size, classes)
+
+    if not scaled:
+        return _Table(tally(stratum, w, stratum.max() + 1).T.copy(), stratum, None)
+    if len(scaled) == 1:
+        return _binned(scaled[0], stratum, w, tally)
+    members = sparse.csr_array((w, (label, np.arange(sample.n))), (classes, sample.n))
+
+    def exact(rows: slice) -> Floats:
+        sums = np.zeros((classes, len(stratum[rows])))
+        for start in range(0, sample.n, 1024):
+            others = slice(start, start + 1024)
+            distance = sum((v[others, None] - v[rows]) ** 2 for v in scaled)
+            same = stratum[others, None] == stratum[rows]
+            sums += members[:, others] @ (np.exp(-0.5 * distance) * same)
+        return sums
+
+    sums = np.hstack(list(each_block(exact, slice(0, sample.n), sample.n)))
+    return _Table(sums, np.arange(sample.n), None)
+
+
+def _binned(
+    scaled: Floats,
+    stratum: Codes,
+    weights: Floats,
+    tally: Callable[[Codes, Floats, int], Floats],
+) -> _Table:
+    """Bin linearly, smooth, and interpolate. Only occupied grid points are kept."""
+    place = scaled * _BINS_PER_BANDWIDTH
+    floor = np.floor(place)
+    fraction = place - floor
+    floor += stratum * (np.ptp(floor) + _REACH + 2)
+    occupied = np.unique(floor)
+    grid = np.union1d(occupied, occupied + 1)
+    left, size = np.searchsorted(grid, floor), len(grid)
+    counts = tally(left, weights * (1 - fraction), size)
+    counts += tally(left + 1, weights * fraction, size)
+    near = np.arange(size)[:, None] + np.arange(-_REACH, _REACH + 1)
+    clipped = np.clip(near, 0, size - 1)
+    gap = grid[clipped] - grid[:, None]
+    # Binning and interpolation each add 1/6 to the kernel's variance.
+    kernel = np.exp(-0.5 * np.minimum(gap**2, 4e3) / (_BINS_PER_BANDWIDTH**2 - 1 / 3))
+    kernel *= (near == clipped) & (np.abs(gap) <= _REACH)
+    pointers = np.arange(size + 1) * near.shape[1]
+    band = sparse.csr_array((kernel.ravel(), clipped.ravel(), pointers), (size, size))
+    return _Table((band @ counts).T.copy(), left, fraction)

@@ -1,0 +1,113 @@
+"""The K support points on which f(z | u) is held."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.linalg import standardise
+from mnartest._core.sample.rows import Sample
+
+_FEW_VALUES = 32
+_CELLS_FOR_SEVERAL = 64
+
+
+@dataclass(frozen=True)
+class Support:
+    """Cells of the instrument, each represented by its mean.
+
+    ``spread`` holds each cell's covariance, flattened, and is None where every cell
+    is one distinct value. ``position`` orders the cells along the instrument, or
+    along its fitted effect where there are several.
+    """
+
+    points: Floats
+    cell: Codes
+    mass: Floats
+    position: Floats
+    spread: Floats | None
+
+    @property
+    def size(self) -> int:
+        return len(self.mass)
+
+
+def build_support(sample: Sample, effect: Floats, size: int) -> Support:
+    """Use about ``size`` cells a dimension. ``effect`` weights the rows of ``z``."""
+    z, w = sample.z, sample.weights
+    free = z if len(z) == 1 else standardise(z, w)
+    if len(free) == 1:
+        position = free[0]
+        cell, exact = _cells_on_a_line(position, size)
+    else:
+        position = effect @ z
+        cell, exact = _cells_in_space(z, free, position, w)
+    mass = np.asarray(np.bincount(cell, w), float)
+    used = mass > 0
+    cell, mass = (np.cumsum(used) - 1)[cell], mass[used]
+
+    def means(values: Floats) -> Floats:
+        return np.bincount(cell, w * values) / mass
+
+    points = np.array([means(row) for row in z])
+    spread = None
+    if not exact:
+        gaps = z - points[:, cell]
+        spread = np.array([means(a * b) for a in gaps for b in gaps])
+    return Support(points, cell, mass, means(position), spread)
+
+
+def _cells_on_a_line(z: Floats, size: int) -> tuple[Codes, bool]:
+    """Make cells narrow in proportion to the cube root of the density.
+
+    That minimises the variance lost within cells. No stretch of quantiles may claim
+    more than a few cells, so a long tail or an outlier cannot starve the bulk.
+    """
+    ordered = np.sort(z)
+    steps = np.flatnonzero(ordered[1:] > ordered[:-1])
+    if len(steps) < max(size, _FEW_VALUES):
+        return np.searchsorted(ordered[steps], z), True
+    n = len(z)
+    half = ndtr(np.linspace(ndtri(0.5 / n), 0, size + 1)[:-1])
+    low = np.unique((half * n).astype(int))
+    ranks = np.concatenate([low, n - 1 - low[::-1]])
+    quantiles = ordered[ranks]
+    claim = np.cbrt(np.diff(quantiles) ** 2 * np.diff(ranks))
+    claim = np.minimum(claim, 4 * np.median(claim[claim > 0]))
+    total = np.concatenate([[0.0], np.cumsum(claim)])
+    # An odd count of cells puts no edge on the centre of a symmetric set of values.
+    count = size | 1
+    edges = np.interp(np.arange(1, count) * total[-1] / count, total, quantiles)
+    return np.searchsorted(edges + 1e-9 * (edges[-1] - edges[0]), z), False
+
+
+def _cells_in_space(
+    z: Floats, free: Floats, position: Floats, weights: Floats
+) -> tuple[Codes, bool]:
+    """Use the distinct rows if they are few, and otherwise split cells in two."""
+    fingerprint = sum(row * np.sqrt(j + np.pi) for j, row in enumerate(z))
+    distinct, cell = np.unique(fingerprint, return_inverse=True)
+    if len(distinct) <= max(_CELLS_FOR_SEVERAL, 2 * len(free) + 2):
+        return cell, True
+    # The likelihood varies only along the fitted effect, so that needs the most cells.
+    stretched = np.vstack([free, 3 * standardise(position[None], weights)])
+
+    def entry(rows: Codes, label: int) -> tuple[float, int, Codes, Any]:
+        centred = stretched[:, rows]
+        centred -= centred.mean(axis=1, keepdims=True)
+        values, vectors = np.linalg.eigh(centred @ centred.T)
+        return -values[-1], label, rows, vectors[:, -1] @ centred > 0
+
+    heap = [entry(np.arange(len(cell)), 0)]
+    while len(heap) < _CELLS_FOR_SEVERAL and heap[0][0] < -1e-12:
+        _, label, rows, side = heapq.heappop(heap)
+        heapq.heappush(heap, entry(rows[side], label))
+        heapq.heappush(heap, entry(rows[~side], len(heap)))
+    for _, label, rows, _ in heap:
+        cell[rows] = label
+    return cell, False

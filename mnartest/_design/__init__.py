@@ -1,0 +1,1 @@
+"""From users' formulas, columns and arrays to a checked ``Design``."""

@@ -1,0 +1,250 @@
+"""Any column as float64 numbers, or as the codes of a factor."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mnartest._base.errors import MNARTestError
+from mnartest._base.wording import count_of, listing
+from mnartest._core.numerics.blocks import Floats
+from mnartest._design.limits import MAX_COLUMNS, check_levels
+
+Mask = NDArray[np.bool_]
+
+_NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+_TIMES = {
+    "datetime64",
+    "datetime",
+    "date",
+    "timedelta64",
+    "timedelta",
+    "time",
+    "period",
+}
+_MISSING_WORDS = {"", ".", "?", "na", "n/a", "#n/a", "nan", "<na>", "null"}
+_NUMBER_TEXT = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_DATE_TEXT = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{2,4}([ T].*)?")
+_EXACT_INTEGERS = 2**53
+_SAMPLE_ROWS = 20_000
+_LEVELS_READ = 10 * MAX_COLUMNS  # dropped rows may yet take some levels with them
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers, or the codes 0, 1, ... of ``levels``. NaN marks a missing value.
+
+    ``values`` may share memory with the user's data: copy it before keeping it.
+    """
+
+    name: str
+    values: Floats
+    kind: Literal["number", "bool", "text", "category"] = "number"
+    levels: tuple[Any, ...] = ()
+
+    @property
+    def is_factor(self) -> bool:
+        return self.kind != "number"
+
+    @property
+    def codes(self) -> NDArray[np.intp]:
+        return self.values.astype(np.intp)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(str, self.levels))
+
+    def take(self, rows: Mask | None) -> Column:
+        """Keep ``rows``, which have no missing value, and the levels that they use."""
+        column = self if rows is None else replace(self, values=self.values[rows])
+        if not self.is_factor:
+            return column
+        used = np.bincount(column.codes, minlength=len(self.levels)) > 0
+        if used.all():
+            return column
+        return replace(
+            column,
+            values=(np.cumsum(used, dtype=np.float64) - 1)[column.codes],
+            levels=tuple(self.levels[i] for i in np.flatnonzero(used)),
+        )
+
+    def as_factor(self) -> Column:
+        """Make a level of each distinct number."""
+        if self.is_factor:
+            return self
+        check_levels(self.name, len(pd.unique(_sample(self.values))))
+        codes, distinct = pd.factorize(self.values, sort=True)
+        check_levels(self.name, len(distinct))
+        if np.abs(distinct).max(initial=0) >= _EXACT_INTEGERS:
+            raise MNARTestError(
+                f"{self.name!r} has numbers too long to tell apart as levels. "
+                "Convert the column to text, with .astype(str)."
+            )
+        return _factor(self.name, codes, distinct.tolist())
+
+    def recode(self, levels: Sequence[Any], where: str) -> Column:
+        """Code a complete factor by ``levels``. ``where`` says whose they are."""
+        position = {level: i for i, level in enumerate(levels)}
+        unknown = [level for level in self.levels if level not in position]
+        if unknown:
+            raise MNARTestError(
+                f"{self.name!r} holds {listing(unknown)}, not among the levels "
+                f"{where}: {listing(levels)}."
+            )
+        lookup = np.array([position[level] for level in self.levels], dtype=float)
+        return replace(self, values=lookup[self.codes], levels=tuple(levels))
+
+    def to_series(self) -> pd.Series:
+        """Return a complete column as a new Series, for use in an expression."""
+        if self.kind == "number":
+            return pd.Series(self.values, copy=True)
+        if self.kind == "category":
+            levels = pd.Index(self.levels, dtype=object)
+            return pd.Series(pd.Categorical.from_codes(self.codes, levels))
+        kind = bool if self.kind == "bool" else object
+        return pd.Series(np.array(self.levels, dtype=kind)[self.codes], dtype=kind)
+
+
+def read_column(values: Any, name: str) -> Column:
+    """Normalise a Series, an extension array or a one-dimensional array."""
+    dtype = values.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
+        plain = values.to_numpy() if isinstance(values, pd.Series) else values
+        return Column(name, np.asarray(plain, dtype=np.float64))
+    if isinstance(dtype, np.dtype) and dtype.kind == "b":
+        return Column(name, np.asarray(values, dtype=np.float64), "bool", (False, True))
+    if isinstance(dtype, pd.CategoricalDtype):
+        factor = pd.Categorical(values)
+        if len(factor.categories) > _LEVELS_READ:
+            check_levels(name, len(np.unique(_sample(factor.codes))))
+            factor = factor.remove_unused_categories()
+        return _factor(name, factor.codes, factor.categories.tolist())
+    series = pd.Series(
+        values, dtype=object if dtype.kind in "SU" else dtype, copy=False
+    )
+    held = pd.api.types.infer_dtype(series, skipna=True)
+    if dtype.kind in "mM" or held in _TIMES:
+        raise _dates_error(name, series.dropna().head(2).astype(str).tolist())
+    if dtype.kind == "c" or held == "complex":
+        raise MNARTestError(f"{name!r} holds complex numbers. Give real ones.")
+    if dtype.kind == "b" or held == "boolean":
+        return Column(name, _floats(series), "bool", (False, True))
+    if dtype.kind in "iuf" or held in _NUMBERS:
+        return Column(name, _floats(series))
+    return _read_text(series, name)
+
+
+def read_numbers(values: Any, name: str, advice: str = "") -> Floats:
+    """Read a column that must be numbers. True and False count as 1 and 0."""
+    column = read_column(values, name)
+    if column.kind in ("text", "category"):
+        check_text(column)
+        raise MNARTestError(
+            f"{name!r} must be numbers, but it holds the levels "
+            f"{listing(column.levels)}. {advice}".strip()
+        )
+    return column.values
+
+
+def check_text(column: Column) -> None:
+    """Refuse text that is really numbers or dates: it would give a dummy a value."""
+    if column.kind != "text":
+        return
+    name, labels = column.name, column.labels
+    dates = [text for text in labels if _DATE_TEXT.fullmatch(text.strip())]
+    if 2 * len(dates) > len(labels):
+        raise _dates_error(name, dates[:2])
+    stray = [text for text in labels if not _NUMBER_TEXT.fullmatch(text.strip())]
+    numbers = len(labels) - len(stray)
+    words = [text for text in stray if not means_missing(text)]
+    if numbers <= len(words) or (numbers <= 2 and not stray):
+        return
+    if stray:
+        cause = (
+            f", with {listing(stray)} among them. If those mean missing, declare "
+            "them with na_values= (--na-values) when reading the file, or use "
+            "pd.to_numeric(..., errors='coerce')"
+        )
+    else:
+        cause = f", such as {listing(labels[:3])}. Convert it with pd.to_numeric"
+    raise MNARTestError(
+        f"{name!r} holds numbers as text{cause}. If the values are categories, "
+        "wrap the name in C()."
+    )
+
+
+def check_finite(values: Floats, name: str) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise MNARTestError(
+            f"{name!r} is infinite in {count_of(int(infinite.sum()), 'row')}. "
+            "Dropping them would change the missingness under test, so correct "
+            "them, or set them to NaN if they are truly missing."
+        )
+
+
+def means_missing(text: str) -> bool:
+    return text.strip().casefold() in _MISSING_WORDS
+
+
+def _floats(series: pd.Series) -> Floats:
+    if series.dtype == object:
+        series = series.where(series.notna(), np.nan)
+    return series.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _read_text(series: pd.Series, name: str) -> Column:
+    try:
+        if len(series) > _SAMPLE_ROWS:  # refuse an identifier before hashing it all
+            _check_distinct(name, _sample(series.array).unique())
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise MNARTestError(
+            f"{name!r} holds lists or other containers. Give one value in each row."
+        ) from None
+    _check_distinct(name, distinct)
+    texts = [_as_text(value) for value in distinct.tolist()]
+    levels = sorted(set(texts))
+    position = {text: i for i, text in enumerate(levels)}
+    lookup = np.array([*(position[text] for text in texts), np.nan])
+    return Column(name, lookup[codes], "text", tuple(levels))
+
+
+def _check_distinct(name: str, distinct: Any) -> None:
+    if len(distinct) > _LEVELS_READ:
+        texts = tuple(_as_text(v) for v in distinct[:_SAMPLE_ROWS] if not pd.isna(v))
+        check_text(Column(name, np.empty(0), "text", texts))
+        check_levels(name, len(distinct))
+
+
+def _as_text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _sample(values: Any) -> Any:
+    return values[:: max(1, len(values) // _SAMPLE_ROWS)]
+
+
+def _factor(name: str, codes: Any, levels: list[Any]) -> Column:
+    values = np.where(codes < 0, np.nan, codes.astype(np.float64))
+    return Column(name, values, "category", tuple(map(_plain_level, levels)))
+
+
+def _plain_level(level: Any) -> Any:
+    """Name a level 2 and not 2.0, whether or not a NaN made its column float."""
+    if isinstance(level, float) and level.is_integer() and abs(level) < _EXACT_INTEGERS:
+        return int(level)
+    return level if isinstance(level, str | int | float) else str(level)
+
+
+def _dates_error(name: str, examples: list[str]) -> MNARTestError:
+    return MNARTestError(
+        f"{name!r} holds dates or times, such as {listing(examples)}. Make a column "
+        "of numbers from it first, such as the year or the days since the start."
+    )

@@ -1,0 +1,124 @@
+"""The public reader: open the source, find its format and hand it to that reader."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+
+import pandas as pd
+
+from mnartest._base.errors import MNARTestError, issue_warnings
+from mnartest._files.excel import read_excel
+from mnartest._files.parquet import read_parquet
+from mnartest._files.rds import read_rds
+from mnartest._files.request import Request
+from mnartest._files.source import plain_file, source_name
+from mnartest._files.statistical import FUNCTIONS, read_statistical
+from mnartest._files.text import read_text
+
+_Reader = Callable[[Path, Request], pd.DataFrame]
+
+# Each format's reader, and the options that only some formats have.
+_READERS: dict[str, tuple[_Reader, set[str]]] = {
+    "text": (read_text, {"sep", "decimal", "encoding", "header_row"}),
+    "Excel": (read_excel, {"sheet", "decimal", "header_row"}),
+    "Parquet": (read_parquet, set()),
+    "rds": (read_rds, {"encoding"}),
+    **{kind: (partial(read_statistical, kind), {"encoding"}) for kind in FUNCTIONS},
+}
+
+
+def read_table(
+    path: str | os.PathLike[str] | IO[Any],
+    *,
+    columns: Iterable[str] | Callable[[list[str]], Iterable[str]] | None = None,
+    na_values: float | str | Iterable[float | str] | Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    fill: bool = False,
+    labels: bool = True,
+) -> pd.DataFrame:
+    """Read a text, Excel, Stata, SPSS, SAS, R or Parquet file into a data frame.
+
+    The format and the layout are found from the content. Most options are needed
+    only when an error or a warning asks for them.
+
+    Parameters
+    ----------
+    path : path or open file
+        The file, which may be compressed with gzip, bzip2, xz or zip.
+    columns : list of str, or callable, optional
+        The columns to read, or a function that picks them from the list of names.
+    na_values : code, list of codes or dict, optional
+        More codes for a missing value. A number matches however it is spelt. A dict
+        gives codes by column, with the key ``"*"`` for every column.
+    sheet : str, optional
+        The name of a workbook's sheet. The default is the first that has content.
+    sep : str, optional
+        The one character between fields, or ``"whitespace"`` for runs of blanks.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one may then separate thousands.
+    encoding : str, optional
+        The encoding of the text, such as ``"cp1251"``.
+    header_row : int, optional
+        The line or spreadsheet row that holds the column names, counting from 1.
+    fill : bool, default False
+        Take a line with too few fields to end in missing values.
+    labels : bool, default True
+        Make a factor of a column whose values all have value labels. With False it
+        keeps its numeric codes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Numbers, booleans, text and factors, with NaN or NA where a value is missing.
+
+    Raises
+    ------
+    MNARTestError
+        If the file cannot be read, or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import io, mnartest
+    >>> file = io.StringIO("dose;response\\n0,5;-99\\n1,5;2,25\\n")
+    >>> mnartest.read_table(file, na_values=-99)
+       dose  response
+    0   0.5       NaN
+    1   1.5      2.25
+    """
+    name = source_name(path)
+    try:
+        with TemporaryDirectory(prefix="mnartest-") as scratch:
+            request = Request(
+                name=name,
+                scratch=Path(scratch),
+                columns=columns,
+                na_values=na_values,
+                sheet=sheet,
+                sep=sep,
+                decimal=decimal,
+                encoding=encoding,
+                header_row=header_row,
+                fill=fill,
+                labels=labels,
+            )
+            file, kind = plain_file(path, request)
+            reader, options = _READERS[kind]
+            request.check_applies(kind, options)
+            frame = reader(file, request)
+    except OSError as error:
+        raise MNARTestError(
+            f"Cannot read {name}: {error.strerror or error}."
+        ) from error
+    if not len(frame):
+        raise request.error("it has no rows of data.")
+    issue_warnings(request.notes)
+    return frame

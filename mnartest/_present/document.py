@@ -1,0 +1,108 @@
+"""What a summary says, apart from any format. All of its text is unescaped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from mnartest._base.wording import printable
+from mnartest._present.cells import Number, width
+
+Row = tuple[str, ...]
+Kind = Literal["facts", "settings", "numbers", "tests", "matrix"]
+_LONGEST_HEADING = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of each row is its label, and ``legend`` is read below it.
+
+    ``"facts"`` and ``"settings"`` have one value to a label and no header; settings are
+    short enough to stand two abreast. ``"tests"`` end in a column of prose. A
+    ``"matrix"`` has the same labels on its rows and columns.
+    """
+
+    kind: Kind
+    title: str
+    header: Row
+    rows: tuple[Row, ...]
+    legend: str = ""
+
+    @property
+    def lines(self) -> tuple[Row, ...]:
+        return (self.header, *self.rows) if self.header else self.rows
+
+    def widths(self, measure: Callable[[str], int] = width) -> list[int]:
+        return [max(map(measure, column)) for column in zip(*self.lines, strict=True)]
+
+    def is_prose(self, column: int) -> bool:
+        """Say whether a column holds words, which are aligned to the left."""
+        if column == 0 or not self.header:
+            return True
+        return self.kind == "tests" and column == len(self.header) - 1
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    tables: tuple[Table, ...]
+    verdict: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def table(
+    kind: Kind,
+    title: str,
+    header: Sequence[str],
+    rows: Iterable[Iterable[str]],
+    legend: str = "",
+) -> Table:
+    """Build a table from text that may hold anything."""
+
+    def clean(row: Iterable[str]) -> Row:
+        return tuple(c if isinstance(c, Number) else printable(c) for c in row)
+
+    return Table(
+        kind,
+        printable(title),
+        clean(header),
+        tuple(map(clean, rows)),
+        printable(legend),
+    )
+
+
+def column_blocks(
+    whole: Table, room: int, label_room: int, measure: Callable[[str], int] = width
+) -> list[Table]:
+    """Cut a table of numbers into blocks of columns, each within ``room`` characters.
+
+    The labels count for at most ``label_room``. A matrix whose names are too long
+    to head its columns has them numbered.
+    """
+    if whole.kind == "matrix" and max(map(measure, whole.header)) > _LONGEST_HEADING:
+        marks = [f"({j})" for j in range(1, len(whole.header))]
+        rows = tuple(
+            (f"{mark} {row[0]}", *row[1:])
+            for mark, row in zip(marks, whole.rows, strict=True)
+        )
+        whole = replace(whole, header=("", *marks), rows=rows)
+    label, *widths = whole.widths(measure)
+    left = 0
+    spans: list[list[int]] = []
+    for column, size in enumerate(widths, 1):
+        if size + 2 > left:
+            spans.append([0])
+            left = room - min(label, label_room)
+        spans[-1].append(column)
+        left -= size + 2
+    return [
+        Table(
+            whole.kind,
+            whole.title if span is spans[0] else f"{whole.title} (continued)",
+            tuple(whole.header[j] for j in span),
+            tuple(tuple(row[j] for j in span) for row in whole.rows),
+            whole.legend if span is spans[-1] else "",
+        )
+        for span in spans
+    ]

@@ -1,0 +1,135 @@
+"""The verdict, summary and plots of the gold-standard analysis."""
+
+from __future__ import annotations
+
+import math
+
+from mnartest._analyses.gold_standard import GoldStandard
+from mnartest._base.wording import in_words
+from mnartest._present import tables
+from mnartest._present.cells import count, number, p_equals, percent
+from mnartest._present.document import Document, Table, table
+
+_CAVEAT = (
+    "These checks take the gold standard for the true outcome, and the log odds of "
+    "response to be linear in each term. A curved effect that the formula leaves out "
+    "can show up as an effect of the instrument or of the outcome."
+)
+
+
+def document(found: GoldStandard, alpha: float) -> Document:
+    title, notes = "Check Against a Gold Standard", (*found.notes, _CAVEAT)
+    return Document(title, _tables(found, alpha), verdict(found, alpha), notes)
+
+
+def verdict(found: GoldStandard, alpha: float) -> str:
+    gold, z = found.gold_name, in_words(found.test.design.instrument_names)
+    given = "Given the covariates and the instrument,"
+    findings = (
+        (
+            found.relevance_test.pvalue,
+            "the instrument's relevance",
+            (f"the instrument ({z}) predicts {gold}", ", as it must."),
+            (
+                f"the instrument ({z}) does not clearly predict {gold}",
+                ", so it may be too weak to use.",
+            ),
+        ),
+        (
+            found.instrument_test.pvalue,
+            "A direct effect of the instrument on response",
+            (
+                f"Given {gold}, the instrument still predicts response",
+                ", so it looks invalid, and a rejection by the main test need not mean "
+                "MNAR.",
+            ),
+            (
+                "No direct effect of the instrument on response was found",
+                ". That does not prove it valid: see how large an effect the intervals "
+                "allow.",
+            ),
+        ),
+        (
+            found.outcome_test.pvalue,
+            "The outcome's effect on response",
+            (
+                f"{given} {gold} predicts response",
+                ": the outcome looks missing not at random.",
+            ),
+            (
+                f"{given} {gold} does not clearly predict response",
+                ". That does not prove MAR.",
+            ),
+        ),
+    )
+    sentences = [f"At the {100 * alpha:g}% level,"]
+    for p, subject, yes, no in findings:
+        if math.isnan(p):
+            sentences.append(f"{subject} could not be tested: see the notes.")
+        else:
+            sentences.append(f" ({p_equals(p)})".join(yes if p < alpha else no))
+    return " ".join(sentences)
+
+
+def _tables(found: GoldStandard, alpha: float) -> tuple[Table, ...]:
+    model, design = found.test, found.test.design
+    covariance = "model-based" if design.weights is None else "sandwich"
+    facts = [
+        ("Family", model.family),
+        ("Link", model.link),
+        (
+            "Covariance type",
+            covariance if design.variance.is_independent else design.variance.name,
+        ),
+        ("No. observations", count(found.nobs)),
+        ("Gold standard missing", count(found.nobs_dropped)),
+        ("Tests", "Wald"),
+    ]
+    regressions = (
+        tables.coefficient_table(title, list(fit.index), fit.params, fit.bse, alpha)
+        for title, fit in (
+            ("Relevance: regression of the gold standard", found.relevance),
+            ("Response: logistic regression of being observed", found.response),
+        )
+    )
+    tests = [
+        (label, *tables.chi_square_cells(test), question)
+        for label, test, question in (
+            (
+                "Relevance",
+                found.relevance_test,
+                "Does the instrument predict the outcome?",
+            ),
+            (
+                "Instrument",
+                found.instrument_test,
+                "Does it affect response directly?",
+            ),
+            (
+                "Outcome",
+                found.outcome_test,
+                "Does the outcome affect response (MNAR)?",
+            ),
+        )
+    ]
+    compared = [
+        ("Largest difference", number(found.largest_difference)),
+        (
+            "Share of rows that differ by more than 0.1",
+            percent(found.share_different),
+        ),
+    ]
+    return (
+        tables.model_table(design, [("Gold standard", found.gold_name)]),
+        table("settings", "Settings and counts", (), facts),
+        *regressions,
+        table(
+            "numbers",
+            "Response probabilities with the gold standard (MNAR) and without (MAR)",
+            ("", "value"),
+            compared,
+        ),
+        table(
+            "tests", "Tests", tables.TEST_HEADER, tests, "A small p-value answers yes."
+        ),
+    )

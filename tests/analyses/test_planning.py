@@ -1,0 +1,142 @@
+"""Power, the placebo experiment and the bootstrap."""
+
+import io
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mnartest
+from mnartest import MNARTestError, MNARTestWarning, mar_test, simulate
+from mnartest._base import progress
+from mnartest._core.inference import engine
+from mnartest._core.sample.variance import Clustered
+from tests.core.helpers import fitted
+
+DATA = simulate.paper_design(500, c1=0.2, rng=0)
+
+
+@pytest.fixture(scope="module")
+def res():
+    return mar_test("y ~ u | z", DATA)
+
+
+def test_power_is_a_noncentral_chi_square_tail(res):
+    table = res.power([0.0, 0.3], nobs=2000, alpha=0.01)
+    critical = stats.chi2.isf(0.01, table["df"])
+    expected = stats.ncx2.sf(critical, table["df"], table["noncentrality"])
+    np.testing.assert_allclose(table["power"], expected)
+    np.testing.assert_allclose(table["power"][:2], 0.01)
+
+
+def test_score_noncentrality_has_a_closed_form():
+    """Without covariates it is n pi (1 - pi) effect^2 Var E[Y | Z]."""
+    frame = simulate.paper_design(2000, b_z=2.0, c2=0.0, rng=0)
+    res = mar_test("y ~ 1 | z", frame)
+    pi = frame["y"].notna().mean()
+    expected = 2000 * pi * (1 - pi) * 0.01 * res.mar.predict().var(ddof=0)
+    table = res.power(0.1).set_index("test")["noncentrality"]
+    assert table["score"] == pytest.approx(expected)
+    assert 0.8 * expected < table["hausman"] < 1.2 * expected
+
+
+def test_sample_size_is_the_smallest_that_gives_the_power(res):
+    for i, row in enumerate(res.power(0.3, power=0.8).itertuples()):
+        assert res.power(0.3, nobs=row.nobs - 1)["power"][i] < 0.8 <= row.power
+
+
+def test_dependence_is_taken_up_to_a_constant(res):
+    shifted = res.power(0.1, dependence=lambda y: 3 * y + 50)
+    np.testing.assert_allclose(shifted["power"], res.power(0.3)["power"])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: r.power("big"), "finite numbers"),
+        (lambda r: r.power(0.3, power=80), "between 0 and 1"),
+        (lambda r: r.power(0.0, power=0.8), "other than zero"),
+        (lambda r: r.power(0.3, power=0.8, nobs=10), "leave out nobs"),
+        (lambda r: r.power(0.3, dependence=np.log), "finite numbers"),
+        (lambda r: r.placebo(covariate="z"), "one of 'u'"),
+        (lambda r: r.placebo(missing_share=1), "between 0 and 1"),
+        (lambda r: r.bootstrap(n_resamples=0), "at least 1"),
+        (lambda r: r.verdict(5), "between 0 and 1"),
+    ],
+)
+def test_bad_arguments(res, call, message):
+    with pytest.raises(MNARTestError, match=message):
+        call(res)
+
+
+def test_placebo_shows_the_false_alarms_of_T_on_real_data():
+    data = mnartest.datasets.load("nhanes_bodyfat")
+    table = mar_test("bodyfat ~ age + female | bmi", data).placebo(
+        n_resamples=40, nobs=2000
+    )
+    rates = table.set_index("test")["rate"]
+    assert rates["hausman"] > 0.6
+    assert rates["robust"] < 0.2
+
+
+def test_bootstrap_agrees_with_the_large_sample_results(res):
+    boot = res.bootstrap(n_resamples=150, n_jobs=2)
+    np.testing.assert_allclose(boot.mar.std(), res.mar.bse, rtol=0.25)
+    np.testing.assert_allclose(boot.mnar.std(), res.mnar.bse, rtol=0.25)
+    assert boot.pvalue == pytest.approx(res.pvalue, abs=0.1)
+    assert boot.robust_pvalue == pytest.approx(res.robust_pvalue, abs=0.1)
+    bounds = boot.conf_int()
+    assert res.mnar.params.between(bounds["mnar_lower"], bounds["mnar_upper"]).all()
+    few = res.bootstrap(n_resamples=3)
+    pd.testing.assert_frame_equal(few.mnar, boot.mnar[:3], check_exact=True)
+
+
+def test_bootstrap_resamples_clusters():
+    copies = pd.concat([DATA[:150].assign(person=np.arange(150))] * 5)
+    res = mar_test("y ~ u | z", copies, groups="person")
+    np.testing.assert_allclose(
+        res.bootstrap(n_resamples=60).mar.std(), res.mar.bse, rtol=0.35
+    )
+    groups = np.array([2, 0, 1, 2, 0, 2])
+    draw = Clustered(groups, 3).draw(6, 6, np.random.default_rng(0))
+    rows, labels = draw.rows, draw.variance.clusters
+    for label in range(3):
+        drawn = rows[labels == label]
+        assert list(drawn) == list(np.flatnonzero(groups == groups[drawn[0]]))
+
+
+@pytest.mark.parametrize("name", ["gaussian-crossed", "poisson", "gamma-log"])
+def test_bootstrap_coefficients_are_on_the_users_scale(name):
+    res = fitted(name)
+    centre = res.bootstrap(n_resamples=12).mar.mean()
+    assert (abs(centre - res.mar.params) < res.mar.bse).all()
+
+
+def test_failed_resamples_are_reported():
+    rare = pd.Series(False, DATA.index)
+    rare[DATA["y"].first_valid_index()] = True
+    with pytest.warns(MNARTestWarning, match="resamples could not be fitted"):
+        boot = mar_test("y ~ u + g | z", DATA.assign(g=rare)).bootstrap(n_resamples=12)
+    assert 0 < boot.failed < 12
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_a_long_fit_shows_progress_and_stops_cleanly(monkeypatch, res):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress, "_DELAY", 0.0)
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(engine, "fit_mnar", interrupt)
+        mar_test("y ~ u | z", simulate.paper_design(30_000, rng=0))
+    assert "response model" in sys.stderr.getvalue()
+    assert not [t for t in threading.enumerate() if "ThreadPoolExecutor" in t.name]
+    assert mar_test("y ~ u | z", DATA).statistic == res.statistic
