@@ -170,7 +170,7 @@ class FittedTest:
             "difference": difference,
             "difference_se": error,
             "z": z,
-            "pvalue": two_sided_pvalue(z),
+            "pvalue": two_sided_pvalue(z, self.df),
             "relative_bias": relative,
         }
         return pd.DataFrame(columns, index=list(mar.names))

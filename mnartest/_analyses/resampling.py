@@ -172,14 +172,15 @@ def _bootstrap_once(
     refit: _Refit, theta: Floats, response: Floats, rng: np.random.Generator
 ) -> Record:
     sample, model, record = refit.sample, refit.model, {}
-    draw = sample.variance.draw(sample.n, sample.n, rng)
-    rows = draw.rows
-    y = np.append(sample.y, np.nan)[np.minimum(rows, sample.n_observed)]
+    draw = sample.variance.perturb(sample.n, rng)
+    y = np.append(sample.y, np.nan)[np.minimum(draw.rows, sample.n_observed)]
     if (plain := refit(draw, y)) is not None:
         coding = sample.coding @ plain.sample.coding
         record["mar"] = coding @ model.split(plain.mar.theta)[0]
         record["mnar"] = coding @ model.split(plain.mnar.theta)[0]
     beta, lam = model.split(theta)
+    draw = sample.variance.draw(sample.n, sample.n, rng)
+    rows = draw.rows
     with np.errstate(all="ignore"):
         y = model.family.draw(
             model.at(sample.predictor(beta)[rows], lam).mean, lam, rng

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -65,6 +66,8 @@ class Design:
     weights: Floats | None = None  # positive, as given
     basis: Floats | None = None  # the user's own columns for the smoothers
     notes: tuple[Note, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)  # readable names
+    origin: Mapping[str, Any] | None = None  # read_table's path and options, if known
 
     @property
     def covariate_names(self) -> list[str]:

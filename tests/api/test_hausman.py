@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy import stats
+from statsmodels.stats import multivariate
 
 from mnartest import MNARTestError, hausman
 
@@ -25,11 +25,27 @@ def test_two_means_give_the_paired_t_test():
     assert (test.statistic, test.df) == (pytest.approx(paired**2 * 200 / 199), 1)
 
 
-def test_clusters_give_the_score_form_of_the_sandwich():
+def test_clusters_give_hotellings_test_of_their_totals():
     groups = np.arange(200) // 5
     test = hausman(mean_of(X), mean_of(Y), groups=groups)
-    totals = pd.DataFrame(Y - X).groupby(groups).sum()
-    assert test.statistic == pytest.approx(sm.OLS(np.ones(40), totals).fit().ess)
+    expected = multivariate.test_mvmean(pd.DataFrame(Y - X).groupby(groups).sum())
+    assert test.statistic == pytest.approx(expected.t2)
+    assert test.pvalue == pytest.approx(expected.pvalue)
+
+
+def test_more_coefficients_than_the_clusters_allow_give_no_test():
+    test = hausman(mean_of(X), mean_of(Y), groups=np.arange(200) % 2)
+    assert test.df == 2
+    assert np.isnan([test.statistic, test.pvalue]).all()
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(200), pd.RangeIndex(400, 0, -2)])
+def test_a_series_of_groups_is_paired_by_its_index(index):
+    first, second = (mean_of(pd.DataFrame(v, index)) for v in (X, Y))
+    groups = pd.Series(np.arange(200) // 5, index)
+    expected = hausman(first, second, groups=groups.to_numpy())
+    shuffled = hausman(first, second, groups=groups.sample(frac=1, random_state=0))
+    assert shuffled.statistic == pytest.approx(expected.statistic)
 
 
 def test_labels_pair_the_coefficients_and_the_rows():

@@ -55,7 +55,9 @@ def test_T_is_the_quadratic_form_of_what_is_shown(design, options):
     res = fitted("gaussian", fit=options, **design)
     d = res.comparison()["difference"]
     assert res.statistic == pytest.approx(res.nobs * d @ np.linalg.solve(res.W, d))
-    assert res.pvalue == pytest.approx(stats.chi2.sf(res.statistic, 3))
+    hotelling = stats.f(3, 37, scale=3 * 39 / 37)
+    law = hotelling if "clusters" in design else stats.chi2(3)
+    assert res.pvalue == pytest.approx(law.sf(res.statistic))
     assert mnartest.hausman(res.mar, res.mnar).statistic == pytest.approx(res.statistic)
     if "clusters" not in design:
         gap = res.mnar.influence - res.mar.influence

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
@@ -19,12 +20,28 @@ _SINGULAR = 1e-7  # W over the first estimator's variance, where the two coincid
 
 @dataclass(frozen=True)
 class ChiSquare:
+    """A Wald statistic.
+
+    Attributes
+    ----------
+    statistic, df : it is chi-square on ``df`` if its variance is known.
+    design_df : the degrees of freedom of that variance. If they are finite, the
+        statistic is Hotelling's, and is referred to the F distribution.
+    """
+
     statistic: float
     df: int
+    design_df: float = math.inf
 
     @property
     def pvalue(self) -> float:
-        return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
+        if not self.df:
+            return 1.0
+        if math.isinf(self.design_df):
+            return float(chdtrc(self.df, self.statistic))
+        left = self.design_df - self.df + 1
+        ratio = self.statistic * left / (self.df * self.design_df)
+        return float(fdtrc(self.df, left, ratio))
 
 
 def robust_pvalue(score: ChiSquare, selection: ChiSquare) -> float:
@@ -58,13 +75,15 @@ def hausman(
 ) -> Hausman:
     """Return T = n d' W^- d (Theorem 1) from two estimators' influence values."""
     n, gap = first.shape[1], second - first
-    if not variance.is_independent:
-        # Centring on the null, not on the estimate, holds the level with few clusters.
-        gap += (difference - gap.mean(axis=1))[:, None]
     W = gram(variance.pieces(gap)) / n
-    root = root_inverse(W, gram(first) / n, _SINGULAR)
-    statistic = n * float(((root @ difference) ** 2).sum())
-    return Hausman(ChiSquare(statistic, len(root)), W, root)
+    yardstick = gram(first) / n
+    root = root_inverse(W, yardstick, _SINGULAR)
+    statistic, df = n * float(((root @ difference) ** 2).sum()), len(root)
+    if len(W) > variance.df:  # W may be singular only for want of clusters
+        df = len(root_inverse(gram(gap) / n, yardstick, _SINGULAR))
+    if df > variance.df:
+        statistic = math.nan
+    return Hausman(ChiSquare(statistic, df, variance.df), W, root)
 
 
 def adjust_for_leverage(first: Floats, second: Floats) -> Floats:
@@ -113,7 +132,16 @@ def response_test(
         if df > 1 and variance is variances[0]:
             excess = _excess_variance(sample, propensity, root @ residuals)
             statistic = df + (statistic - df) / np.sqrt(1 + excess / (2 * df))
-        results.append(ResponseTest(ChiSquare(float(statistic), df), variance))
+        results.append(
+            ResponseTest(
+                ChiSquare(
+                    float(statistic),
+                    df,
+                    math.inf if variance is variances[0] else sample.variance.df,
+                ),
+                variance,
+            )
+        )
     return max(results, key=lambda result: result.test.pvalue)
 
 

@@ -53,10 +53,7 @@ class Variance(ABC):
 
     @abstractmethod
     def pieces(self, values: Floats) -> Floats:
-        """Return columns whose outer products add up to the variance of the sums.
-
-        The sums are taken to have mean zero, as a test's null hypothesis says.
-        """
+        """Return columns whose outer products add up to the variance of the sums."""
 
     def covariance(self, influence: Floats) -> Floats:
         """Return the covariance of an estimate whose error is the rows' mean."""
@@ -68,7 +65,14 @@ class Variance(ABC):
 
     @abstractmethod
     def draw(self, pool: int, size: int, rng: np.random.Generator) -> Draw:
-        """Draw about ``size`` of the first ``pool`` rows, as the design would."""
+        """Draw about ``size`` of the first ``pool`` rows, as the design would.
+
+        The draw is a new study, with a variance of its own.
+        """
+
+    def perturb(self, n: int, rng: np.random.Generator) -> Draw:
+        """Draw from all ``n`` rows, so that estimates vary as this design says."""
+        return self.draw(n, n, rng)
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Clustered(Variance):
 
     @property
     def df(self) -> float:
-        return self.count - 1
+        return max(int(np.count_nonzero(np.bincount(self.codes))) - 1, 1)
 
     @property
     def clusters(self) -> Codes:
@@ -112,11 +116,9 @@ class Clustered(Variance):
         return self.count
 
     def pieces(self, values: Floats) -> Floats:
-        return np.array([np.bincount(self.codes, row, self.count) for row in values])
-
-    def covariance(self, influence: Floats) -> Floats:
-        centred = influence - influence.mean(axis=1, keepdims=True)
-        return super().covariance(centred) * self.count / self.df
+        totals = cluster_totals(values, self.codes, self.count)
+        totals -= totals.mean(axis=1, keepdims=True)
+        return totals * np.sqrt(self.count / (self.count - 1))
 
     def take(self, rows: Codes) -> Variance:
         return Clustered(self.codes[rows], self.count)
@@ -128,6 +130,11 @@ class Clustered(Variance):
         )
         rows, labels = members_of(self.codes[:pool], present[drawn])
         return Draw(rows, Clustered(labels, len(drawn)))
+
+
+def cluster_totals(values: Floats, codes: Codes, count: int) -> Floats:
+    totals = [np.bincount(codes, row, count) for row in values]
+    return np.array(totals, dtype=float).reshape(len(values), count)
 
 
 def members_of(codes: Codes, drawn: Codes) -> tuple[Codes, Codes]:
