@@ -10,7 +10,15 @@ from mnartest._base import errors as _errors
 
 __all__ = ["load"]
 
-_NAMES = ("mroz", "nhanes_bodyfat", "nhefs", "nwtco", "synthetic_weight_trial")
+_NAMES = (
+    "mroz",
+    "nhanes2",
+    "nhanes_bodyfat",
+    "nhefs",
+    "nwtco",
+    "opt",
+    "synthetic_weight_trial",
+)
 
 
 def load(name: str) -> _pd.DataFrame:
@@ -21,6 +29,9 @@ def load(name: str) -> _pd.DataFrame:
     name : str
         One of these, shown with a formula that suits it:
 
+        - ``"opt"``, a trial with dropout: ``depth5 ~ arm + clinic | depth1``
+        - ``"nhanes2"``, a survey with strata, clusters and weights:
+          ``zinc ~ C(race) + C(region) + diabetes | highbp``
         - ``"nhanes_bodyfat"``: ``bodyfat ~ age + female | bmi``
         - ``"nhefs"``: ``wt82 ~ age + sex + qsmk | wt71``
         - ``"mroz"``: ``lwage ~ exper + age + kidslt6 + nwifeinc | educ``

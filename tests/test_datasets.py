@@ -10,6 +10,8 @@ from mnartest.datasets import load
 
 FOLDER = Path(__file__).parents[1] / "datasets"
 COUNTS = {
+    "opt": ("depth5", 823, 164),
+    "nhanes2": ("zinc", 10337, 1148),
     "nhanes_bodyfat": ("bodyfat", 5055, 1411),
     "nhefs": ("wt82", 1629, 63),
     "mroz": ("lwage", 753, 325),
@@ -47,6 +49,15 @@ def test_nhanes_bmi_agrees_with_weight_and_height():
     np.testing.assert_allclose(data.bmi, 1e4 * data.weight / data.height**2, atol=0.06)
 
 
+def test_opt_has_the_published_arms():
+    assert load("opt").arm.value_counts().to_dict() == {"treated": 413, "control": 410}
+
+
+def test_nhanes2_has_two_clusters_in_each_stratum():
+    clusters = load("nhanes2").groupby("stratid").psuid.nunique()
+    assert clusters.tolist() == [2] * 31
+
+
 def test_the_synthetic_file_is_what_its_script_draws():
     script = runpy.run_path(str(FOLDER / "rebuild.py"))
     drawn = script["synthetic_weight_trial"]()
@@ -61,5 +72,5 @@ def test_each_load_is_a_new_frame():
 
 @pytest.mark.parametrize("name", ["nhanes", "../datasets/mroz", None, ["mroz"]])
 def test_an_unknown_name_lists_the_choices(name):
-    with pytest.raises(mnartest.MNARTestError, match="mroz, nhanes_bodyfat, nhefs"):
+    with pytest.raises(mnartest.MNARTestError, match="mroz, nhanes2, nhanes_bodyfat"):
         load(name)
