@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import unicodedata
 
-_SMALLEST_PVALUE = 1e-300
+_SMALLEST_PVALUE = 1e-4  # journals give a bound below about here
 _MOST_DIGITS = 9
+_WRITTEN_OUT = range(-7, 12)  # the powers of ten at which digits are still readable
+_GROUPED_FROM = 4  # the power of ten from which thousands get commas
 
 
 class Number(str):
-    """A number as it is printed. CSV takes ``value``, which is not rounded."""
+    """A number as it is printed. CSV and ``float`` take ``value``, unrounded."""
 
     value: float
 
@@ -19,49 +21,66 @@ class Number(str):
         self.value = value
         return self
 
+    def __float__(self) -> float:
+        return float(self.value)
+
 
 UNKNOWN = Number("n/a")
 
 
-def number(value: float, error: float = math.nan) -> Number:
-    """Give four significant digits, or more if that would hide the standard error."""
+def number(value: float, error: float = math.nan, digits: int = 4) -> Number:
+    """Give a few significant digits, or more if that would hide the standard error."""
     value = float(value)
     if math.isnan(value):
         return UNKNOWN
     if value == 0 or math.isinf(value):
         return Number(f"{value + 0.0:g}", value)
-    digits = 4
-    if error > 0 and abs(value) > 1000 * error:
+    if error > 0 and abs(value) > 10 ** (digits - 1) * error:
         digits = 1 + math.ceil(min(math.log10(abs(value) / error), _MOST_DIGITS - 1))
-    text = f"{value:.{digits - 1}e}"
-    exponent = int(text.partition("e")[2])
-    if -3 <= exponent < 6:
-        text = f"{value:.{max(digits - 1 - exponent, 0)}f}"
-    return Number(text, value)
+    mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
+    exponent = int(power)
+    if exponent not in _WRITTEN_OUT:
+        return Number(f"{mantissa}e{exponent}", value)
+    commas = "," if exponent >= _GROUPED_FROM else ""
+    return Number(f"{value:{commas}.{max(digits - 1 - exponent, 0)}f}", value)
 
 
-def pvalue(value: float) -> Number | str:
-    """Give three significant digits, and a bound where the value has underflowed."""
+def with_interval(value: float, low: float, high: float, alpha: float) -> str:
+    """Give ``3.12 (95% CI 2.21 to 4.04)``, for a sentence."""
+    half_width = (high - low) / 2
+    middle, start, end = (number(x, half_width / 2, 3) for x in (value, low, high))
+    return f"{middle} ({level(alpha)} CI {start} to {end})"
+
+
+def level(alpha: float) -> str:
+    """Give the confidence level, such as ``95%``."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def pvalue(value: float) -> Number:
+    """Give three significant digits, or a bound for a very small value."""
     value = float(value)
     if math.isnan(value):
         return UNKNOWN
-    if value <= _SMALLEST_PVALUE:
-        return f"<{_SMALLEST_PVALUE:g}"
-    return Number(f"{value:#.3g}" if value >= 1e-3 else f"{value:.2e}", value)
+    if value < _SMALLEST_PVALUE:
+        return Number(f"<{_SMALLEST_PVALUE:g}", value)
+    return Number(f"{value:#.3g}", value)
 
 
 def p_equals(value: float) -> str:
-    """Give ``p = 0.0312`` or ``p < 1e-300``, for a sentence."""
+    """Give ``p = 0.0312`` or ``p < 0.0001``, for a sentence."""
     text = pvalue(value)
-    return f"p = {text}" if isinstance(text, Number) else f"p < {text[1:]}"
+    if text is UNKNOWN:
+        return "p not available"
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def percent(share: float) -> Number:
     share = float(share)
     if not math.isfinite(share):
         return UNKNOWN
-    form = ".1f" if abs(share) < 100 else ".0e"
-    return Number(f"{100 * share:z{form}}%", share)
+    text = f"{100 * share:z.1f}" if abs(share) < 10 else number(100 * share)
+    return Number(f"{text}%", share)
 
 
 def count(value: int) -> Number:

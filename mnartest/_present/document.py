@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from mnartest._base.wording import printable
 from mnartest._present.cells import Number, width
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = tuple[str, ...]
 Kind = Literal["facts", "settings", "numbers", "tests", "matrix"]
@@ -20,7 +23,8 @@ class Table:
 
     ``"facts"`` and ``"settings"`` have one value to a label and no header; settings are
     short enough to stand two abreast. ``"tests"`` end in a column of prose. A
-    ``"matrix"`` has the same labels on its rows and columns.
+    ``"matrix"`` has the same labels on its rows and columns. A row with nothing but a
+    label is a heading for the rows below it.
     """
 
     kind: Kind
@@ -45,10 +49,68 @@ class Table:
 
 @dataclass(frozen=True)
 class Document:
+    """A summary.
+
+    Attributes
+    ----------
+    title, tables : the heading, and the body.
+    verdict : the answer, which is read first.
+    notes : numbered remarks, which are read last.
+    findings : further paragraphs under the verdict.
+    """
+
     title: str
     tables: tuple[Table, ...]
     verdict: str = ""
     notes: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()
+
+    @property
+    def lead(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.verdict, *self.findings)))
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure of a report.
+
+    Attributes
+    ----------
+    draw : makes the figure by ``canvas.one_axes(None)`` or ``canvas.new_figure``. It
+        imports the plots itself, as matplotlib may be absent.
+    caption : its first sentence also describes the picture to a screen reader.
+    """
+
+    draw: Callable[[], Figure]
+    caption: str
+
+
+@dataclass(frozen=True)
+class Items:
+    """A numbered list in a report."""
+
+    items: Sequence[str]
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+
+@dataclass(frozen=True)
+class Code:
+    """Lines of a program in a report."""
+
+    text: str
+
+
+Block = str | Table | Plot | Items | Code  # a string is a paragraph
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A heading of a report, and what stands under it."""
+
+    title: str
+    blocks: Sequence[Block]
 
 
 def table(

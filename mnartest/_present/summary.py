@@ -73,6 +73,7 @@ class Summary(statsmodels_summary.Summary):
             document,
             verdict=printable(document.verdict),
             notes=tuple(map(printable, notes)),
+            findings=tuple(map(printable, document.findings)),
         )
 
     def __repr__(self) -> str:

@@ -5,7 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnartest._base.wording import printable
-from mnartest._present.cells import number, p_equals, percent, pvalue, width
+from mnartest._present.cells import (
+    number,
+    p_equals,
+    percent,
+    pvalue,
+    width,
+    with_interval,
+)
 
 
 @pytest.mark.parametrize(
@@ -16,9 +23,12 @@ from mnartest._present.cells import number, p_equals, percent, pvalue, width
         (1.0, "1.000"),
         (9.99996, "10.00"),
         (-0.001234, "-0.001234"),
-        (1.23456e-6, "1.235e-06"),
-        (123456.7, "123457"),
-        (1e11, "1.000e+11"),
+        (5.544e-4, "0.0005544"),
+        (1.23456e-6, "0.000001235"),
+        (1.23456e-9, "1.235e-9"),
+        (1234.56, "1235"),
+        (123456.7, "123,457"),
+        (1e14, "1.000e14"),
         (math.inf, "inf"),
         (math.nan, "n/a"),
     ],
@@ -35,23 +45,26 @@ def test_an_estimate_shows_enough_digits_for_its_error():
 @given(st.floats(-1e300, 1e300), st.floats(0, 1e300))
 def test_any_number_is_short_and_close(value, error):
     text = number(value, error)
-    assert len(text) <= 16
-    assert float(text) == pytest.approx(value, rel=6e-4, abs=0)
+    assert len(text) <= 17
+    assert float(text.replace(",", "")) == pytest.approx(value, rel=6e-4, abs=0)
 
 
-def test_a_pvalue_is_never_zero():
-    assert [pvalue(p) for p in (1, 0.05, 3.21e-9, 0.0)] == [
-        "1.00",
-        "0.0500",
-        "3.21e-09",
-        "<1e-300",
-    ]
-    assert (p_equals(0.0), p_equals(0.5)) == ("p < 1e-300", "p = 0.500")
+def test_a_small_pvalue_is_a_bound_that_keeps_its_value():
+    texts = [pvalue(p) for p in (1, 0.05, 4.321e-4, 3.21e-9, 0.0)]
+    assert texts == ["1.00", "0.0500", "0.000432", "<0.0001", "<0.0001"]
+    assert float(texts[3]) == 3.21e-9
+    assert (p_equals(0.0), p_equals(0.5)) == ("p < 0.0001", "p = 0.500")
+
+
+def test_an_interval_in_a_sentence_keeps_its_ends_apart():
+    assert with_interval(3.124, 2.211, 4.037, 0.05) == "3.12 (95% CI 2.21 to 4.04)"
+    text = with_interval(170.26, 170.11, 170.41, 0.1)
+    assert text == "170.26 (90% CI 170.11 to 170.41)"
 
 
 def test_percentages():
-    shares = (-0.128, -1e-9, 3e6, math.inf)
-    assert list(map(percent, shares)) == ["-12.8%", "0.0%", "3e+08%", "n/a"]
+    shares = (-0.128, -1e-9, 300, math.inf)
+    assert list(map(percent, shares)) == ["-12.8%", "0.0%", "30,000%", "n/a"]
 
 
 def test_control_characters_are_spelt_out():

@@ -19,7 +19,7 @@ def flat(summary):
 
 
 def numbers(line):
-    return [float(cell.rstrip("%")) for cell in line.split()[1:]]
+    return [float(cell.strip("<%")) for cell in line.split()[1:]]
 
 
 def test_it_is_a_statsmodels_summary(res):
@@ -38,7 +38,7 @@ def test_the_tables_hold_the_results(res):
     coefficients, w = (line for line in lines if line.startswith("z  "))
     expected = res.comparison().loc["z"].drop(["difference_se", "z"])
     expected["relative_bias"] = round(100 * expected["relative_bias"], 1)
-    assert numbers(coefficients) == pytest.approx(list(expected), rel=5e-3)
+    assert numbers(coefficients) == pytest.approx(list(expected), rel=5e-3, abs=1e-4)
     assert numbers(w) == pytest.approx(list(res.W["z"]), rel=1e-3)
     tests = {row[0]: row[1:4] for row in res.summary().tables[5].data}
     assert float(tests["Robust"][2]) == pytest.approx(res.robust_pvalue, 5e-3, 0)
@@ -151,7 +151,7 @@ def test_the_summary_of_one_fit(res):
     line = next(x for x in str(fit.summary(0.1)).splitlines() if x.startswith("u "))
     parts = (fit.params, fit.bse, fit.tvalues, fit.pvalues)
     expected = [*(part["u"] for part in parts), *fit.conf_int(0.1).loc["u"]]
-    assert numbers(line) == pytest.approx(expected, rel=5e-3, abs=0)
+    assert numbers(line) == pytest.approx(expected, rel=5e-3, abs=1e-4)
 
 
 def test_summary_col(res):

@@ -14,10 +14,9 @@ from mnartest._present.document import Document, Row, Table
 
 def render(document: Document) -> str:
     rows: list[Row] = [(document.title,)]
+    rows += [("Verdict", paragraph) for paragraph in document.lead]
     for table in document.tables:
         rows += [(), *_rows(table)]
-    if document.verdict:
-        rows += [(), ("Verdict", document.verdict)]
     if document.notes:
         rows.append(())
     rows += [(f"Note {n}", note) for n, note in enumerate(document.notes, 1)]

@@ -13,9 +13,10 @@ _OPENING = '<div class="mnartest tex2jax_ignore mathjax_ignore">'
 
 def render(document: Document) -> str:
     parts = [_OPENING, f"<h3>{escape(document.title)}</h3>"]
+    for place, paragraph in enumerate(document.lead):
+        opening = "" if place else "<strong>Verdict:</strong> "
+        parts.append(f"<p>{opening}{escape(paragraph)}</p>")
     parts += map(render_table, document.tables)
-    if document.verdict:
-        parts.append(f"<p><strong>Verdict:</strong> {escape(document.verdict)}</p>")
     if document.notes:
         parts += ["<p><strong>Notes:</strong></p>", numbered(document.notes)]
     return "\n".join([*parts, "</div>"])
@@ -26,23 +27,32 @@ def numbered(items: Iterable[str]) -> str:
 
 
 def render_table(table: Table) -> str:
-    def line(row: Row, scope: str) -> str:
-        cells = []
-        for column, text in enumerate(row):
-            style = (
-                f'style="text-align:{"left" if table.is_prose(column) else "right"}"'
-            )
-            if scope == "col" or column == 0:
-                cells.append(f'<th scope="{scope}" {style}>{escape(text)}</th>')
-            else:
-                cells.append(f"<td {style}>{escape(text)}</td>")
-        return f"<tr>{''.join(cells)}</tr>"
-
     parts = [f'<table class="simpletable {table.kind}">']
     parts.append(f"<caption>{escape(table.title)}</caption>")
     if table.header:
-        parts.append(f"<thead>{line(table.header, 'col')}</thead>")
-    parts += ["<tbody>", *(line(row, "row") for row in table.rows), "</tbody></table>"]
+        cells = (_heading(table, j, text, "col") for j, text in enumerate(table.header))
+        parts.append(f"<thead><tr>{''.join(cells)}</tr></thead>")
+    parts += ["<tbody>", *(_line(table, row) for row in table.rows), "</tbody></table>"]
     if table.legend:
         parts.append(f'<p class="legend">{escape(table.legend)}</p>')
     return "\n".join(parts)
+
+
+def _style(table: Table, column: int) -> str:
+    return f'style="text-align:{"left" if table.is_prose(column) else "right"}"'
+
+
+def _heading(table: Table, column: int, text: str, scope: str) -> str:
+    return f'<th scope="{scope}" {_style(table, column)}>{escape(text)}</th>'
+
+
+def _line(table: Table, row: Row) -> str:
+    cells = [_heading(table, 0, row[0], "row")]
+    for column, text in enumerate(row[1:], 1):
+        attributes = _style(table, column)
+        if not table.is_prose(column):
+            # A narrow screen shows this label in place of the header.
+            attributes += f' class="number" data-label="{escape(table.header[column])}"'
+        cells.append(f"<td {attributes}>{escape(text)}</td>")
+    opening = "<tr>" if any(row[1:]) else '<tr class="heading">'
+    return f"{opening}{''.join(cells)}</tr>"

@@ -99,11 +99,10 @@ def _cell(text: str) -> str:
 
 def render(document: Document) -> str:
     parts = [rf"\begin{{center}}\textbf{{{escape(document.title)}}}\end{{center}}"]
+    for place, paragraph in enumerate(document.lead):
+        opening = "" if place else r"\textbf{Verdict:} "
+        parts.append(rf"\medskip\noindent {opening}{escape(paragraph)}")
     parts += map(render_table, document.tables)
-    if document.verdict:
-        parts.append(
-            rf"\medskip\noindent\textbf{{Verdict:}} {escape(document.verdict)}"
-        )
     if document.notes:
         items = "\n".join(rf"\item {escape(note)}" for note in document.notes)
         parts.append(

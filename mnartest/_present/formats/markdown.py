@@ -22,9 +22,10 @@ def _paragraph(text: str) -> str:
 
 
 def render(document: Document) -> str:
-    parts = [f"## {escape(document.title)}", *map(render_table, document.tables)]
-    if document.verdict:
-        parts += ["### Verdict", _paragraph(document.verdict)]
+    parts = [f"## {escape(document.title)}"]
+    if document.lead:
+        parts += ["### Verdict", *map(_paragraph, document.lead)]
+    parts += map(render_table, document.tables)
     if document.notes:
         notes = (f"{n}. {_paragraph(note)}" for n, note in enumerate(document.notes, 1))
         parts += ["### Notes", "\n".join(notes)]

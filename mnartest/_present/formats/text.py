@@ -13,17 +13,19 @@ WIDTH = 80
 _HEAVY, _LIGHT = "=" * WIDTH, "-" * WIDTH
 _MATRIX_LABEL = 36
 _MATRIX_COLUMN = 14
+_LEAST_LABEL = 16
 
 
 def render(document: Document) -> str:
     lines = [_centred(document.title), _HEAVY]
+    if document.lead:
+        paragraphs = ("\n".join(_wrapped(paragraph)) for paragraph in document.lead)
+        lines += ["Verdict:", "\n\n".join(paragraphs), _HEAVY]
     for table in document.tables:
         if table.header:
             lines += ["", render_table(table)]
         else:
             lines += [*_pairs(table), _LIGHT if table.kind == "facts" else _HEAVY]
-    if document.verdict:
-        lines += ["", "Verdict:", *_wrapped(document.verdict)]
     if document.notes:
         lines += ["", "Notes:"]
     for number, note in enumerate(document.notes, 1):
@@ -35,12 +37,20 @@ def render_table(table: Table) -> str:
     lines = [_centred(table.title), _HEAVY]
     if not table.header:
         lines += _pairs(table)
-    elif table.kind == "matrix":
-        for index, block in enumerate(column_blocks(table, WIDTH, _MATRIX_LABEL)):
-            lines += [_LIGHT] * (index > 0) + list(_grid(block))
     else:
-        lines += _grid(table)
+        for index, block in enumerate(_blocks(table)):
+            lines += [_LIGHT] * (index > 0) + list(_grid(block))
     return "\n".join([*lines, _HEAVY, *_wrapped(table.legend)])
+
+
+def _blocks(table: Table) -> list[Table]:
+    """Cut a table whose numbers alone are wider than the page."""
+    if table.kind == "matrix":
+        return column_blocks(table, WIDTH, _MATRIX_LABEL)
+    sizes = table.widths()[1:]
+    if table.kind == "tests" or sum(sizes) + len(sizes) <= WIDTH:
+        return [table]
+    return column_blocks(table, WIDTH, _LEAST_LABEL)
 
 
 def _centred(title: str) -> str:
@@ -78,7 +88,7 @@ def _grid(table: Table) -> Iterator[str]:
     label, *sizes = table.widths()
     prose = sizes.pop() + 3 if table.kind == "tests" else 0
     needed = sum(sizes) + prose
-    gap = 2 if needed + 2 * len(sizes) + min(label, 16) <= WIDTH else 1
+    gap = 2 if needed + 2 * len(sizes) + min(label, _LEAST_LABEL) <= WIDTH else 1
     label = max(min(label, WIDTH - needed - gap * len(sizes)), 0)
     sizes = [size + gap for size in sizes]
     spare = WIDTH - label - sum(sizes) - prose
@@ -89,6 +99,8 @@ def _grid(table: Table) -> Iterator[str]:
 
     def line(row: Row) -> str:
         name = row[0]
+        if not any(row[1:]):
+            return name
         if width(name) > label:
             text = name + "\n" + " " * label
         else:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, cast
 
 import numpy as np
@@ -16,9 +19,22 @@ from mnartest._core.numerics.blocks import Floats
 DARK, LIGHT, FAINT = "#12355b", "#e08a1e", "#9aa3ad"
 SIZE = (6.8, 4.2)
 _MOST_POINTS = 2000
+_OFF_SCREEN: ContextVar[bool] = ContextVar("mnartest_off_screen", default=False)
+
+
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """Keep this thread's new figures from pyplot, which would show and hold them."""
+    token = _OFF_SCREEN.set(True)
+    try:
+        yield
+    finally:
+        _OFF_SCREEN.reset(token)
 
 
 def new_figure(size: tuple[float, float]) -> Figure:
+    if _OFF_SCREEN.get():
+        return Figure(size, layout="constrained")
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained")

@@ -1,80 +1,105 @@
-"""The report's plots as SVG, drawn without pyplot and in matplotlib's default style."""
+"""A plot as SVG for a report, drawn without pyplot and without changing any setting.
+
+Matplotlib's settings and the warning filters belong to the whole process, so even a
+change that is soon undone would reach the user's other threads.
+"""
 
 from __future__ import annotations
 
 import io
-import warnings
+import re
+import threading
 from collections.abc import Callable
+from typing import Any
 
-from matplotlib import style
+from matplotlib import font_manager, rcParams
+from matplotlib.backends.backend_mixed import MixedModeRenderer
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from mnartest._analyses.mar_test import FittedTest
-from mnartest._base.errors import MNARTestError
-from mnartest._present.plots import canvas, estimates, response
+from mnartest._present.cells import width
+from mnartest._present.plots import canvas
 
-# Text stays text, so the browser's fonts cover names in any script. The salt makes
-# the same results give the same file.
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "mnartest"}
+_POINTS_PER_INCH, _IMAGE_DPI = 72, 100
+_FONT_SIZE = 10  # matplotlib's default, which the figures' sizes are chosen for
+_RANDOM_ID = re.compile(r'(?<=id=")(?:[a-zA-Z]|image)[0-9a-f]{10}(?=")')
+_DRAWING = threading.Lock()  # matplotlib's caches of fonts are not safe to share
 
 
-def report_figures(fitted: FittedTest, alpha: float) -> list[tuple[bytes | None, str]]:
-    """Return each plot, or None if it cannot be drawn, with its caption."""
-    plots: list[tuple[Callable[[Figure], Figure], tuple[float, float], str]] = [
-        (
-            lambda figure: response.against_instrument(
-                fitted, None, figure.add_subplot()
-            ),
-            canvas.SIZE,
-            "The evidence. Under MAR the points scatter about zero, mostly inside the "
-            "shaded range. A trend means that the instrument predicts response.",
-        ),
-        (
-            lambda figure: estimates.coefficients(
-                fitted, alpha, False, figure.add_subplot()
-            ),
-            estimates.coefficients_size(fitted),
-            "The outcome model under each assumption. The two estimates are "
-            "correlated, so their intervals can overlap although they differ.",
-        ),
-        (
-            lambda figure: response.covariate_grid(fitted, figure),
-            response.grid_size(fitted),
-            "Who responds. MAR allows any pattern here, but the fitted propensity "
-            "should follow the points.",
-        ),
-        (
-            lambda figure: estimates.residuals(fitted, figure.add_subplot()),
-            canvas.SIZE,
-            "The fit of the outcome model. A curve or a funnel puts T and the "
-            "coefficients in doubt, but not the robust p-value.",
-        ),
-        (
-            lambda figure: estimates.correlations(fitted, figure.add_subplot()),
-            estimates.correlations_size(fitted),
-            "How the differences between the two estimates move together.",
-        ),
-        (
-            lambda figure: estimates.power(
-                fitted, None, None, alpha, figure.add_subplot()
-            ),
-            canvas.SIZE,
-            "What these data could detect, if the outcome model is right. A "
-            "non-rejection says little about effects for which the power is low.",
-        ),
-    ]
-    figures: list[tuple[bytes | None, str]] = []
-    with style.context(["default", _SVG]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not"
+class _Renderer(RendererSVG):
+    """Keeps text as text, so that the browser's fonts cover names in any script."""
+
+    def draw_text(  # type: ignore[override]
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: Any,
+        angle: float,
+        ismath: bool = False,
+        mtext: Any = None,
+    ) -> None:
+        self._draw_text_as_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[attr-defined]
+
+    def get_text_width_height_descent(
+        self, s: str, prop: Any, ismath: Any
+    ) -> tuple[float, float, float]:
+        """Measure stand-ins for the glyphs that matplotlib lacks, and would warn of."""
+        if not s.isascii():
+            font = font_manager.get_font(font_manager.findfont(prop))
+            s = "".join(c if font.get_char_index(ord(c)) else "n" * width(c) for c in s)
+        return super().get_text_width_height_descent(s, prop, ismath)
+
+
+class _Canvas(FigureCanvasSVG):
+    """Hands the layout engine the same renderer that then draws."""
+
+    def __init__(self, figure: Figure) -> None:
+        super().__init__(figure)
+        figure.set_dpi(_POINTS_PER_INCH)
+        self.text, (wide, high) = io.StringIO(), figure.get_size_inches()
+        points = wide * _POINTS_PER_INCH, high * _POINTS_PER_INCH
+        vector = _Renderer(
+            *points, self.text, image_dpi=_IMAGE_DPI, metadata={"Date": None}
         )
-        for draw, size, caption in plots:
-            buffer = io.BytesIO()
-            try:
-                figure = draw(Figure(size, layout="constrained"))
-            except MNARTestError as error:
-                figures.append((None, f"A plot is left out. {error}"))
-            else:
-                figure.savefig(buffer, format="svg", metadata={"Date": None})
-                figures.append((buffer.getvalue(), caption))
-    return figures
+        self._renderer = MixedModeRenderer(figure, wide, high, _IMAGE_DPI, vector)
+
+    def get_renderer(self) -> Any:
+        return self._renderer
+
+
+def as_svg(draw: Callable[[], Figure]) -> bytes:
+    """Run a plot function that makes its own figure, and return the picture."""
+    with _DRAWING, canvas.off_screen():
+        figure = draw()
+        _black_on_white(figure)
+        surface = _Canvas(figure)
+        figure.draw(surface.get_renderer())
+        surface.get_renderer().finalize()
+    return _renumbered(surface.text.getvalue()).encode()
+
+
+def _black_on_white(figure: Figure) -> None:
+    """Undo the parts of a user's style that a white page cannot take."""
+    figure.set_facecolor("white")
+    for ax in figure.axes:
+        ax.set_facecolor("white")
+        ax.tick_params(colors="black")
+        ax.spines[:].set_color("black")
+    themed = [rcParams["text.color"], rcParams["axes.labelcolor"]]
+    for text in figure.findobj(Text):
+        text.set_usetex(False)
+        text.set_fontsize(
+            float(text.get_fontsize()) * _FONT_SIZE / rcParams["font.size"]
+        )
+        if any(text.get_color() is colour for colour in themed):
+            text.set_color("black")
+
+
+def _renumbered(svg: str) -> str:
+    """Replace matplotlib's random names, so that equal results give equal files."""
+    for place, name in enumerate(dict.fromkeys(_RANDOM_ID.findall(svg))):
+        svg = svg.replace(f'"{name}"', f'"n{place}"').replace(f"#{name}", f"#n{place}")
+    return svg
