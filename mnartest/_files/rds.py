@@ -89,6 +89,8 @@ def _bounded(constructors: Any, request: Request) -> dict[bytes, Any]:
 
 def _column(vector: _Vector, name: str, request: Request) -> Any:
     values, classes = vector.values(), vector.listed("class")
+    for label in vector.listed("label")[:1]:
+        request.describe(name, _text(label, request))
     if not isinstance(values, np.ndarray) or np.prod(vector.listed("dim")[1:]) > 1:
         raise request.error(
             f"its column {name!r} is a list or a matrix. Ask for other columns=, or "

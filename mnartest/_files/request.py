@@ -43,6 +43,7 @@ class Request:
     labels: bool
     notes: list[Note] = field(default_factory=list)
     encoding_doubt: str = ""  # set where a code page had to be assumed
+    variable_labels: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.na_values = codes_by_column(self.na_values)
@@ -84,6 +85,11 @@ class Request:
         note = Note(f"In {self.name}, {remark}")
         if note not in self.notes:
             self.notes.append(note)
+
+    def describe(self, column: str, label: str | None) -> None:
+        """Remember a column's variable label, if the file gives it one."""
+        if label and tidy(label):
+            self.variable_labels[column] = tidy(label)
 
     def codes(self, column: str, mark: str | None = None) -> Codes:
         """Return a column's missing codes, in a file with this decimal mark."""

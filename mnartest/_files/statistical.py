@@ -49,6 +49,8 @@ def read_statistical(kind: str, path: Path, request: Request) -> pd.DataFrame:
     # pyreadstat gives NaN for .a to .z and for SPSS's user-missing values.
     frame, meta = read(usecols=list(stored), dates_as_pandas_datetime=True)
     labels = meta.variable_value_labels
+    for key, name in stored.items():
+        request.describe(name, meta.column_names_to_labels.get(key))
     return pd.DataFrame(
         {
             name: read_typed(frame[key], name, request, labels.get(key), MISSING)

@@ -9,9 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import MNARTestError, issue_warnings
+from mnartest._files.attrs import ByColumn
 from mnartest._files.excel import read_excel
 from mnartest._files.parquet import read_parquet
 from mnartest._files.rds import read_rds
@@ -79,6 +81,8 @@ def read_table(
     -------
     pandas.DataFrame
         Numbers, booleans, text and factors, with NaN or NA where a value is missing.
+        ``attrs["variable_labels"]`` maps names to the labels of a Stata, SPSS, SAS or
+        R file, and ``attrs["source"]`` holds the ``path`` and the ``options`` given.
 
     Raises
     ------
@@ -95,24 +99,22 @@ def read_table(
     1   1.5      2.25
     """
     name = source_name(path)
+    options: dict[str, Any] = {
+        "na_values": _plain(na_values),
+        "sheet": sheet,
+        "sep": sep,
+        "decimal": decimal,
+        "encoding": encoding,
+        "header_row": header_row,
+        "fill": fill,
+        "labels": labels,
+    }
     try:
         with TemporaryDirectory(prefix="mnartest-") as scratch:
-            request = Request(
-                name=name,
-                scratch=Path(scratch),
-                columns=columns,
-                na_values=na_values,
-                sheet=sheet,
-                sep=sep,
-                decimal=decimal,
-                encoding=encoding,
-                header_row=header_row,
-                fill=fill,
-                labels=labels,
-            )
+            request = Request(name, Path(scratch), columns, **options)
             file, kind = plain_file(path, request)
-            reader, options = _READERS[kind]
-            request.check_applies(kind, options)
+            reader, applicable = _READERS[kind]
+            request.check_applies(kind, applicable)
             frame = reader(file, request)
     except OSError as error:
         raise MNARTestError(
@@ -120,5 +122,20 @@ def read_table(
         ) from error
     if not len(frame):
         raise request.error("it has no rows of data.")
+    if request.variable_labels:
+        frame.attrs["variable_labels"] = ByColumn(request.variable_labels)
+    if isinstance(path, str | os.PathLike):
+        defaults = read_table.__kwdefaults__ or {}
+        changed = {k: _plain(v) for k, v in options.items() if v != defaults[k]}
+        frame.attrs["source"] = {"path": os.fsdecode(path), "options": changed}
     issue_warnings(request.notes)
     return frame
+
+
+def _plain(value: Any) -> Any:
+    """Give an option as lists, dicts and Python's own scalars, as JSON holds them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value

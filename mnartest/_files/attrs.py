@@ -1,0 +1,19 @@
+"""What a frame remembers of its file, in ``frame.attrs``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class ByColumn(dict[str, Any]):
+    """A dict of immutable values, which is quick to copy.
+
+    pandas deep-copies ``attrs`` in every operation, even in taking one column. With a
+    plain dict, a loop over 20,000 labelled columns would take minutes.
+    """
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> ByColumn:
+        return ByColumn(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # so that a pickled frame loads without mnartest
