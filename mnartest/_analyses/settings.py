@@ -22,20 +22,34 @@ from mnartest._core.shadow.smoothers.base import Smoother
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
 from mnartest._core.shadow.smoothers.spline import SplineSmoother
 
+# Other spellings, as they are once their separators are gone.
 _ALIASES = {
     "normal": "gaussian",
     "bernoulli": "binomial",
     "logistic": "binomial",
     "negbin": "negativebinomial",
     "nb": "negativebinomial",
+    "negativebinomial2": "negativebinomial",  # NB2 is the variance that we fit
+    "negbin2": "negativebinomial",
+    "nb2": "negativebinomial",
     "inversepower": "inverse",
-    "mu": "inversesquared",  # R's "1/mu^2"
+    "1/mu": "inverse",
+    "1/mu^2": "inversesquared",
+    "1/mu2": "inversesquared",
+    "1/(mu^2)": "inversesquared",
+    "mu^-2": "inversesquared",
+    "mu^(-2)": "inversesquared",
 }
+_SEPARATOR = re.compile(r"\s|(?<=[a-z])[-_.]+(?=[a-z]|2$)")
 
 
 def _lookup(given: str, names: Collection[str]) -> str | None:
-    """Match a name whatever its case and punctuation."""
-    key = re.sub("[^a-z]", "", given.lower())
+    """Match a name whatever its case, and whatever separates its words.
+
+    Digits and signs count: "log10" and "-log" are not "log", nor is "nb1" "nb".
+    """
+    key = given.strip().lower().removesuffix("()").replace("**", "^").replace("²", "^2")
+    key = _SEPARATOR.sub("", _SEPARATOR.sub("", key))  # the first closes up "a - b"
     key = _ALIASES.get(key, key)
     return next((name for name in names if name.replace("-", "") == key), None)
 
@@ -75,7 +89,16 @@ def outcome_model(family: Any, link: Any) -> tuple[OutcomeModel, float | None]:
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The options of ``MARTest.fit``, as the user gave them."""
+    """The options of ``MARTest.fit``, as the user gave them and not yet checked.
+
+    Attributes
+    ----------
+    smoother : "spline" or "kernel", the estimator of pi(u) and f(z | u).
+    bandwidth : the kernel's, in standard deviations, or None for the default.
+    scale : "auto", "joint", "two-stage", or the dispersion if it is known.
+    debias : whether the smoother's bias is removed from the MNAR estimate.
+    estimator : "ipw" or "complete-case", the fit that is valid under MAR.
+    """
 
     smoother: Any = "spline"
     bandwidth: Any = None
@@ -110,7 +133,7 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
             "family='negative-binomial'."
         )
     return Options(
-        _smoother(sample, asked.smoother, asked.bandwidth),
+        _smoother(sample, asked.smoother, asked.bandwidth, bool(debias)),
         estimator,
         "known" if known else scale,
         math.log(scale) if known else None,
@@ -118,7 +141,7 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
     )
 
 
-def _smoother(sample: Sample, name: Any, bandwidth: Any) -> Smoother:
+def _smoother(sample: Sample, name: Any, bandwidth: Any, debias: bool) -> Smoother:
     check_choice(name, "smoother", ("spline", "kernel"))
     if bandwidth is not None and not is_positive(bandwidth):
         raise MNARTestError(
@@ -132,4 +155,4 @@ def _smoother(sample: Sample, name: Any, bandwidth: Any) -> Smoother:
             "bandwidth applies to the kernel smoother alone. Add smoother='kernel', "
             "or drop the bandwidth."
         )
-    return SplineSmoother()
+    return SplineSmoother(debias)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
-from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.numerics.newton import (
     DegenerateFit,
     Point,
@@ -25,23 +25,53 @@ ESTIMATORS: dict[str, Callable[[Floats], Floats]] = {
     "ipw": np.reciprocal,
     "complete-case": np.ones_like,
 }
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # a squared step, in standard errors: the fit is exact in effect
+_SEPARATED_STEP = 0.02  # in link units. Under separation every step is about 1
+_PERFECT = 1e-10  # of the outcome's range: residuals so small are rounding error
+# A contrast whose sandwich variance is so small a share of the model's has residuals
+# that are zero by construction, not by chance.
+_NO_VARIANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class MARFit:
-    """``influence`` is psi of Theorem 2, times the sampling weight.
+    """The solution of the weighted score equations.
 
-    Where the dispersion is not estimated, its row of ``influence`` is zero.
+    Attributes
+    ----------
+    theta : the coefficients, then the log dispersion if the family has one.
+    influence : psi of Theorem 2, times the sampling weight. The row of a dispersion
+        that is not estimated is zero.
+    bread : turns a weighted score into its influence.
+    information : the expected information about the coefficients, per row.
+    estimates_dispersion : false if the dispersion is known, absent or at its floor.
+    converged : whether Newton's method reached the solution.
+    separated : whether some coefficient is infinite.
     """
 
     theta: Floats
     influence: Floats
-    bread: Floats  # turns a weighted score into its influence
-    information: Floats  # expected, per row, for the coefficients
+    bread: Floats
+    information: Floats
     estimates_dispersion: bool
     converged: bool
     separated: bool
+
+    def comparable_contrasts(self) -> Floats:
+        """Return the contrasts of the coefficients that have a variance, as rows.
+
+        They are uncorrelated, with influence values of unit mean square. A level with
+        one respondent fits that row exactly, so the row's linear predictor seems free
+        of error, and a difference in it cannot be judged. The contrasts that remain
+        are those which the model says are uncorrelated with it: what the other rows
+        estimate. That choice does not depend on how the terms are coded.
+        """
+        root, psi = whitener(self.information, 0.0), self.influence
+        scores = root @ self.information  # contrasts of unit variance under the model
+        variance = gram(psi[: len(self.information)]) / psi.shape[1]
+        ratios, vectors = eigen(scores @ variance @ scores.T)
+        keep = ratios > _NO_VARIANCE * ratios[-1]
+        return (vectors[:, keep] / np.sqrt(ratios[keep])).T @ scores
 
 
 def fit_within_range(
@@ -107,7 +137,7 @@ def fit_mar(
         beta, converged = solution.best, solution.converged
     if free:
         mean = model.at(sample.predictor(beta, sample.observed), 0.0).mean
-        if np.abs(y - mean).max() <= 1e-10 * np.ptp(y) + 1e-15 * abs(y[0]):
+        if np.abs(y - mean).max() <= _PERFECT * np.ptp(y) + 1e-15 * abs(y[0]):
             raise DegenerateFit("perfect")
         lam = family.start_lam(y, mean, weights)
         free = lam > family.smallest_lam
@@ -140,7 +170,7 @@ def fit_mar(
         point.fallback[:p, :p] / sample.n,
         free,
         converged,
-        separated=bool(model.link.unitless and drift > 0.02),
+        separated=bool(model.link.unitless and drift > _SEPARATED_STEP),
     )
 
 

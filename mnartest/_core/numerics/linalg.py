@@ -7,6 +7,10 @@ from scipy.linalg import lapack
 
 from mnartest._core.numerics.blocks import Floats
 
+_LARGEST_INVERSE = 1e11  # on a unit diagonal: past it, rounding error has taken over
+_SMALLEST_SINGULAR = 1e-13  # on a unit diagonal: about 500 times the rounding error
+_LOWEST_LOGIT = -150.0  # products of tinier numbers are denormal, and very slow
+
 
 def solve_positive(matrix: Floats, vector: Floats) -> Floats | None:
     """Solve by Cholesky, or return None if ``matrix`` is not positive definite."""
@@ -21,12 +25,12 @@ def inverse(matrix: Floats) -> Floats:
     scales = scale[:, None] * scale
     balanced = matrix / scales
     *_, solved, failed = lapack.dgesv(balanced, np.eye(len(matrix)))
-    if not failed and np.abs(solved).max() < 1e11:
+    if not failed and np.abs(solved).max() < _LARGEST_INVERSE:
         return solved / scales
     if not np.isfinite(balanced).all():
         return np.full_like(matrix, np.nan)
     left, values, right = np.linalg.svd(balanced)
-    return (right.T / np.maximum(values, 1e-13)) @ left.T / scales
+    return (right.T / np.maximum(values, _SMALLEST_SINGULAR)) @ left.T / scales
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
@@ -57,12 +61,19 @@ def standardise(columns: Floats, weights: Floats) -> Floats:
     return whitener((centred * share) @ centred.T) @ centred
 
 
-def softmax_in_place(logits: Floats) -> Floats:
-    """Turn each column into probabilities, and return the logs of the normalisers."""
+def exponentiate(logits: Floats) -> Floats:
+    """Exponentiate in place, less each column's largest entry, and return those."""
     top = logits.max(axis=0)
     logits -= top
-    np.maximum(logits, -150.0, out=logits)  # products of tinier numbers are very slow
+    if logits.min() < _LOWEST_LOGIT:
+        np.maximum(logits, _LOWEST_LOGIT, out=logits)
     np.exp(logits, out=logits)
+    return top
+
+
+def softmax_in_place(logits: Floats) -> Floats:
+    """Turn each column into probabilities, and return the logs of the normalisers."""
+    top = exponentiate(logits)
     total = logits.sum(axis=0)
     logits *= 1.0 / total
     return top + np.log(total)

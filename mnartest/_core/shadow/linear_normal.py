@@ -41,8 +41,9 @@ class LinearNormal:
     def _unnormalised(self, e: Floats, rows: slice) -> tuple[Floats, Floats]:
         """Return the posterior's weights, and the log of what they were divided by."""
         t = self._cells
-        mass = np.array([t, -t * t / 2]).T @ np.array([e, np.ones_like(e)])
-        mass += self._posterior.density.log_weights(rows)
+        mass = self._posterior.density.log_weights_plus(
+            rows, np.array([t, -t * t / 2]).T, np.array([e, np.ones_like(e)])
+        )
         top = mass.max(axis=0)
         mass -= top
         return np.exp(mass, out=mass), top

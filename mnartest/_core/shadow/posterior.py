@@ -19,6 +19,11 @@ from mnartest._core.shadow.smoothers.base import Density
 from mnartest._core.shadow.support import Support
 
 _BLUR = 6.0  # in cell variances: neighbouring cells then overlap with little ripple
+# A cell is coarse if the variance of the linear predictor within it is this share of
+# the likelihood's own. Tempering then flattens the likelihood there threefold.
+_COARSE = 3 / _BLUR
+# m is smooth in y on a fine grid, but has steps for a discrete instrument.
+_SMOOTH_NODES, _STEPPED_NODES = 12, 24
 
 
 class Posterior:
@@ -40,10 +45,7 @@ class Posterior:
         self.density, self.shortcuts = density, shortcuts
         self.features = np.vstack([np.ones(support.size), support.points])
         self._pilot = pilot if self._is_coarse(pilot) else None
-        # m is smooth in y on a fine grid, and has steps for a discrete instrument.
-        self.node_count = (10 if sample.n < 5000 else 12) + 12 * (
-            support.spread is None
-        )
+        self.node_count = _STEPPED_NODES if support.spread is None else _SMOOTH_NODES
 
     @property
     def is_tempered(self) -> bool:
@@ -69,7 +71,7 @@ class Posterior:
         gaps = (gaps * self._effects(beta, slice(None))).sum(axis=0)
         rounding = gaps**2 * self.model.at(sample.predictor(beta), lam).fisher
         by_cell = np.bincount(self.support.cell, sample.weights * rounding)
-        return bool((by_cell / self.support.mass).max() > 3 / _BLUR)
+        return bool((by_cell / self.support.mass).max() > _COARSE)
 
     def grid(self, theta: Floats, rows: slice) -> Law:
         """Return the outcome's law for each row at each support point."""

@@ -13,17 +13,26 @@ from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.sample.rows import Sample
 
-_FEW_VALUES = 32
-_CELLS_FOR_SEVERAL = 64
+_FEW_VALUES = 32  # so few cost little more than a grid, and are exact
+_CELLS_FOR_SEVERAL = 64  # they lose about 5% of the effect of three instruments
+_LARGEST_CLAIM = 4  # times the median: the most cells that a stretch of a tail may take
+_EFFECT_STRETCH = 3  # how much finer the cells are along the fitted effect than across
+_TIE = 1e-9  # of the range: a value on an edge falls one way, whatever the rounding
 
 
 @dataclass(frozen=True)
 class Support:
     """Cells of the instrument, each represented by its mean.
 
-    ``spread`` holds each cell's covariance, flattened, and is None where every cell
-    is one distinct value. ``position`` orders the cells along the instrument, or
-    along its fitted effect where there are several.
+    Attributes
+    ----------
+    points : the cells' means, one row for each column of the instrument.
+    cell : the cell of each row of the sample.
+    mass : the total weight in each cell.
+    position : orders the cells along the instrument, or along its fitted effect where
+        there are several.
+    spread : each cell's covariance, flattened to a column. It is None where every cell
+        is one distinct value.
     """
 
     points: Floats
@@ -73,31 +82,35 @@ def _cells_on_a_line(z: Floats, size: int) -> tuple[Codes, bool]:
     if len(steps) < max(size, _FEW_VALUES):
         return np.searchsorted(ordered[steps], z), True
     n = len(z)
+    # Quantiles at evenly spaced normal scores follow both the tails and the bulk.
     half = ndtr(np.linspace(ndtri(0.5 / n), 0, size + 1)[:-1])
     low = np.unique((half * n).astype(int))
     ranks = np.concatenate([low, n - 1 - low[::-1]])
     quantiles = ordered[ranks]
     claim = np.cbrt(np.diff(quantiles) ** 2 * np.diff(ranks))
-    claim = np.minimum(claim, 4 * np.median(claim[claim > 0]))
+    claim = np.minimum(claim, _LARGEST_CLAIM * np.median(claim[claim > 0]))
     total = np.concatenate([[0.0], np.cumsum(claim)])
     # An odd count of cells puts no edge on the centre of a symmetric set of values.
     count = size | 1
     edges = np.interp(np.arange(1, count) * total[-1] / count, total, quantiles)
-    return np.searchsorted(edges + 1e-9 * (edges[-1] - edges[0]), z), False
+    return np.searchsorted(edges + _TIE * (edges[-1] - edges[0]), z), False
 
 
 def _cells_in_space(
     z: Floats, free: Floats, position: Floats, weights: Floats
 ) -> tuple[Codes, bool]:
     """Use the distinct rows if they are few, and otherwise split cells in two."""
+    # With irrational multipliers, rows that differ get different sums.
     fingerprint = sum(row * np.sqrt(j + np.pi) for j, row in enumerate(z))
     distinct, cell = np.unique(fingerprint, return_inverse=True)
     if len(distinct) <= max(_CELLS_FOR_SEVERAL, 2 * len(free) + 2):
         return cell, True
     # The likelihood varies only along the fitted effect, so that needs the most cells.
-    stretched = np.vstack([free, 3 * standardise(position[None], weights)])
+    along = _EFFECT_STRETCH * standardise(position[None], weights)
+    stretched = np.vstack([free, along])
 
     def entry(rows: Codes, label: int) -> tuple[float, int, Codes, Any]:
+        """Return a cell for the heap, widest first, with the sides of its split."""
         centred = stretched[:, rows]
         centred -= centred.mean(axis=1, keepdims=True)
         values, vectors = np.linalg.eigh(centred @ centred.T)

@@ -6,24 +6,36 @@ with the outcome model held fixed: a nonrespondent contributes E[1 - pi(Y, u) | 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.propensity import Propensity, expit, ridge_for
 from mnartest._core.numerics.blocks import Floats, sum_blocks
-from mnartest._core.numerics.newton import Point, Terms, maximise_over_rows
+from mnartest._core.numerics.newton import Point, Terms, maximise
+from mnartest._core.numerics.sketch import Sketch, draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 
 _RIDGE = 1.0  # a unit normal prior on the log odds ratio per sd of the outcome
-_NODES = 8
+_NODES = 8  # the logistic function is smooth, so few are needed
+# A last Newton step of squared length t sqrt(n) leaves an error of about t standard
+# errors, whatever n is.
+_TOLERANCE = 0.02
+# The error allowed in a large fit, in its own standard errors. It reaches the MNAR
+# estimate only through its product with the error of f(z | u).
+_ERROR = 0.3
 
 
 @dataclass(frozen=True)
 class WorkingResponse:
-    """``level`` is the part of the logit that does not involve the outcome."""
+    """The fitted pi(y, u).
+
+    Attributes
+    ----------
+    level : for each row, the part of the logit that does not involve the outcome.
+    slope : gamma_y, per unit of the outcome.
+    """
 
     level: Floats
     slope: float
@@ -32,64 +44,112 @@ class WorkingResponse:
         return expit(self.level[rows] + self.slope * y)
 
 
+@dataclass(frozen=True)
 class ResponseLikelihood:
-    """The parameters are gamma, then gamma_y per standard deviation of the outcome."""
+    """The parameters are gamma, then gamma_y per standard deviation of the outcome.
 
-    def __init__(
-        self, sample: Sample, model: OutcomeModel, theta: Floats, basis: Floats
-    ) -> None:
-        self._sample, self._model, self._basis = sample, model, basis
-        self._beta, self._lam = model.split(theta)
-        self._centre, self._spread = sample.y.mean(), sample.y.std()
-        self._ridge = np.append(ridge_for(basis), _RIDGE)
+    Attributes
+    ----------
+    basis, weights : b(u) and the sampling weights, respondents first.
+    y : the respondents' outcomes.
+    model, eta, lam : the outcome model, each row's linear predictor, and the log
+        dispersion.
+    centre, spread : the mean and standard deviation that standardise the outcome.
+    """
+
+    basis: Floats
+    weights: Floats
+    y: Floats
+    model: OutcomeModel
+    eta: Floats
+    lam: float
+    centre: float
+    spread: float
+
+    @classmethod
+    def of(
+        cls, sample: Sample, model: OutcomeModel, theta: Floats, basis: Floats
+    ) -> ResponseLikelihood:
+        (beta, lam), y = model.split(theta), sample.y
+        eta = sample.predictor(beta)
+        return cls(basis, sample.weights, y, model, eta, lam, y.mean(), y.std())
+
+    def on(self, sketch: Sketch) -> ResponseLikelihood:
+        rows = sketch.rows
+        return replace(
+            self,
+            basis=self.basis[:, rows],
+            weights=sketch.weights,
+            y=self.y[rows[rows < len(self.y)]],
+            eta=self.eta[rows],
+        )
 
     def fitted(self, params: Floats) -> WorkingResponse:
-        slope = params[-1] / self._spread
-        return WorkingResponse(params[:-1] @ self._basis - slope * self._centre, slope)
+        slope = params[-1] / self.spread
+        return WorkingResponse(params[:-1] @ self.basis - slope * self.centre, slope)
 
-    def evaluate(self, params: Floats, rows: slice) -> Point:
-        seen, width = self._sample.n_observed, max(len(params), _NODES)
-        parts = (
-            sum_blocks(
-                partial(self._respondents, params), slice(0, seen, rows.step), width
-            ),
-            sum_blocks(
-                partial(self._others, params), slice(seen, rows.stop, rows.step), width
-            ),
+    def evaluate(self, params: Floats) -> Point:
+        return Point(*self._sums(params, True)).penalised(params, self._ridge)
+
+    def gradient(self, params: Floats) -> Floats:
+        """Return ``evaluate(params).gradient``, at a fraction of its cost."""
+        return self._sums(params, False)[0] - self._ridge * params
+
+    @property
+    def _ridge(self) -> Floats:
+        return np.append(ridge_for(self.basis), _RIDGE)
+
+    def _sums(self, params: Floats, whole: bool) -> Terms:
+        """Return the fields of a Point, or if not ``whole`` the gradient alone."""
+        seen, width = len(self.y), max(len(params), _NODES)
+        respondents = sum_blocks(
+            lambda rows: self._respondents(params, rows, whole), slice(0, seen), width
         )
-        total = (a + b for a, b in zip(*parts, strict=True))
-        return Point(*total).penalised(params, self._ridge)
+        others = sum_blocks(
+            lambda rows: self._others(params, rows, whole),
+            slice(seen, len(self.weights)),
+            width,
+        )
+        return tuple(a + b for a, b in zip(respondents, others, strict=True))
 
-    def _respondents(self, params: Floats, rows: slice) -> Terms:
-        w, y = self._sample.weights[rows], self._sample.y[rows]
-        v = np.concatenate([self._basis[:, rows], [(y - self._centre) / self._spread]])
-        fitted = expit(params @ v)
-        information = (v * (w * fitted * (1 - fitted))) @ v.T
-        return w @ np.log(fitted), v @ (w * (1 - fitted)), information, information
+    def _respondents(self, params: Floats, rows: slice, whole: bool) -> Terms:
+        w, b = self.weights[rows], self.basis[:, rows]
+        y = (self.y[rows] - self.centre) / self.spread
+        fitted = expit(params[:-1] @ b + params[-1] * y)
+        residual = w * (1 - fitted)
+        gradient = np.append(b @ residual, y @ residual)
+        if not whole:
+            return (gradient,)
+        information = _second(b, y[None], (residual * fitted)[None])
+        return w @ np.log(fitted), gradient, information, information
 
-    def _others(self, params: Floats, rows: slice) -> Terms:
-        w, b = self._sample.weights[rows], self._basis[:, rows]
-        law = self._model.at(self._sample.predictor(self._beta, rows), self._lam)
-        y, mass = law.nodes(_NODES)
-        y = (y - self._centre) / self._spread
+    def _others(self, params: Floats, rows: slice, whole: bool) -> Terms:
+        w, b = self.weights[rows], self.basis[:, rows]
+        y, mass = self.model.at(self.eta[rows], self.lam).nodes(_NODES)
+        y = (y - self.centre) / self.spread
         absent = expit(-params[:-1] @ b - params[-1] * y)
         mass = mass * absent
         total = mass.sum(axis=0)
         pulled = mass * (1 - absent) / total
-        mean = np.concatenate([b * pulled.sum(axis=0), [(pulled * y).sum(axis=0)]])
-
-        def second(field: Floats) -> Floats:
-            """Return the sum over rows and nodes of field * (b, y)(b, y)'."""
-            result, weighted = np.empty((len(params), len(params))), field * y
-            result[:-1, :-1] = (b * field.sum(axis=0)) @ b.T
-            result[-1, :-1] = result[:-1, -1] = b @ weighted.sum(axis=0)
-            result[-1, -1] = np.vdot(weighted, y)
-            return result
-
+        on_basis, on_outcome = pulled.sum(axis=0), (pulled * y).sum(axis=0)
+        gradient = -np.append(b @ (w * on_basis), w @ on_outcome)
+        if not whole:
+            return (gradient,)
+        # Louis's identity: the information had y been seen, less the score's variance.
         pulled *= w
-        complete = second(pulled * absent)
-        lost = second(pulled * (1 - absent)) - (mean * w) @ mean.T
-        return w @ np.log(total), -mean @ w, complete - lost, complete
+        mean = np.vstack([b * on_basis, on_outcome])
+        complete = _second(b, y, pulled * absent)
+        lost = _second(b, y, pulled * (1 - absent)) - (mean * w) @ mean.T
+        return w @ np.log(total), gradient, complete - lost, complete
+
+
+def _second(b: Floats, y: Floats, field: Floats) -> Floats:
+    """Return the sum over nodes and rows of field * (b, y)(b, y)'."""
+    result, weighted = np.empty((len(b) + 1, len(b) + 1)), field * y
+    result[:-1, :-1] = (b * field.sum(axis=0)) @ b.T
+    result[-1, :-1] = result[:-1, -1] = b @ weighted.sum(axis=0)
+    result[-1, -1] = np.vdot(weighted, y)
+    return result
 
 
 def fit_working_response(
@@ -99,9 +159,13 @@ def fit_working_response(
     propensity: Propensity,
     shortcuts: bool,
 ) -> WorkingResponse:
-    likelihood = ResponseLikelihood(sample, model, theta, propensity.basis)
-    start, tolerance = np.append(propensity.gamma, 0.0), 0.02 * sample.n**0.5
-    solution = maximise_over_rows(
-        likelihood.evaluate, start, sample.n, tolerance, shortcuts
-    )
+    basis, start = propensity.basis, np.append(propensity.gamma, 0.0)
+    likelihood = ResponseLikelihood.of(sample, model, theta, basis)
+    responded = sample.r.astype(np.intp)
+    if shortcuts and (sketch := draw_sketch(basis, sample.weights, responded)):
+        rough = likelihood.on(sketch).evaluate
+        root = maximise_by_sketch(sketch, rough, likelihood.gradient, start, _ERROR)
+        if root is not None:
+            return likelihood.fitted(root)
+    solution = maximise(likelihood.evaluate, start, _TOLERANCE * sample.n**0.5)
     return likelihood.fitted(solution.best)

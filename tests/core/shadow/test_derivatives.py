@@ -8,6 +8,7 @@ from mnartest._core.numerics.newton import Point
 from mnartest._core.shadow.posterior import Posterior
 from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
 from mnartest._core.shadow.smoothers.spline import TiltModel
+from mnartest._core.shadow.smoothers.tilts import Tilts
 from mnartest._core.shadow.working_response import ResponseLikelihood
 from tests.core.helpers import (
     MODELS,
@@ -48,21 +49,22 @@ def test_outcome_likelihood(analysis):
 
 def test_working_response_likelihood(analysis):
     sample, spline = analysis.sample, analysis.spline
-    likelihood = ResponseLikelihood(
+    likelihood = ResponseLikelihood.of(
         sample, analysis.model, analysis.mar.theta, spline.basis
     )
-    assert_derivatives(
-        lambda p: likelihood.evaluate(p, slice(0, sample.n)),
-        np.append(spline.gamma, 0.4),
-    )
+    params = np.append(spline.gamma, 0.4)
+    assert_derivatives(likelihood.evaluate, params)
+    assert_close(likelihood.gradient(params), likelihood.evaluate(params).gradient)
 
 
 def test_instrument_likelihood():
     analysis = fitted("gaussian-weights")._fitted.analysis
-    support = analysis.posterior.support
-    tilts = np.vstack([support.points, support.points**2 / 2])
-    model = TiltModel(analysis.sample, analysis.spline.basis, support, tilts)
-    assert_derivatives(model.evaluate, nearby(model.start()))
+    support, weights = analysis.posterior.support, analysis.sample.weights
+    tilts = Tilts(np.vstack([support.points, support.points**2 / 2]), np.arange(2.0))
+    model = TiltModel(support, tilts, analysis.spline.basis, weights, support.cell)
+    params = nearby(model.start())
+    assert_derivatives(model.evaluate, params)
+    assert_close(model.gradient(params), model.evaluate(params).gradient)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "logit", "poisson", "gamma-log"])

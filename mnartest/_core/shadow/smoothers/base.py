@@ -19,6 +19,9 @@ class Density(Protocol):
     def log_weights(self, rows: slice) -> Floats:
         """Return log f(z_k | u_i), up to a constant for each row. Do not modify it."""
 
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+        """Return a new array of ``log_weights(rows) + left @ right``."""
+
 
 class Smoother(Protocol):
     """Estimates the two nuisance functions, pi(u) and f(z | u)."""

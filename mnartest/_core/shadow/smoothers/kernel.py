@@ -18,10 +18,14 @@ from mnartest._core.numerics.blocks import Codes, Floats, each_block
 from mnartest._core.sample.rows import Covariate, Sample
 from mnartest._core.shadow.support import Support
 
-_MAX_DISCRETE_VALUES = 8
-_BINS_PER_BANDWIDTH = 4
-_REACH = 6 * _BINS_PER_BANDWIDTH
-_CACHED_ELEMENTS = 2**22
+_MAX_DISCRETE_VALUES = 8  # so few are matched exactly: each has rows enough
+_BINS_PER_BANDWIDTH = 4  # binning then moves a kernel average by under 0.005
+_REACH = 6 * _BINS_PER_BANDWIDTH  # past six bandwidths a weight is under 2e-8
+_CACHED_ELEMENTS = 2**22  # 32 MB of log densities are kept between passes
+_SMALLEST_SUM = 1e-100  # stands for an empty cell, whose logarithm must be finite
+# A grid's bias falls as the square of its size, so to stay a fixed share of a standard
+# error the size grows as the fourth root of n. The upper limit bounds the cost.
+_CELLS_PER_ROOT, _MIN_CELLS, _MAX_CELLS = 10, 70, 256
 
 
 def is_continuous(covariate: Covariate) -> bool:
@@ -29,12 +33,21 @@ def is_continuous(covariate: Covariate) -> bool:
         return False
     few = _MAX_DISCRETE_VALUES
     values = covariate.values
-    return len(np.unique(values[:200])) > few or len(np.unique(values)) > few
+    if len(np.unique(values[:200])) > few:  # the usual case, without a long sort
+        return True
+    return len(np.unique(values)) > few
 
 
 @dataclass(frozen=True)
 class _Table:
-    """Kernel sums for each class, at grid points between which the rows lie."""
+    """Kernel sums for each class, at grid points between which the rows lie.
+
+    Attributes
+    ----------
+    sums : one row a class, and one column a grid point.
+    left : the grid point at or below each row.
+    fraction : how far each row is towards the next point, or None if all are on one.
+    """
 
     sums: Floats
     left: Codes
@@ -50,6 +63,15 @@ class _Table:
 
 @dataclass(frozen=True)
 class KernelDensity:
+    """f(z | u) as kernel sums.
+
+    Attributes
+    ----------
+    table : the sums for each cell of the support.
+    cached : their logarithms at every row, if that is small enough to keep.
+    converged : always true, as nothing is iterated.
+    """
+
     table: _Table
     cached: Floats | None = None
     converged: bool = True
@@ -57,12 +79,23 @@ class KernelDensity:
     def log_weights(self, rows: slice) -> Floats:
         if self.cached is not None:
             return self.cached[:, rows]
-        return np.log(np.maximum(self.table.at(rows), 1e-100))
+        return np.log(np.maximum(self.table.at(rows), _SMALLEST_SUM))
+
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+        total = left @ right
+        total += self.log_weights(rows)
+        return total
 
 
 @dataclass(frozen=True)
 class KernelSmoother:
-    """The bandwidths are in standard deviations of each continuous covariate."""
+    """The bandwidths are in standard deviations of each continuous covariate.
+
+    Attributes
+    ----------
+    response_bandwidth : that of pi(u).
+    density_bandwidth : that of f(z | u).
+    """
 
     response_bandwidth: float
     density_bandwidth: float
@@ -81,7 +114,7 @@ class KernelSmoother:
 
     def support_size(self, sample: Sample) -> int:
         """Grow with n, since without debiasing the grid's error stays in the fit."""
-        return int(np.clip(10 * sample.n**0.25, 70, 256))
+        return int(np.clip(_CELLS_PER_ROOT * sample.n**0.25, _MIN_CELLS, _MAX_CELLS))
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         responded = sample.r.astype(np.intp)
@@ -147,6 +180,7 @@ def _binned(
     place = scaled * _BINS_PER_BANDWIDTH
     floor = np.floor(place)
     fraction = place - floor
+    # Lay the strata end to end on one line, out of each other's reach.
     floor += stratum * (np.ptp(floor) + _REACH + 2)
     occupied = np.unique(floor)
     grid = np.union1d(occupied, occupied + 1)

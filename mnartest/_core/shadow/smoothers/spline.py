@@ -5,33 +5,61 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats, sum_blocks
-from mnartest._core.numerics.linalg import softmax_in_place, standardise
+from mnartest._core.numerics.blocks import Codes, Floats, sum_blocks
+from mnartest._core.numerics.linalg import exponentiate, softmax_in_place
 from mnartest._core.numerics.newton import Point, Terms, maximise
+from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
+from mnartest._core.shadow.smoothers.tilts import Tilts, choose_tilts, normal_scores
 from mnartest._core.shadow.support import Support
 
-_RIDGE = 0.02
-_MAX_SLOPES = 600
+_CELLS = 25  # they lose under 0.5% of a normal instrument's variance
+_SLOPE_RIDGE = 0.02  # a prior sd of 7: keeps the slopes of a tiny level finite
+_LEVEL_RIDGE = 1e-4  # the levels are free up to a constant, and this fixes it
+# A last Newton step of squared length t sqrt(n) leaves an error of about t standard
+# errors, whatever n is.
+_TOLERANCE = 0.01
+# The error allowed in a large fit, in its own standard errors. About half of it passes
+# into a plain MNAR estimate, and next to none into a debiased one.
+_PLAIN_ERROR, _DEBIASED_ERROR = 0.015, 0.15
+# The start treats the instrument as normal. These limits keep it sane where it is not.
+_START_MAX_EXPLAINED, _START_MAX_SCORE = 0.95, 4.0
 
 
 @dataclass(frozen=True)
 class TiltedDensity:
-    coefficients: Floats
-    basis: Floats
+    """log f(z_k | u_i) is ``loadings[k] @ index[:, i]``, up to a constant for a row.
+
+    Attributes
+    ----------
+    loadings : each cell's level c_k, and then its tilts t(z_k).
+    index : a row of ones, and then Gamma b(u).
+    converged : whether the likelihood reached its maximum.
+    """
+
+    loadings: Floats
+    index: Floats
     converged: bool
 
     def log_weights(self, rows: slice) -> Floats:
-        return self.coefficients @ self.basis[:, rows]
+        return self.loadings @ self.index[:, rows]
+
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+        return np.hstack([self.loadings, left]) @ np.vstack(
+            [self.index[:, rows], right]
+        )
 
 
 @dataclass(frozen=True)
 class SplineSmoother:
+    """``debiased`` says that the estimate will be, so f need not be as exact."""
+
+    debiased: bool = True
+
     def support_size(self, sample: Sample) -> int:
-        return 20 if sample.n < 5000 else 24
+        return _CELLS
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         return spline.probability
@@ -39,103 +67,110 @@ class SplineSmoother:
     def density(
         self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
     ) -> TiltedDensity:
-        basis = spline.basis
+        basis, weights, cell = spline.basis, sample.weights, support.cell
         if len(basis) == 1:
             return TiltedDensity(np.log(support.mass)[:, None], basis, True)
-        budget = min(sample.n / 4, _MAX_SLOPES) / (len(basis) - 1)
-        model = TiltModel(sample, basis, support, _tilts(support, sample.n, budget))
-        # The last Newton step leaves an error of the order of tolerance / sqrt(n), and
-        # debiasing removes even that, so a large fit needs no pass to confirm it.
-        tolerance = (0.2 if shortcuts and sample.n > 30_000 else 0.01) * sample.n**0.5
-        solution = maximise(model.evaluate, model.start(), tolerance)
-        coefficients = model.coefficients(solution.best)
-        return TiltedDensity(coefficients, basis, solution.converged)
-
-
-def _normal_scores(support: Support) -> Floats:
-    order = np.argsort(support.position)
-    share, scores = support.mass[order] / support.mass.sum(), np.empty(support.size)
-    scores[order] = ndtri(np.cumsum(share) - share / 2)
-    return scores
-
-
-def _tilts(support: Support, n: int, budget: float) -> Floats:
-    """Return t(z), uncorrelated with unit variance under the marginal of z.
-
-    It holds the instrument's own columns, so that their conditional means are
-    matched, and powers of its normal scores, which a long tail cannot dominate.
-    """
-    share, scores = support.mass / support.mass.sum(), _normal_scores(support)
-    tilts = standardise(support.points, share)
-    if len(tilts) > max(budget, 2):
-        tilts = standardise(support.position[None], share)
-    for power in (1, 2, 3) if n >= 5000 else (1, 2):
-        new = standardise(scores[None] ** power, share)
-        new -= (new * share) @ tilts.T @ tilts
-        left = float((new**2 @ share).sum())
-        if left > 0.01 and len(tilts) < max(budget, 2):
-            tilts = np.vstack([tilts, new / np.sqrt(left)])
-    return tilts
+        tilts = choose_tilts(support, sample.n, len(basis) - 1)
+        model = TiltModel(support, tilts, basis, weights, cell)
+        start = model.start()
+        if shortcuts and (sketch := draw_sketch(basis, weights, cell)):
+            rows = sketch.rows
+            few = TiltModel(support, tilts, basis[:, rows], sketch.weights, cell[rows])
+            error = _DEBIASED_ERROR if self.debiased else _PLAIN_ERROR
+            root = maximise_by_sketch(
+                sketch, few.evaluate, model.gradient, start, error
+            )
+            if root is not None:
+                return model.fitted(root, True)
+        solution = maximise(model.evaluate, start, _TOLERANCE * sample.n**0.5)
+        return model.fitted(solution.best, solution.converged)
 
 
 class TiltModel:
     """The multinomial likelihood of the cells. The parameters are c, then Gamma."""
 
     def __init__(
-        self, sample: Sample, basis: Floats, support: Support, tilts: Floats
+        self,
+        support: Support,
+        tilts: Tilts,
+        basis: Floats,
+        weights: Floats,
+        cell: Codes,
     ) -> None:
-        self._weights, self._basis, self._tilts = sample.weights, basis, tilts
-        self._support = support
-        self._upper = [(a, b) for a in range(len(tilts)) for b in range(a, len(tilts))]
-        products = [tilts[a] * tilts[b] for a, b in self._upper]
-        self._moments = np.vstack([tilts, *products])
+        self._support, self._tilts = support, tilts.values
+        self._basis, self._weights, self._cell = basis, weights, cell
         self._prior = np.log(support.mass / support.mass.sum())
+        self._ridge = np.append(
+            np.full(support.size, _LEVEL_RIDGE),
+            np.repeat(_SLOPE_RIDGE + tilts.penalty, len(basis) - 1),
+        )
 
-    def coefficients(self, params: Floats) -> Floats:
+    def _unpack(self, params: Floats) -> tuple[Floats, Floats]:
+        """Return the loadings, and the matrix that turns b(u) into the index."""
         size = self._support.size
-        slopes = params[size:].reshape(len(self._tilts), -1)
-        return np.column_stack([self._prior + params[:size], self._tilts.T @ slopes])
+        slopes = np.zeros((1 + len(self._tilts), len(self._basis)))
+        slopes[0, 0] = 1.0
+        slopes[1:, 1:] = params[size:].reshape(len(self._tilts), -1)
+        return np.column_stack([self._prior + params[:size], self._tilts.T]), slopes
+
+    def fitted(self, params: Floats, converged: bool) -> TiltedDensity:
+        loadings, slopes = self._unpack(params)
+        return TiltedDensity(loadings, slopes @ self._basis, converged)
 
     def start(self) -> Floats:
         """Return the fit that is exact if the instrument is normal given u.
 
         It works on the normal scores, as far as the tilts can follow them.
         """
-        support, b = self._support, self._basis[1:]
-        loadings = self._tilts @ (np.exp(self._prior) * _normal_scores(support))
+        b = self._basis[1:]
+        loadings = self._tilts @ (np.exp(self._prior) * normal_scores(self._support))
         loadings /= np.linalg.norm(loadings) or 1.0
         scores = loadings @ self._tilts
-        regression = b @ (self._weights * scores[support.cell]) / b.shape[1]
-        explained = min(regression @ regression, 0.95)
-        levels = -0.5 * np.minimum(scores**2, 16) * explained / (1 - explained)
+        regression = b @ (self._weights * scores[self._cell]) / b.shape[1]
+        explained = min(regression @ regression, _START_MAX_EXPLAINED)
+        squares = np.minimum(scores**2, _START_MAX_SCORE**2)
+        levels = -0.5 * squares * explained / (1 - explained)
         return np.append(levels, np.outer(loadings, regression / (1 - explained)))
 
     def evaluate(self, params: Floats) -> Point:
-        coefficients = self.coefficients(params)
+        loadings, slopes = self._unpack(params)
         sums = sum_blocks(
-            lambda block: self._terms(coefficients, block),
+            lambda block: self._terms(loadings, slopes, block),
             slice(0, len(self._weights)),
             min(self._support.size, 64),
         )
-        ridge = np.full(len(params), _RIDGE)
-        ridge[: self._support.size] = 1e-4  # the levels are free up to a constant
-        return Point(*sums).penalised(params, ridge)
+        return Point(*sums).penalised(params, self._ridge)
 
-    def _terms(self, coefficients: Floats, rows: slice) -> Terms:
-        w, cell, b = self._weights[rows], self._support.cell[rows], self._basis[:, rows]
+    def gradient(self, params: Floats) -> Floats:
+        """Return ``evaluate(params).gradient``, at a fraction of its cost."""
+        loadings, slopes = self._unpack(params)
+        tilts = self._tilts
+        features = np.vstack([np.ones(len(loadings)), tilts])
+
+        def work(rows: slice) -> Terms:
+            w, cell, b = self._weights[rows], self._cell[rows], self._basis[:, rows]
+            mass = loadings @ (slopes @ b)
+            exponentiate(mass)
+            sums = features @ mass
+            share = w / sums[0]
+            by_cell = np.bincount(cell, w, len(mass)) - mass @ share
+            residual = tilts.take(cell, axis=1) * w - sums[1:] * share
+            return (np.append(by_cell, residual @ b[1:].T),)
+
+        rows = slice(0, len(self._weights))
+        return sum_blocks(work, rows, len(loadings))[0] - self._ridge * params
+
+    def _terms(self, loadings: Floats, slopes: Floats, rows: slice) -> Terms:
+        w, cell, b = self._weights[rows], self._cell[rows], self._basis[:, rows]
         size, tilts = self._support.size, self._tilts
-        fitted = coefficients @ b
+        fitted = loadings @ (slopes @ b)
         own = fitted[cell, np.arange(len(cell))]
         value = w @ (own - softmax_in_place(fitted))
-        moments = self._moments @ fitted
-        mean, b = moments[: len(tilts)], b[1:]
+        mean, b = tilts @ fitted, b[1:]
         weighted, wb = fitted * w, b * w
         totals = weighted.sum(axis=1)
-        gradient = np.concatenate(
-            [
-                np.bincount(cell, w, size) - totals,
-                ((tilts[:, cell] - mean) @ wb.T).ravel(),
-            ]
+        gradient = np.append(
+            np.bincount(cell, w, size) - totals, (tilts[:, cell] - mean) @ wb.T
         )
         information = np.empty((len(gradient), len(gradient)))
         information[:size, :size] = np.diag(totals) - weighted @ fitted.T
@@ -143,12 +178,11 @@ class TiltModel:
             slice(size + a * len(b), size + (a + 1) * len(b)) for a in range(len(tilts))
         ]
         spread = fitted @ wb.T
-        for span, tilt, average in zip(spans, tilts, mean, strict=True):
-            information[:size, span] = (
-                tilt[:, None] * spread - fitted @ (wb * average).T
-            )
-            information[span, :size] = information[:size, span].T
-        for (i, j), product in zip(self._upper, moments[len(tilts) :], strict=True):
-            block = (wb * (product - mean[i] * mean[j])) @ b.T
-            information[spans[i], spans[j]] = information[spans[j], spans[i]] = block
+        for a, span in enumerate(spans):
+            cross = tilts[a, :, None] * spread - fitted @ (wb * mean[a]).T
+            information[:size, span], information[span, :size] = cross, cross.T
+            covariances = (tilts[a:] * tilts[a]) @ fitted - mean[a:] * mean[a]
+            for other, covariance in zip(spans[a:], covariances, strict=True):
+                block = (wb * covariance) @ b.T
+                information[span, other] = information[other, span] = block
         return value, gradient, information
