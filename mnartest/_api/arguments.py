@@ -8,6 +8,9 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from mnartest._analyses.settings import outcome_model
+from mnartest._design.options import DesignOptions
+
 T = TypeVar("T")
 
 
@@ -18,6 +21,13 @@ def record_from(kind: type[T], arguments: Mapping[str, Any]) -> T:
     """
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     return kind(**{name: arguments[name] for name in names if name in arguments})
+
+
+def design_options(arguments: Mapping[str, Any]) -> DesignOptions:
+    """Gather the options of the design, with what ``family`` means for it."""
+    model, _ = outcome_model(arguments.get("family", "gaussian"), arguments.get("link"))
+    ordinal = model.family.name == "ordinal"
+    return record_from(DesignOptions, {**arguments, "ordinal": ordinal})
 
 
 def callers_names() -> Mapping[str, Any]:

@@ -9,12 +9,11 @@ import pandas as pd
 from mnartest._analyses import notes
 from mnartest._analyses.mar_test import pose, run_test
 from mnartest._analyses.settings import FitOptions, outcome_model
-from mnartest._api.arguments import callers_names, record_from
+from mnartest._api.arguments import callers_names, design_options, record_from
 from mnartest._api.results import MARTestResults
 from mnartest._core.mar.propensity import Propensity
 from mnartest._design.arrays import design_from_arrays
 from mnartest._design.design import Design
-from mnartest._design.options import DesignOptions
 
 
 class MARTest:
@@ -33,21 +32,38 @@ class MARTest:
         response once the outcome and the covariates are given.
     family : str or statsmodels family
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``,
-        ``"inverse-gaussian"`` or ``"negative-binomial"``. A statsmodels family brings
-        its link, and its ``NegativeBinomial`` fixes ``alpha``.
+        ``"inverse-gaussian"``, ``"negative-binomial"`` or ``"ordinal"``. A statsmodels
+        family brings its link, and its ``NegativeBinomial`` fixes ``alpha``.
     link : str, optional
         The link, for a family given by name. The default is that of statsmodels.
-    missing : {"drop", "raise"}
-        What to do with rows that lack anything other than the outcome.
+    missing : {"drop", "raise", "keep"}
+        What to do with rows that lack anything other than the outcome. ``"keep"``
+        fills a gap in a covariate or an instrument, and marks it by an indicator.
     offset, exposure : array_like, optional
         Added to the linear predictor; ``exposure`` is logged and needs a log link.
     weights : array_like, optional
         Sampling weights. Their scale does not matter.
     groups : array_like, optional
-        Cluster labels, for cluster-robust standard errors and tests.
+        Cluster labels, for cluster-robust standard errors and tests. Several columns
+        together may name a cluster.
+    strata : array_like, optional
+        Sampling strata. The groups are nested in them; with no groups, each row is a
+        cluster.
+    subset : array_like of bool, optional
+        A subpopulation. The other rows still count in the sampling design.
+    replicates : array_like, optional
+        Replicate weights, a column each, in place of ``strata`` and ``groups``.
+    replicate_scale : float or array_like
+        The multiplier of the replicates' squared deviations: one number, or one each.
+    subject, time : array_like, optional
+        For long data with a row for each visit. An absent row is a missed visit. The
+        test is on the visits that follow an attended one, with subjects as clusters.
     basis : array_like, optional
         More functions of the covariates, for the models of response and of the
         instrument. They do not enter the outcome model.
+    labels : dict or True, optional
+        Readable names for the variables, in summaries, plots and reports. True takes
+        those of the file that :func:`read_table` read.
 
     Attributes
     ----------
@@ -73,9 +89,16 @@ class MARTest:
         exposure: Any = None,
         weights: Any = None,
         groups: Any = None,
+        strata: Any = None,
+        subset: Any = None,
+        replicates: Any = None,
+        replicate_scale: Any = None,
+        subject: Any = None,
+        time: Any = None,
         basis: Any = None,
+        labels: Any = None,
     ) -> None:
-        options = record_from(DesignOptions, locals())
+        options = design_options(locals())
         self._set_family(family, link, exposure)
         self._set_design(design_from_arrays(endog, exog, instruments, options), None)
 
@@ -92,17 +115,27 @@ class MARTest:
         exposure: Any = None,
         weights: Any = None,
         groups: Any = None,
+        strata: Any = None,
+        subset: Any = None,
+        replicates: Any = None,
+        replicate_scale: Any = None,
+        subject: Any = None,
+        time: Any = None,
         basis: Any = None,
+        labels: Any = None,
     ) -> MARTest:
         """Build the model from ``outcome ~ covariates | instruments`` and a data frame.
 
-        The options are those of the class. ``offset``, ``exposure``, ``weights`` and
-        ``groups`` may also be column names, and ``basis`` may be formula terms such as
-        ``"age:female"``. A formula is Python code: do not take one from a stranger.
+        The options are those of the class, and any that takes a column takes its name.
+        ``groups``, ``strata`` and ``replicates`` also take a list of names, and
+        ``replicates`` a pattern such as ``"repwt*"``. ``subset`` may be a condition
+        such as ``"age >= 20"``, and ``basis`` formula terms such as ``"age:female"``.
+        With ``subject`` and ``time``, the formula may use ``lag(x)`` and ``lag(x, 2)``.
+        A formula is Python code: do not take one from a stranger.
         """
         from mnartest._design.formula import build_design
 
-        options = record_from(DesignOptions, locals())
+        options = design_options(locals())
         model = cls.__new__(cls)
         model._set_family(family, link, exposure)
         model._set_design(build_design(formula, data, options, callers_names()), data)
@@ -175,7 +208,14 @@ def mar_test(
     exposure: Any = None,
     weights: Any = None,
     groups: Any = None,
+    strata: Any = None,
+    subset: Any = None,
+    replicates: Any = None,
+    replicate_scale: Any = None,
+    subject: Any = None,
+    time: Any = None,
     basis: Any = None,
+    labels: Any = None,
     smoother: str = "spline",
     bandwidth: float | None = None,
     scale: float | str = "auto",
@@ -190,8 +230,10 @@ def mar_test(
         ``outcome ~ covariates | instruments``.
     data : DataFrame
         Keep the rows whose outcome is missing: the test needs them.
-    family, link, missing, offset, exposure, weights, groups, basis
-        See :class:`MARTest` and :meth:`MARTest.from_formula`.
+    family, link, missing, offset, exposure, basis, labels
+        The model. See :class:`MARTest` and :meth:`MARTest.from_formula`.
+    weights, groups, strata, subset, replicates, replicate_scale, subject, time
+        The study's design, described there too.
     smoother, bandwidth, scale, debias, estimator
         See :meth:`MARTest.fit`.
 
@@ -216,6 +258,6 @@ def mar_test(
     (1629, 1566)
     """
     given = dict(locals())
-    building = vars(record_from(DesignOptions, given))
-    model = MARTest.from_formula(formula, data, family=family, link=link, **building)
-    return model.fit(**vars(record_from(FitOptions, given)))
+    fitting = vars(record_from(FitOptions, given))
+    building = {name: value for name, value in given.items() if name not in fitting}
+    return MARTest.from_formula(**building).fit(**fitting)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
 
-from mnartest._cli.arguments import Options, given
+from mnartest._cli.arguments import Options, add_options, given
 
 
 def _number_or_name(text: str) -> float | str:
@@ -14,24 +15,59 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+def _name_and_text(text: str) -> tuple[str, str]:
+    name, equals, label = text.partition("=")
+    if not (name and equals):
+        raise ArgumentTypeError(
+            f"write NAME=TEXT, as in 'wt=Weight (kg)', not {text!r}"
+        )
+    return name, label
+
+
 # Each key is a keyword of mar_test, which checks the values.
 MODEL_OPTIONS: Options = {
     "family": {
         "metavar": "NAME",
-        "help": "gaussian (the default), binomial, poisson, gamma, inverse-gaussian "
-        "or negative-binomial",
+        "help": "gaussian (the default), binomial, poisson, gamma, inverse-gaussian, "
+        "negative-binomial or ordinal",
     },
     "link": {"metavar": "NAME", "help": "such as log, probit or cloglog"},
     "offset": {"metavar": "COLUMN", "help": "added to the linear predictor"},
     "exposure": {"metavar": "COLUMN", "help": "its log is added as an offset"},
-    "weights": {"metavar": "COLUMN", "help": "sampling weights"},
-    "groups": {"metavar": "COLUMN", "help": "clusters, for robust standard errors"},
     "basis": {"metavar": "TERMS", "help": "terms for the smoothers, such as 'age:sex'"},
     "missing": {
         "metavar": "RULE",
-        "help": "drop (the default) or raise, for rows that lack a covariate or an "
-        "instrument",
+        "help": "drop (the default), raise or keep, for rows that lack a covariate or "
+        "an instrument",
     },
+}
+STUDY_OPTIONS: Options = {
+    "weights": {"metavar": "COLUMN", "help": "sampling weights"},
+    "groups": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "clusters, for robust standard errors; A,B if several columns name one",
+    },
+    "strata": {
+        "metavar": "COLUMN",
+        "action": "append",
+        "help": "sampling strata, in which the groups are nested",
+    },
+    "subset": {"metavar": "CONDITION", "help": "a subpopulation, such as 'age >= 20'"},
+    "replicates": {
+        "metavar": "COLUMN",
+        "nargs": "+",
+        "action": "extend",
+        "help": "replicate weights: their columns, or a pattern such as 'repwt*'",
+    },
+    "replicate_scale": {
+        "metavar": "NUMBER",
+        "nargs": "+",
+        "type": float,
+        "help": "the multiplier of their squared deviations: one, or one each",
+    },
+    "subject": {"metavar": "COLUMN", "help": "whose visit each row is, in long data"},
+    "time": {"metavar": "COLUMN", "help": "which visit each row is"},
 }
 FIT_OPTIONS: Options = {
     "smoother": {"metavar": "NAME", "help": "spline (the default) or kernel"},
@@ -46,12 +82,59 @@ FIT_OPTIONS: Options = {
 }
 
 
+def add_model_options(parser: ArgumentParser, more: Options | None = None) -> None:
+    """Add the flags of the model, with ``more`` among them, and of the study."""
+    add_options(parser, "model", MODEL_OPTIONS | (more or {}))
+    add_options(parser, "study design", STUDY_OPTIONS)
+    names = parser.add_argument_group("readable names")
+    names.add_argument(
+        "--labels",
+        dest="file_labels",
+        action="store_true",
+        help="show the file's variable labels in place of the names",
+    )
+    names.add_argument(
+        "--label",
+        dest="own_labels",
+        metavar="NAME=TEXT",
+        type=_name_and_text,
+        action="append",
+        help="show TEXT for the variable NAME; may be repeated",
+    )
+
+
 def model_columns(parsed: Namespace, names: list[str]) -> list[str]:
     """Return the columns that the model's options refer to, among ``names``."""
-    from mnartest._design.formula import term_columns
+    from mnartest._design.formula import condition_columns, term_columns
+    from mnartest._design.sampling import matching_columns
 
-    needed = [] if parsed.basis is None else term_columns(parsed.basis, names)
-    return [
-        *needed,
-        *given(parsed, ("offset", "exposure", "weights", "groups")).values(),
-    ]
+    single = ("offset", "exposure", "weights", "subject", "time")
+    needed = list(given(parsed, single).values())
+    for role, listed in _listed_columns(parsed, names).items():
+        needed += matching_columns(listed, names) if role == "replicates" else listed
+    if parsed.basis is not None:
+        needed += term_columns(parsed.basis, names)
+    if parsed.subset is not None:
+        needed += condition_columns(parsed.subset, names)
+    return needed
+
+
+def model_keywords(parsed: Namespace, data: Any) -> dict[str, Any]:
+    """Return the keywords that the flags of ``add_model_options`` stand for."""
+    from mnartest._design.labels import checked_labels
+
+    keywords = given(parsed, MODEL_OPTIONS | STUDY_OPTIONS)
+    for role, listed in _listed_columns(parsed, list(data.columns)).items():
+        keywords[role] = listed[0] if len(listed) == 1 else listed
+    labels = checked_labels(parsed.file_labels, data) | dict(parsed.own_labels or ())
+    return keywords | {"labels": labels} if labels else keywords
+
+
+def _listed_columns(parsed: Namespace, names: list[str]) -> dict[str, list[str]]:
+    """Split the flags that take several columns at their commas."""
+    return {
+        role: [
+            p for text in texts for p in ([text] if text in names else text.split(","))
+        ]
+        for role, texts in given(parsed, ("groups", "strata", "replicates")).items()
+    }

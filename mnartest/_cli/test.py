@@ -9,8 +9,13 @@ from typing import Any
 import mnartest
 from mnartest._base.errors import Note
 from mnartest._cli import reading
-from mnartest._cli.arguments import add_options, add_output, given
-from mnartest._cli.model_options import FIT_OPTIONS, MODEL_OPTIONS, model_columns
+from mnartest._cli.arguments import add_output, given
+from mnartest._cli.model_options import (
+    FIT_OPTIONS,
+    add_model_options,
+    model_columns,
+    model_keywords,
+)
 
 USAGE = "FILE FORMULA [options]"
 HELP = "test whether a regression's outcome is missing at random"
@@ -19,6 +24,8 @@ examples:
   mnartest test trial.csv 'weight ~ base_wt | bmi'
   mnartest test cohort.dta 'relapse ~ age + C(stage) | marker' --family binomial
   mnartest test survey.xlsx 'income ~ age | educ' --sheet wave2 --na-values -99 -98
+  mnartest test nhanes.xpt 'y ~ age | z' --weights wt --strata stratum --groups psu
+  mnartest test visits.csv 'y ~ arm + lag(y) | baseline' --subject id --time week
   mnartest test trial.sav 'weight ~ base_wt | bmi' --report trial.html
   cat trial.csv | mnartest test - 'weight ~ base_wt | bmi' --format json
 
@@ -33,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "formula", metavar="FORMULA", help="'outcome ~ covariates | instruments'"
     )
-    add_options(parser, "model", MODEL_OPTIONS | FIT_OPTIONS)
+    add_model_options(parser, FIT_OPTIONS)
     add_output(parser, report=True)
 
 
@@ -44,7 +51,7 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
         return formula_columns(parsed.formula, names) + model_columns(parsed, names)
 
     data = reading.read(parsed, needed, doubts)
-    options = given(parsed, MODEL_OPTIONS | FIT_OPTIONS)
+    options = model_keywords(parsed, data) | given(parsed, FIT_OPTIONS)
     result = mnartest.mar_test(parsed.formula, data, **options)
     # A report must carry the reader's warnings too.
     notes = (*map(Note, doubts), *result._fitted.notes)

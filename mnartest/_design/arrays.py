@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,39 @@ import numpy as np
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design import outcome
+from mnartest._design.assemble import assemble
 from mnartest._design.columns import (
     Column,
+    Mask,
     check_finite,
     check_text,
     read_column,
     read_numbers,
 )
 from mnartest._design.design import Design, Variable
-from mnartest._design.instruments import check_cells
+from mnartest._design.gaps import as_variable
 from mnartest._design.limits import check_size
-from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
-from mnartest._design.rank import check_rank
-from mnartest._design.rows import Source, name_of, select_rows
+from mnartest._design.selection import Scope
+from mnartest._design.source import Source, name_of
 from mnartest._design.table import Table, as_array, as_vector, first_index
+from mnartest._design.terms import Draft, Terms
 
 _FACTOR_ADVICE = "Use a formula, or code it with pd.get_dummies(..., drop_first=True)."
 
 
 @dataclass(frozen=True)
 class ArrayEncoder:
-    """Takes the columns of ``exog`` and then the instruments, or a frame of them."""
+    """Takes the columns of ``exog`` and then the instruments, or a frame of them.
+
+    Attributes
+    ----------
+    names : those of the columns, in order.
+    constants : the value of each constant column, which a frame may leave out.
+    """
 
     names: tuple[str, ...]
-    constants: dict[str, float]  # a frame may leave these out
+    constants: dict[str, float]
 
     def exog(self, data: Any) -> Floats:
         columns = self._by_name(data)
@@ -68,11 +76,62 @@ class ArrayEncoder:
         ]
 
 
+@dataclass(frozen=True)
+class ArrayModel:
+    """The ``Specification`` of arrays, each column of which is a term.
+
+    Attributes
+    ----------
+    endog : the outcome.
+    covariates, instruments : the columns of each, by name.
+    """
+
+    endog: Column
+    covariates: dict[str, Column]
+    instruments: dict[str, Column]
+    formula = None
+    longest_lag = 0
+
+    @property
+    def recorded(self) -> Mask:
+        return ~np.isnan(self.endog.values)
+
+    def outcome(self, rows: Mask) -> tuple[Column, list[Column]]:
+        column = replace(self.endog, values=self.endog.values[rows])
+        return column, [self.endog.take(rows & self.recorded)]
+
+    def draft(self, columns: Mapping[str, Column]) -> Draft:
+        return Draft([], [], lambda n_rows: self._terms(columns, n_rows))
+
+    def _terms(self, columns: Mapping[str, Column], n_rows: int) -> Terms:
+        names, split = tuple(columns), len(self.covariates)
+        exog = np.empty((n_rows, len(names)), order="F")
+        constants, variables = {}, {}
+        for name, values in zip(names, exog.T, strict=True):
+            values[:] = as_variable(columns[name]).values
+            if not _is_constant(values):
+                variables[name] = Variable(name, values)
+            elif name in self.covariates:
+                constants[name] = float(values[0])
+            else:
+                raise MNARTestError(
+                    f"The instrument {name!r} is constant. The constant belongs in "
+                    "exog."
+                )
+        return Terms(
+            exog=exog,
+            names=names,
+            n_covariate_columns=split,
+            instrument_part=exog[:, split:],
+            multiplier=None,
+            covariates=tuple(variables[n] for n in self.covariates if n in variables),
+            instruments=tuple(variables[n] for n in self.instruments),
+            encoder=ArrayEncoder(names, constants),
+        )
+
+
 def design_from_arrays(
-    endog: Any,
-    exog: Any,
-    instruments: Any,
-    options: DesignOptions,
+    endog: Any, exog: Any, instruments: Any, options: DesignOptions
 ) -> Design:
     """Check and name the arrays. ``exog`` includes the constant, if there is one."""
     if isinstance(endog, str) or isinstance(options.basis, str):
@@ -83,72 +142,22 @@ def design_from_arrays(
     name, endog = name_of(endog), as_vector(endog, "endog")
     name = name or name_of(endog) or "y"
     source = Source(len(endog), first_index([endog, exog, instruments]))
+    source = source.with_visits(options)
     given = source.columns(exog, "exog")
-    n_covariate_columns = len(given)
+    split = len(given)
     given += source.columns(instruments, "instruments")
-    if len(given) == n_covariate_columns:
+    if len(given) == split:
         raise MNARTestError("instruments has no columns. The test needs at least one.")
     check_size(source.n_rows, len(given), "Pass fewer columns.")
-    columns = _read_columns(given, n_covariate_columns)
-    rows = select_rows(
-        source,
-        columns,
-        options,
-    )
-    selection, dropped = rows.selection, source.n_rows - len(rows.index)
-
-    raw = read_column(endog, name)
-    check_text(raw)
-    check_finite(raw.values, name)
-    present = ~np.isnan(raw.values)
-    observed = present[rows.kept]
-    outcome.check_response(name, observed, dropped)
-    raw = raw.take(present & rows.kept)
-    values, levels = outcome.code_outcome(raw, observed)
-    notes = missing_code_notes(raw, "outcome")
-    notes += outcome.check_nonresponse(name, observed, dropped, notes)
-    notes += outcome.check_respondents(len(raw.values), len(columns))
-
-    names = tuple(columns)
-    matrix = np.empty((len(observed), len(names)), order="F")
-    for j, column in enumerate(columns.values()):
-        matrix[:, j] = column if selection is None else column[selection]
-    check_rank(matrix, observed, names, n_covariate_columns)
-    constants: dict[str, float] = {}
-    variables: dict[str, list[Variable]] = {"covariate": [], "instrument": []}
-    for j, (label, column) in enumerate(zip(names, matrix.T, strict=True)):
-        role = "covariate" if j < n_covariate_columns else "instrument"
-        if not _is_constant(column):
-            variables[role].append(Variable(label, column))
-            notes += missing_code_notes(Column(label, column), role)
-        elif role == "covariate":
-            constants[label] = float(column[0])
-        else:
-            raise MNARTestError(
-                f"The instrument {label!r} is constant. The constant belongs in exog."
-            )
-    check_cells(variables["covariate"], variables["instrument"])
-    return Design(
-        endog=values,
-        exog=matrix,
-        n_covariate_columns=n_covariate_columns,
-        instrument_part=matrix[:, n_covariate_columns:],
-        multiplier=None,
-        covariates=tuple(variables["covariate"]),
-        instruments=tuple(variables["instrument"]),
-        endog_name=name,
-        exog_names=names,
-        index=rows.index,
-        kept=rows.kept,
-        encoder=ArrayEncoder(names, constants),
-        outcome_levels=levels,
-        offset=rows.offset,
-        weights=rows.weights,
-        variance=rows.variance,
-        sources=options.sources(),
-        basis=rows.basis,
-        notes=(*rows.notes, *notes),
-    )
+    columns = [(n, Column(n, v)) for n, v in _read_columns(given, split).items()]
+    outcome = read_column(source.vector(endog, "endog", carry=False), name)
+    check_text(outcome)
+    check_finite(outcome.values, name)
+    model = ArrayModel(outcome, dict(columns[:split]), dict(columns[split:]))
+    subset = options.subset
+    if subset is not None:
+        subset = read_column(source.vector(subset, "subset"), "given as a mask")
+    return assemble(model, source, options, Scope(subset), exog)
 
 
 def _read_columns(

@@ -9,33 +9,73 @@ from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, Mask, means_missing
 
+MAX_LEVELS = 30
 _FEW_MISSING = 10
 _RESPONDENTS_PER_COLUMN = 5
 _DECLARE = "declare it with na_values= (--na-values) when reading the file"
 
 
 def code_outcome(
-    column: Column, observed: Mask
-) -> tuple[Floats, tuple[str, str] | None]:
-    """Spread the respondents' ``column`` over all rows, with two levels as 0 and 1."""
-    values, labels = column.values, column.labels
-    if len(labels) > 2 or any(map(means_missing, labels)):
-        raise MNARTestError(
-            f"The outcome {column.name!r} has the levels {listing(labels)}, but it "
-            "must be numbers or have two real levels. If a level means missing, "
-            f"{_DECLARE}; otherwise recode the outcome."
-        )
+    column: Column, ordinal: bool
+) -> tuple[Floats, tuple[str, ...] | None]:
+    """Return the outcome as numbers, and the labels coded 0, 1, ... if it has any."""
+    observed = ~np.isnan(column.values)
+    seen = column.take(observed)
+    values, labels = seen.values, seen.labels
+    if any(map(means_missing, labels)) or (len(labels) > 2 and not ordinal):
+        raise _levels_error(seen)
     if values.min() == values.max():
         value = labels[0] if labels else f"{values[0]:g}"
         raise MNARTestError(
             f"The outcome {column.name!r} is {value} wherever it is observed "
             f"({count_of(len(values), 'row')}), so there is nothing to model."
         )
-    if column.kind == "text" and labels[0].casefold() > labels[1].casefold():
+    if ordinal and (count := len(np.unique(values))) > MAX_LEVELS:
+        raise MNARTestError(
+            f"The outcome {column.name!r} has {count:,} values, and the ordinal family "
+            f"takes at most {MAX_LEVELS}. Merge neighbouring ones, or use "
+            "family='gaussian'."
+        )
+    if len(labels) > 2:
+        return _scores(column)
+    if seen.kind == "text" and labels[0].casefold() > labels[1].casefold():
         values, labels = 1 - values, labels[::-1]  # "no" comes before "Yes"
     endog = np.full(len(observed), np.nan)
     endog[observed] = values
-    return endog, (labels[0], labels[1]) if labels else None
+    return endog, labels or None
+
+
+def _levels_error(column: Column) -> MNARTestError:
+    return MNARTestError(
+        f"The outcome {column.name!r} has the levels {listing(column.labels)}, but it "
+        "must be numbers or have two real levels. If a level means missing, "
+        f"{_DECLARE}. For ordered categories use family='ordinal' (--family ordinal), "
+        "or read a labelled scale as its codes with labels=False (--no-labels)."
+    )
+
+
+def _scores(column: Column) -> tuple[Floats, tuple[str, ...] | None]:
+    """Score categories 0, 1, ... in order. One that nobody chose keeps its place."""
+    codes, levels = column.values, column.levels
+    if not any(isinstance(level, str) for level in levels):
+        lookup = np.array([*levels, np.nan], dtype=np.float64)
+        return lookup[np.nan_to_num(codes, nan=-1).astype(np.intp)], None
+    # pandas and R sort the categories of plain text, which says nothing of their order.
+    alphabetical = list(column.labels) in (
+        sorted(column.labels),
+        sorted(column.labels, key=str.casefold),
+    )
+    if column.kind == "text" or (
+        alphabetical and not getattr(column, "ordered", False)
+    ):
+        raise MNARTestError(
+            f"The ordinal family needs the order of the levels of {column.name!r} "
+            f"({listing(column.labels)}). Give it with pd.Categorical(..., "
+            "categories=[lowest, ..., highest], ordered=True), or give numeric scores; "
+            "labels=False (--no-labels) reads a labelled scale as its codes."
+        )
+    low, high = int(np.nanmin(codes)), int(np.nanmax(codes))
+    return codes - low, column.labels[low : high + 1]
 
 
 def check_response(name: str, observed: Mask, rows_dropped: int) -> None:
@@ -92,20 +132,6 @@ def check_respondents(respondents: int, columns: int, cause: str = "") -> list[N
             "each, the p-values are rough: use fewer terms."
         )
     ]
-
-
-def check_levels_respond(factor: Column, observed: Mask) -> None:
-    """Refuse a level whose coefficient no observed outcome bears on."""
-    codes = factor.codes
-    silent = np.bincount(codes[observed], minlength=len(factor.levels)) == 0
-    if silent.any():
-        levels = [factor.levels[i] for i in np.flatnonzero(silent)]
-        raise MNARTestError(
-            f"{factor.name!r} has no respondent at {count_of(len(levels), 'level')}: "
-            f"{listing(levels)} ({count_of(int(silent[codes].sum()), 'row')}, all "
-            "with a missing outcome). Merge each such level with another, or remove "
-            "its rows."
-        )
 
 
 def _rows(observed: Mask, dropped: int) -> str:

@@ -1,190 +1,205 @@
-"""Which rows are in use, and the offset, weights and variance that go with them."""
+"""Which rows are in use, and what the user is told about the others."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mnartest._base.errors import MNARTestError, Note
-from mnartest._base.wording import count_of
+from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._core.sample.variance import Clustered, Independent, Variance
-from mnartest._design.columns import Mask, check_finite, read_numbers
+from mnartest._design.columns import Column, Mask, check_finite, read_numbers
 from mnartest._design.options import DesignOptions
-from mnartest._design.table import Table, align, as_array, as_vector
+from mnartest._design.source import Source, option_name
+
+# With this share of the missing outcomes gone, the rate that the summary reports and
+# the verdict describe another study than the user's.
+_MANY_LOST = 0.2
+_FEW_LOST = 5
 
 
 @dataclass(frozen=True)
-class Source:
-    """The rows given, and the table in which options may name a column."""
+class Extras:
+    """The options that give numbers for each row, on all the rows.
 
-    n_rows: int
-    index: pd.Index | None
-    table: Table | None = None
+    Attributes
+    ----------
+    numbers : the offset, the exposure and the weights, where given.
+    basis : the user's own columns for the smoothers, if given as an array.
+    needed : all of those, by the names that messages use.
+    """
 
-    def vector(self, value: Any, role: str) -> Any:
-        """Return the column that ``value`` names, or ``value`` in the rows' order."""
-        if not isinstance(value, str):
-            return align(as_vector(value, role), self.index, self.n_rows, role)
-        if self.table is None:
-            raise MNARTestError(
-                f"{role}={value!r} names a column, but there is no data frame to "
-                "find it in. Pass the values themselves."
-            )
-        return self.table[value]
+    numbers: dict[str, Floats]
+    basis: list[Floats]
+    needed: list[tuple[str, Floats]]
 
-    def columns(self, value: Any, role: str) -> list[tuple[str | None, Any]]:
-        """Split a matrix into its columns, each with its name where it has one."""
-        if hasattr(value, "columns") and not isinstance(value, pd.DataFrame):
-            table = Table(value)
-            return [(name, self.vector(table[name], role)) for name in table.names]
-        matrix = as_array(value, role)
-        if matrix.ndim not in (1, 2):
-            raise MNARTestError(
-                f"{role!r} must be an array with one row for each row of the data, "
-                f"but its shape is {matrix.shape}."
-            )
-        matrix = align(matrix, self.index, self.n_rows, role)
-        if isinstance(matrix, pd.DataFrame):
-            return [(_name(label), column) for label, column in matrix.items()]
-        if matrix.ndim == 1:
-            return [(name_of(value), matrix)]
-        return [(None, column) for column in matrix.T]
+    def weights(self, kept: Mask) -> Floats | None:
+        return self.numbers["weights"][kept] if "weights" in self.numbers else None
+
+    def offset(self, kept: Mask) -> Floats | None:
+        """Return the offset plus the log of the exposure."""
+        offset = self.numbers["offset"][kept] if "offset" in self.numbers else None
+        if "exposure" not in self.numbers:
+            return offset
+        exposure = self.numbers["exposure"][kept]
+        _refuse(exposure <= 0, "The exposure cannot be zero or negative")
+        return np.log(exposure) + (0.0 if offset is None else offset)
+
+    def own_terms(self, kept: Mask) -> Floats | None:
+        return np.array([c[kept] for c in self.basis]).T if self.basis else None
 
 
-@dataclass(frozen=True)
-class Rows:
-    """The rows in use. The arrays beside ``kept`` are new, and cover only those."""
-
-    kept: Mask
-    index: pd.Index
-    offset: Floats | None
-    weights: Floats | None
-    variance: Variance
-    basis: Floats | None
-    notes: tuple[Note, ...]
-
-    @property
-    def selection(self) -> Mask | None:
-        """``kept``, or None where that is every row."""
-        return None if len(self.index) == len(self.kept) else self.kept
-
-
-def name_of(value: Any) -> str | None:
-    return _name(getattr(value, "name", None))
-
-
-def _name(label: Any) -> str | None:
-    """Take pandas' default labels 0, 1, ... for no name at all."""
-    return None if label is None or isinstance(label, int) else str(label) or None
-
-
-def select_rows(
-    source: Source,
-    required: Mapping[str, Floats],
-    options: DesignOptions,
-) -> Rows:
-    """Keep the rows of positive weight that lack nothing but, perhaps, the outcome."""
-    missing, basis = options.missing, options.basis
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        raise MNARTestError(f"missing must be 'drop' or 'raise', not {missing!r}.")
-    if not source.n_rows:
-        raise MNARTestError("The data have no rows.")
-    needed = list(required.items())
-    extra: dict[str, Floats] = {}
-    for role in ("offset", "exposure", "weights", "groups"):
+def read_extras(source: Source, options: DesignOptions) -> Extras:
+    numbers, needed = {}, []
+    for role in ("offset", "exposure", "weights"):
         if (value := getattr(options, role)) is not None:
-            name = value if isinstance(value, str) else role
-            read = _read_groups if role == "groups" else read_numbers
-            extra[role] = read(source.vector(value, role), name)
-            needed.append((name, extra[role]))
-    own = [] if basis is None else source.columns(basis, "basis")
-    own_columns = [read_numbers(column, "basis") for _, column in own]
-    needed += [("basis", column) for column in own_columns]
+            name = option_name(value, role)
+            numbers[role] = read_numbers(source.vector(value, role), name)
+            needed.append((name, numbers[role]))
+    own = options.basis
+    given = [] if own is None or isinstance(own, str) else source.columns(own, "basis")
+    basis = [read_numbers(column, "basis") for _, column in given]
+    return Extras(numbers, basis, needed + [("basis", column) for column in basis])
 
-    kept, notes = _complete_rows(source.n_rows, needed, missing)
-    if "weights" in extra:
-        _refuse(extra["weights"] < 0, "Weights cannot be negative")
-        weightless = kept & (extra["weights"] == 0)
-        if weightless.any():
-            kept &= ~weightless
-            dropped = count_of(int(weightless.sum()), "row")
-            notes.append(Note(f"Dropped {dropped} of zero weight.", warn=False))
-            if not kept.any():
-                raise MNARTestError("Every weight is zero, so no row is left.")
-    extra = {role: values[kept] for role, values in extra.items()}
-    if "exposure" in extra:
-        _refuse(extra["exposure"] <= 0, "The exposure cannot be zero or negative")
-        extra["offset"] = np.log(extra["exposure"]) + extra.get("offset", 0.0)
-    index = pd.RangeIndex(source.n_rows) if source.index is None else source.index
-    return Rows(
-        kept=kept,
-        index=index.copy() if kept.all() else index[kept],
-        offset=extra.get("offset"),
-        weights=extra.get("weights"),
-        variance=_clustered(extra["groups"]) if "groups" in extra else Independent(),
-        basis=np.array([c[kept] for c in own_columns]).T if own_columns else None,
-        notes=tuple(notes),
+
+def subpopulation(condition: Column) -> tuple[Mask, list[Note]]:
+    """Return the rows where ``condition`` holds. As in R, an unknown one is out."""
+    values = condition.values
+    unknown = np.isnan(values)
+    is_mask = condition.kind == "bool" or (
+        condition.kind == "number" and ((values == 0) | (values == 1) | unknown).all()
     )
+    if not is_mask or values.ndim != 1:
+        held: Any = condition.levels or np.unique(values).tolist()
+        raise MNARTestError(
+            f"subset must be true or false in each row, but it holds {listing(held)}. "
+            "Give a condition, such as 'age >= 20'."
+        )
+    if not (values == 1).any():
+        raise MNARTestError(f"No row lies in the subset ({condition.name}).")
+    notes = []
+    if unknown.any():
+        rows = count_of(int(unknown.sum()), "row")
+        text = (
+            f"The subset ({condition.name}) is unknown in {rows}, taken as outside it."
+        )
+        notes.append(Note(text))
+    return values == 1, notes
 
 
-def _complete_rows(
-    n_rows: int, needed: list[tuple[str, Floats]], missing: str
-) -> tuple[Mask, list[Note]]:
-    kept = np.ones(n_rows, dtype=bool)
-    counts = {}
+def gaps_in(needed: Iterable[tuple[str, Floats]], rows: Mask) -> dict[str, Mask]:
+    """Return, for each variable that some of ``rows`` lack, the rows that lack it."""
+    gaps: dict[str, Mask] = {}
     for name, values in needed:
         finite = np.isfinite(values)
-        if not finite.all():
-            check_finite(values, name)
-            counts[name] = n_rows - int(finite.sum())
-            kept &= finite
-    if not counts:
-        return kept, []
-    lost = n_rows - int(kept.sum())
-    detail = ", ".join(f"{name}: {count:,}" for name, count in counts.items())
-    share = f"{lost:,} of {count_of(n_rows, 'row')}"
-    what = f"a missing value outside the outcome ({detail})"
-    if lost == n_rows:
-        raise MNARTestError(
-            f"Every row has {what}, so none is left. Leave out the variables that "
-            "are mostly missing."
-        )
-    if missing == "raise":
-        raise MNARTestError(
-            f"Found {share} with {what}. Only the outcome may be missing: complete "
-            "those rows, or pass missing='drop' to leave them out."
-        )
-    return kept, [
-        Note(
-            f"Dropped {share} with {what}. The test assumes that covariates and "
-            "instruments are complete, so it speaks only for the rows that remain."
-        )
-    ]
+        if not finite.all() and (lacking := rows & ~finite).any():
+            check_finite(values[rows], name)
+            gaps[name] = lacking | gaps.get(name, False)
+    return gaps
 
 
-def _read_groups(values: Any, name: str) -> Floats:
-    # Hash the labels as they are: long integer identifiers would collide as floats.
-    try:
-        codes, _ = pd.factorize(values)
-    except (TypeError, NotImplementedError):
-        raise MNARTestError(f"{name!r} must hold one label in each row.") from None
-    return np.where(codes < 0, np.nan, codes)
+def without_gaps(rows: Mask, gaps: dict[str, Mask]) -> Mask:
+    return rows & ~np.any(list(gaps.values()), axis=0) if gaps else rows
 
 
-def _clustered(labels: Floats) -> Clustered:
-    codes = labels.astype(np.intp)
-    used = np.bincount(codes) > 0
-    if used.sum() < 2:
-        raise MNARTestError(
-            "All the rows in use belong to one group, and cluster-robust errors "
-            "need at least 2 groups. Check groups=, or leave it out."
+def positive_weight(rows: Mask, extras: Extras) -> tuple[Mask, list[Note]]:
+    """Return ``rows`` less those of zero weight."""
+    if "weights" not in extras.numbers:
+        return rows, []
+    weights = extras.numbers["weights"]
+    _refuse(weights < 0, "Weights cannot be negative")
+    weightless = rows & (weights == 0)
+    if not weightless.any():
+        return rows, []
+    if np.array_equal(weightless, rows):
+        raise MNARTestError("Every weight is zero, so no row is left.")
+    dropped = count_of(int(weightless.sum()), "row")
+    return rows & ~weightless, [Note(f"Dropped {dropped} of zero weight.", warn=False)]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The rows that are dropped for a missing value outside the outcome.
+
+    Attributes
+    ----------
+    wanted : the rows that would otherwise be in use.
+    gaps : the rows among them that lack each variable.
+    seen : the rows whose outcome is observed.
+    remedy : how the rows might be kept, as a sentence, or empty.
+    """
+
+    wanted: Mask
+    gaps: dict[str, Mask]
+    seen: Mask
+    remedy: str
+
+    @property
+    def rows(self) -> Mask:
+        return self.wanted & ~without_gaps(self.wanted, self.gaps)
+
+    @property
+    def _what(self) -> str:
+        counts = (f"{name}: {int(rows.sum()):,}" for name, rows in self.gaps.items())
+        return f"a missing value outside the outcome ({', '.join(counts)})"
+
+    @property
+    def _share(self) -> str:
+        return f"{int(self.rows.sum()):,} of {count_of(int(self.wanted.sum()), 'row')}"
+
+    def check(self, may_drop: bool) -> None:
+        """Refuse a loss that is not allowed, or that leaves nothing to test."""
+        if not self.gaps:
+            return
+        left, what = self.wanted & ~self.rows, self._what
+        if not left.any():
+            raise MNARTestError(
+                f"Every row has {what}, so none is left. Leave out the variables that "
+                "are mostly missing."
+            )
+        if not may_drop:
+            raise MNARTestError(
+                f"Found {self._share} with {what}. Only the outcome may be missing: "
+                "complete those rows, or pass missing='drop' to leave them out or "
+                "missing='keep' to keep them."
+            )
+        if (self.wanted & self.seen).any() and not (left & self.seen).any():
+            raise MNARTestError(
+                f"Every row with an observed outcome lacks a covariate or another "
+                f"variable that is needed: {self._share} have {what}. If each person "
+                "has several rows, such as one for each event or form, merge them into "
+                "one, as with data.groupby(id).first(), or give subject= and time=."
+            )
+        if (self.wanted & ~self.seen).any() and self.seen[left].all():
+            raise MNARTestError(
+                f"No outcome is missing in the {count_of(int(left.sum()), 'row')} in "
+                f"use ({int(self.rows.sum()):,} more were dropped), since every row "
+                f"that lacks the outcome has {what}. Use only variables that are also "
+                "known where the outcome is missing (with repeated visits, lag(x) in "
+                "place of an x that changes)."
+            )
+
+    def notes(self) -> Iterator[Note]:
+        if not self.gaps:
+            return
+        yield Note(
+            f"Dropped {self._share} with {self._what}. The analysis assumes that those "
+            "values are complete, so it speaks only for the rows that remain. "
+            f"{self.remedy}".strip()
         )
-    return Clustered((np.cumsum(used) - 1)[codes], int(used.sum()))
+        lost = int((self.rows & ~self.seen).sum())
+        missing = int((self.wanted & ~self.seen).sum())
+        if lost >= max(_FEW_LOST, _MANY_LOST * missing):
+            yield Note(
+                f"The dropped rows hold {lost:,} of the {missing:,} missing outcomes: "
+                f"with them, {missing / self.wanted.sum():.0%} are missing. "
+                f"The results rest on the other {missing - lost:,}, and say nothing "
+                "about why those are missing. Leave out the incomplete variables if "
+                "you can."
+            )
 
 
 def _refuse(wrong: Mask, rule: str) -> None:

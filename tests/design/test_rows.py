@@ -24,13 +24,14 @@ def test_missing_option_is_like_a_missing_covariate(role, arrays):
         design_from_arrays(*arrays, missing="raise", **option)
 
 
-def test_zero_weights_drop_their_rows_and_groups(arrays):
+def test_zero_weights_drop_their_rows_but_their_groups_still_count(arrays):
     weights = np.where(STEPS <= 10, 0, STEPS)
     design = design_from_arrays(
         *arrays, weights=weights, groups=(STEPS - 1) // 10, missing="raise"
     )
     assert_array_equal(design.weights, STEPS[10:])
-    assert_array_equal(design.variance.clusters, np.repeat(np.arange(9), 10))
+    assert_array_equal(design.variance.clusters, np.repeat(np.arange(1, 10), 10))
+    assert (design.variance.count, design.variance.df) == (10, 8)
     assert [note.text for note in design.notes] == ["Dropped 10 rows of zero weight."]
 
 

@@ -25,16 +25,22 @@ _MANY_LEVELS = 20
 
 @dataclass(frozen=True)
 class Part:
-    """One atom within a block. A factor has a row of ``contrast`` for each level."""
+    """One atom within a block.
+
+    Attributes
+    ----------
+    atom : the name or expression.
+    labels : the name of each of its columns.
+    contrast : for a factor, a row for each level, and a last one for its kept gaps.
+    """
 
     atom: Atom
     labels: tuple[str, ...]
     contrast: Floats | None = None
 
 
-Block = tuple[
-    Part, ...
-]  # all products of one column from each part; () is the constant
+# All products of one column from each part. The empty block is the constant.
+Block = tuple[Part, ...]
 
 
 class Coder:
@@ -111,6 +117,9 @@ class Coder:
                 f"The contrast of {name!r} needs a row of numbers for each of its "
                 f"{len(levels)} levels."
             )
+        counts = np.bincount(value.column.codes)
+        if len(counts) > len(levels):  # a gap that was kept is the average level
+            matrix = np.vstack([matrix, np.average(matrix, 0, counts[:-1])])
         return Part(atom, tuple(name + s for s in coded.column_suffixes), matrix)
 
 

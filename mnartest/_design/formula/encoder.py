@@ -23,7 +23,15 @@ from mnartest._design.table import Table
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to evaluate one atom again. ``levels`` is empty for numbers."""
+    """How to evaluate one atom again.
+
+    Attributes
+    ----------
+    code : the atom as Python.
+    memory : what its calls learnt from the training rows.
+    levels : a factor's levels. It is empty for numbers.
+    width : its number of columns before any coding.
+    """
 
     code: Code
     memory: Memory
@@ -90,11 +98,18 @@ def _restore(
 
 @dataclass(frozen=True)
 class FormulaEncoder:
-    """Needs the covariates and instruments of the formula, and not its outcome."""
+    """Needs the covariates and instruments of the formula, and not its outcome.
+
+    Attributes
+    ----------
+    blocks : the columns to fill.
+    recipes : how to evaluate each atom in them.
+    numeric : for each raw column, whether it held numbers.
+    """
 
     blocks: tuple[Block, ...]
     recipes: dict[Atom, Recipe]
-    numeric: dict[str, bool]  # each raw column: did it hold numbers?
+    numeric: dict[str, bool]
 
     def exog(self, data: Any) -> Floats:
         table = Table(data)

@@ -15,6 +15,14 @@ FORM = "Write 'outcome ~ covariates | instruments', as in 'y ~ age + sex | z'."
 
 @dataclass(frozen=True)
 class Formula:
+    """A parsed formula.
+
+    Attributes
+    ----------
+    outcome : what stands before the '~'.
+    left, right : the terms on each side of the bar.
+    """
+
     outcome: Atom
     left: Side
     right: Side
@@ -83,6 +91,17 @@ def parse_terms(text: str) -> Side:
     if not tokens:
         raise MNARTestError(f"basis is empty. {message}")
     return expand(text, tokens)
+
+
+def parse_condition(text: str) -> Atom:
+    """Parse one expression, such as the ``age >= 20`` of a subset."""
+    # In a formula, & and | bind as loosely as in R, and R users may double them.
+    tokens = tokenize(text)
+    doubled = {b for a, b in pairwise(tokens) if a.text == b.text and b.text in "&|"}
+    tokens = [token for token in tokens if token not in doubled]
+    if not tokens:
+        raise MNARTestError("subset is empty. Give a condition, such as 'age >= 20'.")
+    return atom_of(text, tokens)
 
 
 def _only(text: str, tokens: list[Token], symbol: str, absent: str) -> int:

@@ -13,7 +13,15 @@ from mnartest._design.formula.terms import Atom, Side, Term
 
 @dataclass(frozen=True)
 class Roles:
-    """The raw columns by role. The instruments stand only right of the bar."""
+    """The raw columns by role.
+
+    Attributes
+    ----------
+    covariates : the columns that stand left of the bar.
+    instruments : those that stand only right of it.
+    instrument_terms : the terms right of the bar, less those that the left has.
+    instrument_atoms : the atoms that use an instrument.
+    """
 
     covariates: tuple[str, ...]
     instruments: tuple[str, ...]

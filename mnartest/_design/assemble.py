@@ -1,0 +1,204 @@
+"""The one way from a model and its options to a checked design."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnartest._base.errors import MNARTestError, Note
+from mnartest._core.numerics.blocks import Floats
+from mnartest._design import gaps, levels, outcome
+from mnartest._design.added import with_visit
+from mnartest._design.columns import Column, Mask
+from mnartest._design.design import Design
+from mnartest._design.instruments import check_cells, check_linear
+from mnartest._design.labels import checked_labels
+from mnartest._design.missing_codes import missing_code_notes
+from mnartest._design.options import DesignOptions
+from mnartest._design.rank import check_rank
+from mnartest._design.rows import read_extras
+from mnartest._design.sampling import read_sampling, sampling_notes
+from mnartest._design.selection import Scope, Selection, Selector
+from mnartest._design.source import Source
+from mnartest._design.terms import Draft, Specification, Terms
+from mnartest._design.visits import Visits, record_visits, stray_visit_notes
+
+
+def assemble(
+    model: Specification,
+    source: Source,
+    options: DesignOptions,
+    scope: Scope,
+    data: Any,
+) -> Design:
+    """Choose the rows, build the terms on them, and check both.
+
+    Of ``data``, only the ``attrs`` that ``read_table`` leaves are read.
+    """
+    labels, schedule = checked_labels(options.labels, data), source.schedule
+    extras = read_extras(source, options)
+    subjects = None if schedule is None or scope.last_visit else schedule.subject
+    sampling = read_sampling(source, options, subjects)
+    chosen = Selector(
+        model,
+        scope,
+        schedule,
+        extras,
+        sampling.needed,
+        options.missing,
+        options.ordinal,
+    ).select()
+    kept, columns, draft, set_aside = _draft(model, chosen)
+    observed, visits = chosen.seen[kept], _visits(model, source, chosen, kept)
+    lacking = _gaps(columns) if options.missing == "keep" else {}
+    terms = _terms(draft, extras.own_terms(kept), visits, lacking, observed)
+    notes = [*chosen.notes, *set_aside, *_check(terms, draft, observed), *terms.notes]
+    notes += _variable_notes(model, columns, terms, lacking)
+    weights = extras.weights(kept)
+    variance = sampling.variance(kept, weights)
+    notes += sampling_notes(variance)
+    notes += [] if visits is None else stray_visit_notes(visits)
+    return Design(
+        endog=chosen.endog[kept],
+        exog=terms.exog,
+        n_covariate_columns=terms.n_covariate_columns,
+        instrument_part=terms.instrument_part,
+        multiplier=terms.multiplier,
+        covariates=terms.covariates,
+        instruments=terms.instruments,
+        endog_name=chosen.name,
+        exog_names=terms.names,
+        index=_index(source, kept, scope.last_visit),
+        kept=kept,
+        encoder=terms.encoder,
+        variance=variance,
+        sources=options.sources() | sampling.sources,
+        formula=model.formula,
+        outcome_levels=chosen.levels,
+        offset=extras.offset(kept),
+        weights=weights,
+        basis=terms.basis,
+        has_instrument=_has_instrument(model, lacking, observed),
+        visits=visits,
+        n_outside=int((~chosen.wanted).sum()),
+        n_dropped_missing=int((chosen.wanted & ~kept & ~chosen.seen).sum()),
+        notes=tuple(notes),
+        labels=labels,
+        origin=copy.deepcopy(getattr(data, "attrs", {}).get("source")),
+    )
+
+
+def _draft(
+    model: Specification, chosen: Selection
+) -> tuple[Mask, dict[str, Column], Draft, list[Note]]:
+    """Evaluate the terms, on fewer rows if a small level has no respondent."""
+
+    def on(rows: Mask) -> dict[str, Column]:
+        selection = None if rows.all() else rows
+        raw = {**model.covariates, **model.instruments}
+        return {name: gaps.take_rows(column, selection) for name, column in raw.items()}
+
+    kept, columns = chosen.kept.copy(), on(chosen.kept)
+    draft = model.draft(columns)
+    aside, notes = levels.rows_to_set_aside(draft.covariate_factors, chosen.seen[kept])
+    if notes:
+        kept[chosen.kept] = ~aside
+        columns = on(kept)
+        draft = model.draft(columns)
+    return kept, columns, draft, notes
+
+
+def _visits(
+    model: Specification, source: Source, chosen: Selection, kept: Mask
+) -> Visits | None:
+    if source.schedule is None:
+        return None
+    return record_visits(
+        source.schedule, chosen.endog, chosen.inside, kept, model.covariates
+    )
+
+
+def _gaps(columns: Mapping[str, Column]) -> dict[str, Mask]:
+    lacking = {name: np.isnan(column.values) for name, column in columns.items()}
+    return {name: rows for name, rows in lacking.items() if rows.any()}
+
+
+def _terms(
+    draft: Draft,
+    own_terms: Floats | None,
+    visits: Visits | None,
+    lacking: Mapping[str, Mask],
+    observed: Mask,
+) -> Terms:
+    """Return the user's terms, and those that visits and gaps call for."""
+    terms = draft.code(len(observed))
+    if own_terms is not None:
+        terms = replace(terms, basis=own_terms)
+    if visits is not None:
+        terms = with_visit(terms, visits.visit, visits.times, observed)
+    return gaps.with_indicators(terms, lacking, observed) if lacking else terms
+
+
+def _check(terms: Terms, draft: Draft, observed: Mask) -> list[Note]:
+    """Refuse terms that cannot be estimated, by the plainest cause that is found."""
+    notes = outcome.check_respondents(
+        int(observed.sum()), len(terms.names), terms.cause
+    )
+    for factor in (*draft.covariate_factors, *draft.instrument_factors):
+        levels.check_levels_respond(factor, observed)
+    try:
+        check_rank(terms.exog, observed, terms.names, terms.n_covariate_columns)
+    except MNARTestError:
+        for factors in terms.crossings:
+            levels.check_crossing(factors, observed)
+        raise
+    check_cells(terms.covariates, terms.instruments)
+    check_linear(terms.covariates, terms.instruments)
+    return notes
+
+
+def _variable_notes(
+    model: Specification,
+    columns: Mapping[str, Column],
+    terms: Terms,
+    lacking: Mapping[str, Mask],
+) -> Iterator[Note]:
+    if lacking:
+        yield gaps.kept_note(lacking, model.instruments)
+    for name, column in columns.items():
+        known = column.take(~lacking[name]) if name in lacking else column
+        role = "covariate" if name in model.covariates else "instrument"
+        yield from missing_code_notes(known, role)
+    for variable in (*terms.covariates, *terms.instruments):
+        if variable.name in columns:
+            yield from levels.stray_level_notes(variable)
+
+
+def _has_instrument(
+    model: Specification, lacking: Mapping[str, Mask], observed: Mask
+) -> Floats | None:
+    absent = [rows for name, rows in lacking.items() if name in model.instruments]
+    if not absent:
+        return None
+    present = ~np.any(absent, axis=0)
+    if observed[present].all() or not observed[present].any():
+        raise MNARTestError(
+            "The test needs both observed and missing outcomes among the rows that "
+            "have the instrument, and there are not both. Choose another instrument."
+        )
+    return present.astype(np.float64)
+
+
+def _index(source: Source, kept: Mask, last_visit: bool) -> pd.Index:
+    schedule = source.schedule
+    if schedule is None:
+        index = pd.RangeIndex(source.n_rows) if source.index is None else source.index
+        return index.copy() if kept.all() else index[kept]
+    if last_visit:
+        return schedule.subjects[schedule.subject[kept]]
+    return pd.MultiIndex.from_product([schedule.subjects, schedule.times])[kept]
