@@ -15,6 +15,9 @@ from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.limits import MAX_COLUMNS, check_levels
+from mnartest._files.attrs import NONANSWERS
+from mnartest._files.spelling import EXACT_INTEGERS, tidy
+from mnartest._files.units import amounts
 
 Mask = NDArray[np.bool_]
 
@@ -29,9 +32,8 @@ _TIMES = {
     "period",
 }
 _MISSING_WORDS = {"", ".", "?", "na", "n/a", "#n/a", "nan", "<na>", "null"}
-_NUMBER_TEXT = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_NUMBER_TEXT = re.compile(r"[-+\u2212]?[.,]?\d([\d.,]|[ ']\d{3})*([eE][-+]?\d+)?")
 _DATE_TEXT = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{2,4}([ T].*)?")
-_EXACT_INTEGERS = 2**53
 _SAMPLE_ROWS = 20_000
 _LEVELS_READ = 10 * MAX_COLUMNS  # dropped rows may yet take some levels with them
 
@@ -40,13 +42,24 @@ _LEVELS_READ = 10 * MAX_COLUMNS  # dropped rows may yet take some levels with th
 class Column:
     """Numbers, or the codes 0, 1, ... of ``levels``. NaN marks a missing value.
 
-    ``values`` may share memory with the user's data: copy it before keeping it.
+    Attributes
+    ----------
+    name : what messages call the column.
+    values : may share memory with the user's data, so copy it before keeping it.
+    kind : what the data held. All but "number" are factors.
+    levels : a factor's levels, in their order.
+    ordered : whether that order is a ranking, as in an ordered categorical.
+    known : the levels before ``take`` dropped those out of use, if it dropped any.
+    nonanswers : the codes that a file labels "Refused" or the like, with the labels.
     """
 
     name: str
     values: Floats
     kind: Literal["number", "bool", "text", "category"] = "number"
     levels: tuple[Any, ...] = ()
+    ordered: bool = False
+    known: tuple[Any, ...] = ()
+    nonanswers: tuple[tuple[float, str], ...] = ()
 
     @property
     def is_factor(self) -> bool:
@@ -61,18 +74,24 @@ class Column:
         return tuple(map(str, self.levels))
 
     def take(self, rows: Mask | None) -> Column:
-        """Keep ``rows``, which have no missing value, and the levels that they use."""
+        """Keep ``rows``, and the levels that they use."""
         column = self if rows is None else replace(self, values=self.values[rows])
         if not self.is_factor:
             return column
-        used = np.bincount(column.codes, minlength=len(self.levels)) > 0
+        codes = column._codes_or_last()
+        used = np.bincount(codes, minlength=len(self.levels) + 1)[:-1] > 0
         if used.all():
             return column
         return replace(
             column,
-            values=(np.cumsum(used, dtype=np.float64) - 1)[column.codes],
+            values=np.append(np.cumsum(used) - 1, np.nan)[codes],
             levels=tuple(self.levels[i] for i in np.flatnonzero(used)),
+            known=self.known or self.levels,
         )
+
+    def _codes_or_last(self) -> NDArray[np.intp]:
+        """Return the codes, with one past the last level for a missing value."""
+        return np.fmin(self.values, len(self.levels)).astype(np.intp)
 
     def as_factor(self) -> Column:
         """Make a level of each distinct number."""
@@ -81,7 +100,7 @@ class Column:
         check_levels(self.name, len(pd.unique(_sample(self.values))))
         codes, distinct = pd.factorize(self.values, sort=True)
         check_levels(self.name, len(distinct))
-        if np.abs(distinct).max(initial=0) >= _EXACT_INTEGERS:
+        if np.abs(distinct).max(initial=0) >= EXACT_INTEGERS:
             raise MNARTestError(
                 f"{self.name!r} has numbers too long to tell apart as levels. "
                 "Convert the column to text, with .astype(str)."
@@ -101,14 +120,19 @@ class Column:
         return replace(self, values=lookup[self.codes], levels=tuple(levels))
 
     def to_series(self) -> pd.Series:
-        """Return a complete column as a new Series, for use in an expression."""
+        """Return the column as a new Series, for use in an expression."""
         if self.kind == "number":
             return pd.Series(self.values, copy=True)
+        codes = self._codes_or_last()
+        complete = codes < len(self.levels)
         if self.kind == "category":
-            levels = pd.Index(self.levels, dtype=object)
-            return pd.Series(pd.Categorical.from_codes(self.codes, levels))
-        kind = bool if self.kind == "bool" else object
-        return pd.Series(np.array(self.levels, dtype=kind)[self.codes], dtype=kind)
+            levels = pd.CategoricalDtype(pd.Index(self.levels, object), self.ordered)
+            codes = np.where(complete, codes, -1)
+            return pd.Series(pd.Categorical.from_codes(codes, dtype=levels))
+        values = pd.Series(np.array([*self.levels, None], object)[codes], dtype=object)
+        if self.kind == "bool":
+            return values.astype(bool if complete.all() else "boolean")
+        return values
 
 
 def read_column(values: Any, name: str) -> Column:
@@ -116,7 +140,7 @@ def read_column(values: Any, name: str) -> Column:
     dtype = values.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
         plain = values.to_numpy() if isinstance(values, pd.Series) else values
-        return Column(name, np.asarray(plain, dtype=np.float64))
+        return _read_numeric(values, np.asarray(plain, dtype=np.float64), name)
     if isinstance(dtype, np.dtype) and dtype.kind == "b":
         return Column(name, np.asarray(values, dtype=np.float64), "bool", (False, True))
     if isinstance(dtype, pd.CategoricalDtype):
@@ -124,7 +148,8 @@ def read_column(values: Any, name: str) -> Column:
         if len(factor.categories) > _LEVELS_READ:
             check_levels(name, len(np.unique(_sample(factor.codes))))
             factor = factor.remove_unused_categories()
-        return _factor(name, factor.codes, factor.categories.tolist())
+        column = _factor(name, factor.codes, factor.categories.tolist())
+        return replace(column, ordered=bool(factor.ordered))
     series = pd.Series(
         values, dtype=object if dtype.kind in "SU" else dtype, copy=False
     )
@@ -136,8 +161,18 @@ def read_column(values: Any, name: str) -> Column:
     if dtype.kind == "b" or held == "boolean":
         return Column(name, _floats(series), "bool", (False, True))
     if dtype.kind in "iuf" or held in _NUMBERS:
-        return Column(name, _floats(series))
+        return _read_numeric(series, _floats(series), name)
     return _read_text(series, name)
+
+
+def _read_numeric(values: Any, floats: Floats, name: str) -> Column:
+    """Take ``values`` for their ``floats``, unless those merge long identifiers."""
+    if values.dtype.kind != "f" and (np.abs(floats) >= EXACT_INTEGERS).any():
+        exact = pd.Series(values)
+        if exact.nunique() > pd.Series(floats).nunique():
+            return _read_text(exact, name)
+    labelled = getattr(values, "attrs", {}).get(NONANSWERS, {})
+    return Column(name, floats, nonanswers=tuple(map(tuple, labelled.get(name, ()))))
 
 
 def read_numbers(values: Any, name: str, advice: str = "") -> Floats:
@@ -160,7 +195,12 @@ def check_text(column: Column) -> None:
     dates = [text for text in labels if _DATE_TEXT.fullmatch(text.strip())]
     if 2 * len(dates) > len(labels):
         raise _dates_error(name, dates[:2])
-    stray = [text for text in labels if not _NUMBER_TEXT.fullmatch(text.strip())]
+    with_unit = amounts(map(tidy, labels))
+    stray = [
+        text
+        for text in labels
+        if not (_NUMBER_TEXT.fullmatch(tidy(text)) or tidy(text) in with_unit)
+    ]
     numbers = len(labels) - len(stray)
     words = [text for text in stray if not means_missing(text)]
     if numbers <= len(words) or (numbers <= 2 and not stray):
@@ -172,11 +212,28 @@ def check_text(column: Column) -> None:
             "pd.to_numeric(..., errors='coerce')"
         )
     else:
-        cause = f", such as {listing(labels[:3])}. Convert it with pd.to_numeric"
+        cause = (
+            f", such as {listing(labels[:3])}. Wrap the name in as.numeric() in the "
+            "formula, or convert the column with pd.to_numeric"
+        )
     raise MNARTestError(
         f"{name!r} holds numbers as text{cause}. If the values are categories, "
         "wrap the name in C()."
     )
+
+
+def check_identifiers(values: Any, name: str) -> None:
+    """Refuse labels of clusters or strata that floating point may have merged."""
+    if values.dtype.kind != "f":
+        return
+    exact = 2**24 if values.dtype.itemsize == 4 else EXACT_INTEGERS
+    sizes = np.abs(_floats(pd.Series(values)))
+    if (np.isfinite(sizes) & (sizes > exact)).any():
+        raise MNARTestError(
+            f"{name!r} holds floating-point numbers above {exact:,}, which have lost "
+            "their last digits, so different identifiers may have become one. Read "
+            "the column as text or as integers, as mnartest.read_table does."
+        )
 
 
 def check_finite(values: Floats, name: str) -> None:
@@ -238,7 +295,7 @@ def _factor(name: str, codes: Any, levels: list[Any]) -> Column:
 
 def _plain_level(level: Any) -> Any:
     """Name a level 2 and not 2.0, whether or not a NaN made its column float."""
-    if isinstance(level, float) and level.is_integer() and abs(level) < _EXACT_INTEGERS:
+    if isinstance(level, float) and level.is_integer() and abs(level) < EXACT_INTEGERS:
         return int(level)
     return level if isinstance(level, str | int | float) else str(level)
 

@@ -10,14 +10,20 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import no_such_column
+from mnartest._files.spelling import EXACT_INTEGERS
 
 
 class Table:
-    """The user's data, of which only the columns asked for are ever touched."""
+    """The user's data, of which only the columns asked for are ever touched.
+
+    A named level of a frame's index counts as a column.
+    """
 
     def __init__(self, data: Any) -> None:
         self._data = data
         labels = _labels(data)
+        self._in_index = _index_names(data)
+        labels += self._in_index
         self.names = [str(label) for label in labels]
         self._labels = dict(zip(self.names, labels, strict=True))
         self.index: pd.Index | None = None  # None where rows have no labels
@@ -44,6 +50,9 @@ class Table:
                 f"The data have {self.names.count(name)} columns called {name!r}. "
                 "Rename or drop all but one."
             )
+        if name in self._in_index:
+            index = self._data.index
+            return pd.Series(index.get_level_values(name), index, name=name)
         values = self._data[self._labels[name]]
         if isinstance(self._data, pd.DataFrame):
             return values
@@ -124,9 +133,22 @@ def _from_foreign(values: Any) -> Any:
     if hasattr(values, "columns"):
         return as_frame(values).to_numpy()
     try:
-        return values.to_pandas().array
+        array = values.to_pandas().array
     except ImportError:  # polars needs pyarrow for this
-        return np.asarray(values)
+        array = np.asarray(values)
+    if array.dtype.kind == "f" and (np.abs(array) >= EXACT_INTEGERS).any():
+        # One null turns integers into floats, which would merge long identifiers.
+        items = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
+        if pd.api.types.infer_dtype(items, skipna=True) == "integer":
+            return np.array(items, dtype=object)
+    return array
+
+
+def _index_names(data: Any) -> list[str]:
+    """Return the named levels of a frame's index that no column hides."""
+    if not isinstance(data, pd.DataFrame):
+        return []
+    return [n for n in data.index.names if isinstance(n, str) and n not in data.columns]
 
 
 def _labels(data: Any) -> list[Any]:

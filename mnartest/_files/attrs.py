@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+# The key of the codes that were read as numbers though their labels mean "missing".
+NONANSWERS = "nonanswers"
+
 
 class ByColumn(dict[str, Any]):
     """A dict of immutable values, which is quick to copy.

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 
+EXACT_INTEGERS = 2**53  # beyond this, floating point merges neighbours
+
 _BLANKS = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"), "")
 _TIDY = _BLANKS | _INVISIBLE

@@ -61,3 +61,23 @@ def test_a_level_that_spells_missing_is_noted_but_none_is_a_real_level():
 
     assert "a level 'N/A'" in level_notes("N/A")[0].text
     assert not level_notes("None")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [-(2**31), 2**31 - 1, 2**32 - 1, 65535, 255, -128, -(2**63), 3.4028235e38,
+     -1.7976931348623157e308, 8.98846567431158e307],
+)  # fmt: skip
+def test_a_pile_at_the_limit_of_a_type_is_named(code):
+    rest = np.random.default_rng(0).normal(30, 5, 300)
+    assert f"15 values of {code:.10g}," in notes(np.r_[rest, [code] * 15])[0].text
+    assert bool(notes(np.r_[rest, code])) == (abs(code) > 2**30)
+
+
+def test_large_numbers_are_not_codes():
+    assert not notes(np.random.default_rng(0).lognormal(40, 1, 300))
+
+
+def test_a_level_that_gives_no_answer_is_noted():
+    column = read_column(np.array(["yes", "no", "Don't know"]), "vote")
+    assert "Don't know" in missing_code_notes(column, "covariate")[0].text

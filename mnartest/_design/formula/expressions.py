@@ -1,13 +1,10 @@
-"""Run an atom's code on complete rows, with R's arithmetic and logic."""
+"""Run an atom's code on the rows in use, with R's arithmetic and logic."""
 
 from __future__ import annotations
 
-import ast
-import warnings
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
-from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -16,14 +13,18 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column, check_text, read_column
-from mnartest._design.formula import functions
+from mnartest._design.columns import Column, Mask, check_text, read_column
+from mnartest._design.formula import functions, logic
+from mnartest._design.formula.factors import Factor, plain
 from mnartest._design.formula.names import Code
+from mnartest._design.formula.operators import compiled
 from mnartest._design.formula.transforms import Transform, learn_with_patsy
 from mnartest._design.limits import check_levels
 from mnartest._design.table import align, as_array
 
-Memory = dict[int, Any]  # what each call learnt from the training rows, by its place
+# What each call learnt from the training rows, by its place from 1, and at 0 the scales
+# of the columns.
+Memory = dict[int, Any]
 
 
 @dataclass(frozen=True)
@@ -46,26 +47,75 @@ def evaluate(
     inputs = [columns[name] for name in code.columns]
     if code.is_column:
         return Value(inputs[0])
-    program = _compile(code.source)
+    result, _ = _run(code, inputs, memory, learn)
+    column = _as_column(result, code.name, inputs)
+    _check_defined(column, inputs)
+    return _as_value(result, column, learn)
+
+
+def evaluate_outcome(code: Code, raw: Mapping[str, Column], kept: Mask) -> Column:
+    """Return the outcome on the ``kept`` rows of ``raw``, with NaN where it is missing.
+
+    It is missing where an ``ifelse`` gives NA, and where a column that it needs is
+    missing. Only an ``ifelse`` can do without one, as ``ifelse(works, wage, 0)`` does.
+    """
+    complete = ~np.any([np.isnan(raw[name].values) for name in code.columns], axis=0)
+    rows = kept if _may_skip_a_column(code.source) else kept & complete
+    values = np.full(len(kept), np.nan)
+    if not rows.any():
+        return Column(code.name, values[kept])
+    if code.is_column:
+        return raw[code.name].take(kept)
+    inputs = [raw[name].take(rows) for name in code.columns]
+    result, blank = _run(code, inputs, {}, True)
+    column = _as_column(result, code.name, inputs)
+    if column.values.size > len(column.values):
+        raise MNARTestError("The outcome must be one column, and this is several.")
+    column = replace(column, values=column.values.ravel())
+    observed = ~(np.isnan(column.values) & (blank | ~complete[rows]))
+    column = column.take(observed)
+    _check_defined(column, [c.take(observed) for c in inputs])
+    column = _as_value(result, column, True).column
+    values[np.flatnonzero(rows)[observed]] = column.values
+    return replace(column, values=values[kept])
+
+
+def _may_skip_a_column(source: str) -> bool:
+    """Say whether the code has an ifelse, and no call that a missing value upsets."""
+    names = set(compiled(source).co_names)
+    called = {name for name in names if not re.fullmatch(r"_\d+|_[a-z]+", name)}
+    safe = {*map(functions.python_name, functions.ROWWISE), *functions.CONSTANTS}
+    return "ifelse" in called and called <= safe
+
+
+def _run(
+    code: Code, inputs: list[Column], memory: Memory, learn: bool
+) -> tuple[Any, Mask]:
+    """Return what the code gives, and the rows in which an ifelse chose NA."""
+    program = compiled(code.source)
     scope = {f"_{i}": column.to_series() for i, column in enumerate(inputs)}
-    calls = {"_call": _Calls(memory, learn, len(inputs[0].values))}
+    scales = [logic.Scale.of(column) for column in inputs]
+    scales = memory.setdefault(0, scales) if learn else memory.get(0, scales)
+    by_id = dict(zip(map(id, scope.values()), scales, strict=True))
+    calls = _Calls(memory, learn, len(inputs[0].values))
+    comparer = logic.Comparer(by_id, strict=learn)
+    helpers = {"_call": calls, "_compare": comparer.compare, "_among": comparer.among}
     try:
         with np.errstate(all="ignore"):
-            result = eval(program, {**_GLOBALS, **code.borrowed, **scope, **calls})
+            result = eval(program, {**_GLOBALS, **code.borrowed, **scope, **helpers})
     except Exception as error:
         factors = [c.name for c in inputs if c.kind in ("text", "category")]
         hint = ""
-        if set(factors) - code.as_label:
+        if set(factors) - code.as_label and not isinstance(error, MNARTestError):
             hint = f" Note that {listing(factors)} holds categories, not numbers."
         reason = str(getattr(error, "message", error)).rstrip(".") or repr(error)
         message = f"{code.name!r} cannot be evaluated: {reason}.{hint}"
         raise MNARTestError(message) from error
-    return _as_value(result, code.name, inputs, learn)
+    return result, calls.blank
 
 
-def _as_value(result: Any, name: str, inputs: list[Column], learn: bool) -> Value:
-    marked = result if isinstance(result, functions.Factor) else None
-    values = as_array(result if marked is None else marked.values, name)
+def _as_column(result: Any, name: str, inputs: list[Column]) -> Column:
+    values = as_array(plain(result), name)
     n_rows = len(inputs[0].values)
     if values.ndim not in (1, 2) or len(values) != n_rows or not values.size:
         raise MNARTestError(
@@ -76,21 +126,22 @@ def _as_value(result: Any, name: str, inputs: list[Column], learn: bool) -> Valu
         # pandas code may reorder rows, and counts on the labels to put them back.
         values = align(values, pd.RangeIndex(n_rows), n_rows, name)
     if values.ndim == 1:
-        column = read_column(values, name)
-    else:
-        try:
-            column = Column(name, np.asarray(values).astype(float, casting="same_kind"))
-        except TypeError:
-            raise MNARTestError(f"The columns of {name!r} must be numbers.") from None
-        if marked is not None:
-            raise MNARTestError(f"{name!r} must make a factor of a single column.")
-    _check_defined(column, inputs)
-    if marked is None:
+        return read_column(values, name)
+    if isinstance(result, Factor):
+        raise MNARTestError(f"{name!r} must make a factor of a single column.")
+    try:
+        return Column(name, np.asarray(values).astype(float, casting="same_kind"))
+    except TypeError:
+        raise MNARTestError(f"The columns of {name!r} must be numbers.") from None
+
+
+def _as_value(result: Any, column: Column, learn: bool) -> Value:
+    if not isinstance(result, Factor):
         check_text(column)
         return Value(column.take(None))
     column = column.take(None).as_factor()
-    check_levels(name, len(column.levels))
-    return Value(_order_levels(column, marked) if learn else column, marked.contrast)
+    check_levels(column.name, len(column.levels))
+    return Value(result.arranged(column) if learn else column, result.contrast)
 
 
 def _check_defined(column: Column, inputs: list[Column]) -> None:
@@ -99,34 +150,13 @@ def _check_defined(column: Column, inputs: list[Column]) -> None:
         return
     wrong = ~finite.reshape(len(finite), -1).all(axis=1)
     row = int(wrong.argmax())
-    example = ", ".join(
-        f"{c.name} = {c.labels[int(c.values[row])] if c.is_factor else c.values[row]}"
-        for c in inputs
-    )
+    example = ", ".join(f"{c.name} = {c.to_series().iloc[row]}" for c in inputs)
     raise MNARTestError(
         f"{column.name!r} is undefined or infinite in "
         f"{count_of(int(wrong.sum()), 'row')}, as where {example}. Dropping such "
         "rows would change the missingness under test: use a transform that is "
         "defined for every value, or correct the data."
     )
-
-
-def _order_levels(column: Column, marked: functions.Factor) -> Column:
-    try:
-        levels = list(dict.fromkeys(marked.levels or column.levels))
-        first = [] if marked.reference is None else [marked.reference]
-        known = set(first) <= set(column.levels)
-    except TypeError:
-        raise MNARTestError("Each level must be a single number or string.") from None
-    if not known:
-        raise MNARTestError(
-            f"The reference {marked.reference!r} is not a level of {column.name!r}, "
-            f"whose levels are {listing(column.levels)}."
-        )
-    own = {level: level for level in column.levels}  # 2 and not the user's 2.0
-    levels = [own.get(level, level) for level in dict.fromkeys(first + levels)]
-    ordered = column.recode(levels, "that you gave").take(None)
-    return replace(ordered, kind="category")
 
 
 class _Calls:
@@ -137,6 +167,7 @@ class _Calls:
 
     def __init__(self, memory: Memory, learn: bool, n_rows: int) -> None:
         self.memory, self.learn, self.n_rows = memory, learn, n_rows
+        self.blank = np.zeros(n_rows, dtype=bool)  # where an ifelse chose NA
 
     def __call__(self, place: int, function: Any, /, *args: Any, **options: Any) -> Any:
         if isinstance(function, Transform):
@@ -150,6 +181,8 @@ class _Calls:
         if not self.learn and place in self.memory:
             return self.memory[place]
         result = function(*args, **options)
+        if function is logic.ifelse or function is np.where:
+            self._note_blanks(*args, **options)
         is_array = isinstance(result, np.ndarray | pd.Series)
         summary = np.isscalar(result) or (
             is_array
@@ -160,12 +193,10 @@ class _Calls:
             self.memory[place] = result
         return result
 
-
-def _number(value: Any) -> Any:
-    """Count True as 1: NumPy alone takes the sum of two conditions to be their 'or'."""
-    if getattr(getattr(value, "dtype", None), "kind", "") == "b":
-        return value.astype(np.float64)
-    return value
+    def _note_blanks(self, test: Any, yes: Any = 0, no: Any = 0) -> None:
+        for side, chosen in ((yes, 1), (no, 0)):
+            if np.ndim(side) == 0 and pd.isna(side) and np.ndim(test) == 1:
+                self.blank |= logic.truth(test) == chosen
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -173,89 +204,15 @@ def _power(base: Any, exponent: Any) -> Any:
     return (base * np.float64(1)) ** exponent
 
 
-def _truth(value: Any) -> Any:
-    array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
-        raise TypeError("'&', '|' and '!' need conditions or numbers")
-    return array != 0
-
-
 _GLOBALS: dict[str, Any] = {
     "__builtins__": {"__import__": __import__},  # NumPy's methods import lazily
     **functions.MODULES,
     **functions.CONSTANTS,
     **{functions.python_name(name): f for name, f in functions.FUNCTIONS.items()},
-    "_number": _number,
+    "_number": logic.number,
     "_power": _power,
-    "_all": lambda *values: reduce(np.logical_and, map(_truth, values)),
-    "_any": lambda *values: reduce(np.logical_or, map(_truth, values)),
-    "_not": lambda value: ~_truth(value),
-    "_in": lambda x, among: pd.Series(x).isin([among] if np.isscalar(among) else among),
+    "_range": functions.sequence,
+    "_all": logic.all_of,
+    "_any": logic.any_of,
+    "_not": logic.negation,
 }
-
-
-def _helper(name: str, *args: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(name, ast.Load()), list(args), [])
-
-
-class _Vectorise(ast.NodeTransformer):
-    """Rewrite operators to act on whole columns as they do in R."""
-
-    def __init__(self) -> None:
-        self.calls = 0
-
-    def visit_Call(self, node: ast.Call) -> ast.expr:
-        self.generic_visit(node)
-        self.calls += 1
-        call = _helper("_call", ast.Constant(self.calls), node.func, *node.args)
-        call.keywords = node.keywords
-        return call
-
-    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
-        self.generic_visit(node)
-        return _helper("_all" if isinstance(node.op, ast.And) else "_any", *node.values)
-
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.Not | ast.Invert):
-            return _helper("_not", node.operand)
-        return ast.UnaryOp(node.op, _helper("_number", node.operand))
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        left, right = _helper("_number", node.left), _helper("_number", node.right)
-        if isinstance(node.op, ast.Pow):
-            return _helper("_power", left, right)
-        return ast.BinOp(left, node.op, right)
-
-    def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        self.generic_visit(node)
-        parts: list[ast.expr] = []
-        sides = [node.left, *node.comparators]
-        for left, op, right in zip(sides, node.ops, sides[1:], strict=False):
-            if isinstance(op, ast.In | ast.NotIn):
-                found = _helper("_in", left, right)
-                parts.append(
-                    found if isinstance(op, ast.In) else _helper("_not", found)
-                )
-            else:
-                parts.append(ast.Compare(left, [op], [right]))
-        return parts[0] if len(parts) == 1 else _helper("_all", *parts)
-
-
-@lru_cache(maxsize=1024)
-def _compile(source: str) -> CodeType:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = _Vectorise().visit(ast.parse(source, mode="eval"))
-            return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-    except (SyntaxError, ValueError):
-        raise MNARTestError(
-            "This is not a valid expression. Join terms with '+', and put a name "
-            "that has spaces or symbols in backticks: `like this`."
-        ) from None
-    except (RecursionError, MemoryError):
-        raise MNARTestError(
-            "This expression is too long. Compute it as a column of the data."
-        ) from None

@@ -20,13 +20,11 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import nearest, no_such_column
 from mnartest._design.formula import functions
+from mnartest._design.formula.operators import WORD_OPERATORS, as_python
 from mnartest._design.formula.parts import parse_formula, parse_terms
 from mnartest._design.formula.terms import Atom
 from mnartest._design.formula.tokens import CLOSING, OPENING, Token, error_under
 
-# "and" and "or" bind as loosely as R's & and |, so x > 0 & y > 0 needs no brackets.
-_SPELLING = {"^": "**", "&": "and", "|": "or", "!": "not", "%in%": "in", "%%": "%"}
-_WORD_OPERATORS = {"and", "or", "not", "in", "is", "if", "else"}
 _COMPARISONS = {"==", "!=", "%in%", "in"}
 
 
@@ -39,7 +37,7 @@ class Code:
     columns: tuple[str, ...]
     borrowed: dict[str, Any]  # the caller's functions and settings, by placeholder
     as_factor: frozenset[str]  # columns that are only ever wrapped in C()
-    as_label: frozenset[str]  # those, and columns that are only compared
+    as_label: frozenset[str]  # those, and columns that are only compared or converted
 
     @property
     def is_column(self) -> bool:
@@ -101,7 +99,7 @@ class _Binder:
             self.at += 1
         if not self.uses:
             raise self.atom.error(f"{self.atom.text!r} uses no column of the data.")
-        source, uses = " ".join(words), self.uses
+        source, uses = as_python(words), self.uses
         return Code(
             name=next(iter(uses))
             if source == "_0"
@@ -139,7 +137,7 @@ class _Binder:
         elif text == "," and self.brackets:
             self.brackets[-1].argument += 1
             self.brackets[-1].keyword = False
-        return _SPELLING.get(text, text)
+        return text
 
     def _name(self, name: str) -> str:
         called = self._text(1) == "("
@@ -151,7 +149,7 @@ class _Binder:
         if self._text(1) == "=" and self.brackets:
             self.brackets[-1].keyword = True
             return name.replace(".", "_").lower() if "." in name else name
-        if name in _WORD_OPERATORS and (follows_value or name not in self.columns):
+        if name in WORD_OPERATORS and (follows_value or name not in self.columns):
             return name
         if name == "Q" and called:
             return self._quoted_by_q()
@@ -213,9 +211,10 @@ class _Binder:
             raise error_under(self.atom.formula, [self.tokens[self.at]], message)
         before, after = self._text(-reach[0]), self._text(reach[1])
         wrapped = before == "(" and after in (",", ")")
+        converted = wrapped and self.brackets[-1].function in functions.CONVERTERS
         if wrapped and self.brackets[-1].function in functions.FACTOR_MAKERS:
             use = "factor"
-        elif before in _COMPARISONS or after in _COMPARISONS:
+        elif converted or before in _COMPARISONS or after in _COMPARISONS:
             use = "label"
         self.uses.setdefault(name, set()).add(use)
         return f"_{list(self.uses).index(name)}"

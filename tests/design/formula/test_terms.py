@@ -58,7 +58,8 @@ def test_only_the_top_level_bar_splits(data, term):
     assert_allclose(term("I(a | b)"), data.a | data.b)
     assert_allclose(term('Q("a|b")'), data.w)
     assert_allclose(term("`a|b`"), data.w)
-    assert_allclose(term("I(g == 'a' | g == '|~')"), data.g == "a")
+    data["g"] = data.g.replace("b", "|~")
+    assert_allclose(term("I(g == 'a' | g == '|~')"), data.g != "c")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,60 @@
+"""Labels, such as "Don't know" and "Refused", which say that there is no value."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+# Phrases in English, German, French, Spanish, Portuguese, Italian, Dutch and the
+# Nordic languages, without accents or apostrophes. These count anywhere in a label.
+_PHRASES = re.compile(
+    r"\b(?:(?:do|does|did) ?no?t (?:know|remember|recall|answer|apply|respond"
+    r"|(?:want|wish) to (?:say|answer))|can ?no?t (?:say|choose|remember|recall)"
+    r"|(?:prefers?|rather) not|(?:refus|declin)\w* to (?:answer|say|state|respond)"
+    r"|no (?:answer|reply|data|information)|non ?response|inapplicable"
+    r"|not (?:applicable|asked|answered|ascertained|available|stated|reported"
+    r"|recorded|known|specified|collected|measured|in universe)"
+    r"|(?:valid|legitimate|logical) skip|skipped on web|(?:system|user|item) missing"
+    r"|missing (?:data|value|by design)"
+    r"|weiss (?:ich )?nicht|keine (?:angabe|antwort)|trifft nicht zu$|verweigert"
+    r"|ne sai[st] pas|sans (?:reponse|objet)|non (?:renseigne|concerne)e?"
+    r"|no (?:sabe|contesta|responde|aplica)|nao (?:sabe|sei|respondeu|se aplica)"
+    r"|non (?:sa|so|risponde)|weet (?:ik )?niet|geen antwoord|ve[td] (?:ej|inte|ikke)"
+    r")\b"
+)
+# These count only as the whole of a label's first part: "Refused treatment" and
+# "Missing teeth" are answers.
+_WORDS = re.compile(
+    r"refus(?:ed|al|es?)?|declined|missing|unknown|not sure|unsure|blank|skip(?:ped)?"
+    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|ns nc|unbekannt|fehlend|inconnu|manquant|ignorado"
+)
+_PARTS = re.compile(r"[/,;:()\[\]]| - | or ")
+
+
+def is_nonanswer(label: str) -> bool:
+    """Say whether a label or a level means that the value is missing."""
+    plain = unicodedata.normalize("NFKD", label.casefold().replace("\xb4", "'"))
+    plain = re.sub(r"['`\u2019\u0300-\u036f]|(?<=\bn)[./](?=a\b)", "", plain)
+    # Archives often put the code in front, as in "(-9) Refused".
+    parts = [" ".join(re.findall(r"[^\W\d_]+", part)) for part in _PARTS.split(plain)]
+    parts = [part for part in parts if part]
+    if not parts or label == "Na":  # sodium
+        return False
+    return bool(_WORDS.fullmatch(parts[0]) or _PHRASES.search(" ".join(parts)))
+
+
+def nonanswer_codes(
+    labels: Mapping[float, str], values: Collection[float]
+) -> set[float]:
+    """Return the codes whose label, or whose place below the scale, marks no answer.
+
+    In any language, surveys put such codes below zero. But negative numbers are real
+    if one has no label, or if they mirror the positive ones, as on a scale of -3 to 3.
+    """
+    found = {code for code, label in labels.items() if is_nonanswer(label)}
+    rest = {*labels, *values} - found
+    negative = {code for code in rest if code < 0}
+    if negative and negative <= labels.keys() and 0 < max(rest) != -min(rest):
+        found |= negative
+    return found
