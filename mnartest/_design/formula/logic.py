@@ -18,7 +18,7 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._design.columns import Column, read_column
-from mnartest._design.formula.factors import plain, spelling
+from mnartest._design.formula.factors import Factor, plain, spelling
 from mnartest._files.spelling import as_number
 
 _LABELS_ADVICE = (
@@ -72,7 +72,7 @@ class Comparer:
 
     def compare(self, name: str, left: Any, right: Any) -> Any:
         """Apply the function of this ``name`` in ``operator``, such as "ge"."""
-        left, right, ranks = plain(left), plain(right), name not in ("eq", "ne")
+        left, right, ranks = _operand(left), _operand(right), name not in ("eq", "ne")
         if scale := self._scale(left):
             left, right = self._positions(scale, left, right, ranks)
         elif scale := self._scale(right):
@@ -84,7 +84,7 @@ class Comparer:
 
     def among(self, values: Any, choices: Any) -> pd.Series:
         """R's ``%in%``, but unknown for a missing value, which must stay missing."""
-        values, choices = plain(values), plain(choices)
+        values, choices = _operand(values), plain(choices)
         is_column = isinstance(choices, pd.Series)  # whose values are no misspellings
         listed = pd.api.types.is_list_like(choices)
         choices = set(choices) if listed else {choices}
@@ -131,6 +131,13 @@ class Comparer:
     def _check_level(self, scale: Scale, value: Any) -> None:
         if self.strict and not pd.isna(value) and spelling(value) not in scale.levels:
             raise scale.error(f"is never {spelling(value)!r}", "Name one in quotes")
+
+
+def _operand(value: Any) -> Any:
+    """Unwrap a factor, and keep one that was made of numbers a factor."""
+    if isinstance(value, Factor) and _kind(value.values) in "iuf":
+        return pd.Series(value.values, dtype="category")
+    return plain(value)
 
 
 def _kind(values: Any) -> str:

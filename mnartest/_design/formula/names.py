@@ -46,7 +46,7 @@ class Code:
 
 def formula_columns(formula: str, columns: Iterable[Any]) -> list[str]:
     """Return those of ``columns`` that ``formula`` names, in the order of use."""
-    return _columns_in(parse_formula(formula).atoms, columns)
+    return _columns_in(parse_formula(formula, needs_instrument=False).atoms, columns)
 
 
 def term_columns(terms: str, columns: Iterable[Any]) -> list[str]:

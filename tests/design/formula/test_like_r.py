@@ -63,7 +63,7 @@ def test_levels_may_be_numbers_or_text(written, expected, data, term):
         ("I(k > '2')", "without quotes"),
         ("I(fs > 1)", "no order"),
         ("I(g > 1)", "no order"),
-        ("I(log(z) > 0)", "undefined"),
+        ("I(log(x - 5) > 0)", "undefined"),
         ("ifelse(b == 1, x, NA)", "undefined"),
         ("factor(k, labels=c('a', 'b'))", "one label for each"),
         ("cut(x, c(0, 5, 5, 9))", "must differ"),
