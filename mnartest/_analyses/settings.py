@@ -14,6 +14,7 @@ from mnartest._base.checks import check_choice, is_positive, listed
 from mnartest._base.errors import MNARTestError
 from mnartest._core.glm.families import FAMILIES
 from mnartest._core.glm.links import LINKS
+from mnartest._core.glm.ordinal import Ordinal, OrdinalModel
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import Options
 from mnartest._core.mar.fit import ESTIMATORS
@@ -22,6 +23,7 @@ from mnartest._core.shadow.smoothers.base import Smoother
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
 from mnartest._core.shadow.smoothers.spline import SplineSmoother
 
+_FAMILIES = {**FAMILIES, Ordinal.name: Ordinal()}
 # Other spellings, as they are once their separators are gone.
 _ALIASES = {
     "normal": "gaussian",
@@ -62,14 +64,14 @@ def _class_name(given: Any) -> str:
 
 def outcome_model(family: Any, link: Any) -> tuple[OutcomeModel, float | None]:
     """Return the model, and the alpha that a statsmodels negative binomial fixes."""
-    name = _lookup(_class_name(family), FAMILIES)
+    name = _lookup(_class_name(family), _FAMILIES)
     if name is None:
         raise MNARTestError(
             f"The family {_class_name(family)!r} is not supported: the test needs a "
-            f"full likelihood. Use one of {listed(FAMILIES)}, or the statsmodels "
+            f"full likelihood. Use one of {listed(_FAMILIES)}, or the statsmodels "
             "family of that name."
         )
-    chosen, alpha = FAMILIES[name], None
+    chosen, alpha = _FAMILIES[name], None
     if not isinstance(family, str | type):
         if link is not None:
             raise MNARTestError(
@@ -84,6 +86,8 @@ def outcome_model(family: Any, link: Any) -> tuple[OutcomeModel, float | None]:
             f"The link {asked!r} is not supported for the {name} family. "
             f"Use one of {listed(chosen.links)}."
         )
+    if isinstance(chosen, Ordinal):
+        return OrdinalModel.of(chosen), None
     return OutcomeModel(chosen, LINKS[link_name]), alpha
 
 
@@ -125,6 +129,11 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
         raise MNARTestError(
             "scale must be 'auto', 'joint', 'two-stage' or a positive number (the "
             f"known dispersion); got {scale!r}."
+        )
+    if known and isinstance(model, OrdinalModel) and scale != 1:
+        raise MNARTestError(
+            "The ordinal family has no scale, as its spread is fitted level by level. "
+            f"Drop scale={scale!r}."
         )
     if known and not model.family.has_dispersion and scale != 1:
         raise MNARTestError(

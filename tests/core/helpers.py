@@ -12,6 +12,7 @@ MODELS = {
     "gaussian-log": {"link": "log", "intercept": 1.0, "slope": 0.3},
     "gaussian-crossed": {"instrument": "interaction"},
     "gaussian-two": {"instrument": "two", "covariates": 2},
+    "gaussian-factor": {"instrument": "factor"},
     "gaussian-weights": {"weights": True},
     "gaussian-tempered": {"slope": 12.0},
     "logit": {"family": "binomial"},

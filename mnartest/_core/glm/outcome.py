@@ -9,20 +9,37 @@ from typing import Any
 import numpy as np
 
 from mnartest._core.glm.families.base import Family, LogLik
-from mnartest._core.glm.links import Link, named_link
+from mnartest._core.glm.links import POWERS, Link, named_link
 from mnartest._core.numerics.blocks import Floats
 
 IMPOSSIBLE = -1e30  # a log-likelihood whose exponential is zero, yet times zero is zero
+# A softened link is the ordinary one between these means, which covers most rows of a
+# sensible model and still keeps every row's variance well away from zero.
+_LOW_MARGIN = 0.02  # times the outcome's mean
+_HIGH_MARGIN = 0.95  # for a probability
 
 
 @dataclass(frozen=True)
 class OutcomeModel:
+    """The distribution of the outcome given its linear predictor.
+
+    Attributes
+    ----------
+    family : the distribution at each mean.
+    link : the mean at each linear predictor.
+    """
+
     family: Family
     link: Link
 
     @property
     def is_linear_normal(self) -> bool:
         return (self.family.name, self.link.name) == ("gaussian", "identity")
+
+    @property
+    def shape_count(self) -> int:
+        """How many parameters were fitted into the family, and so are not in theta."""
+        return 0
 
     def split(self, theta: Floats) -> tuple[Floats, float]:
         """Split the parameters into coefficients and log dispersion (0 if none)."""
@@ -36,13 +53,39 @@ class OutcomeModel:
         That can happen only with a discrete outcome. There the score equations have no
         root and the information is infinite, so no test would hold.
         """
-        is_binary = self.family.mean_range[1] == 1
-        low = 0.02 * typical_mean if self.link.name == "identity" else 0.0
-        high = 0.95 if is_binary and self.link.name in ("identity", "log") else np.inf
-        is_discrete = self.family.allows(np.array([0.0, 0.5])).tolist() == [True, False]
-        if self.link.margins or not is_discrete or (low, high) == (0.0, np.inf):
+        if self.link.margins or not self.family.is_discrete:
             return None
+        is_probability = self.family.mean_range[1] == 1
+        can_pass_zero = self.link.name == "identity"
+        can_pass_one = is_probability and self.link.name in ("identity", "log")
+        if not (can_pass_zero or can_pass_one):
+            return None
+        low = _LOW_MARGIN * typical_mean if can_pass_zero else 0.0
+        high = _HIGH_MARGIN if can_pass_one else np.inf
         return OutcomeModel(self.family, named_link(self.link.name, (low, high)))
+
+    def predicted_mean(self, eta: Floats) -> Floats:
+        """Return the mean, or the limit of its range that the predictor has passed.
+
+        A row outside the fitted data can have a predictor that no mean matches.
+        """
+        low, high = self.family.mean_range
+        tiny = np.finfo(float).tiny
+        if low == 0 and not self.family.is_discrete:
+            low = tiny
+        with np.errstate(all="ignore"):
+            if low > -np.inf and self.link.name in POWERS:
+                eta = np.maximum(eta, 0.0)
+                return np.clip(eta ** (1 / POWERS[self.link.name]), low, high)
+            return np.clip(self.link.curve(eta)[0], low, high)
+
+    def predictor_precision(self, eta: Floats, lam: float) -> Any:
+        """Return what turns a squared error in the linear predictor into a pure number.
+
+        The unit is the link's own, or if that depends on the outcome's units, the
+        outcome's standard deviation.
+        """
+        return 1.0 if self.link.unitless else self.at(eta, lam).fisher
 
     def at(self, eta: Floats, lam: float) -> Law:
         return Law(self, eta, lam)
@@ -78,6 +121,8 @@ class Law:
     @cached_property
     def gain(self) -> Any:
         """The score per unit of residual."""
+        if self._canonical and self.invalid is None and self.family.is_discrete:
+            return 1.0
         return self.slope / self.variance
 
     @cached_property
@@ -119,6 +164,10 @@ class Law:
         """Return the derivative of the whole log density in the log dispersion."""
         slope = self.dispersion_terms(y, self.loglik(y))[0]
         return slope + self.family.saturated(y, self.lam)[1]
+
+    def nuisance_scores(self, y: Floats) -> list[Floats]:
+        """Return the score of each parameter after the coefficients."""
+        return [self.dispersion_score(y)] if self.family.has_dispersion else []
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         return self.family.nodes(self.mean, self.lam, count)

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mnartest._core.glm.ordinal import OrdinalModel
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
+from mnartest._core.mar.ordinal import OrdinalLikelihood
+from mnartest._core.numerics.blocks import Floats, fill_blocks, gram, sum_blocks
 from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.numerics.newton import (
     DegenerateFit,
@@ -41,7 +43,7 @@ class MARFit:
     ----------
     theta : the coefficients, then the log dispersion if the family has one.
     influence : psi of Theorem 2, times the sampling weight. The row of a dispersion
-        that is not estimated is zero.
+        that is not estimated is zero. Rows for the ordinal model's shape come last.
     bread : turns a weighted score into its influence.
     information : the expected information about the coefficients, per row.
     estimates_dispersion : false if the dispersion is known, absent or at its floor.
@@ -85,6 +87,8 @@ def fit_within_range(
 
     Return the model as it was used, with its fit.
     """
+    if isinstance(model, OrdinalModel):
+        return _fit_ordinal(sample, model, weights, shortcuts)
     fit = fit_mar(sample, model, weights, known_lam, shortcuts)
     softer = model.softened(sample.y.mean())
     if softer is not None:
@@ -103,7 +107,6 @@ def fit_mar(
 ) -> MARFit:
     """Solve the weighted score equations. ``weights`` covers the respondents."""
     family, y, p = model.family, sample.y, len(sample.x)
-    x = sample.x[:, sample.observed]
 
     def evaluate(theta: Floats, lam: float | None, rows: slice) -> Point:
         return Point(
@@ -152,26 +155,65 @@ def fit_mar(
 
     theta = np.append(beta, lam) if family.has_dispersion else beta
     point = evaluate(theta if free else beta, None if free else lam, sample.observed)
-    law = model.at(sample.predictor(beta, sample.observed), lam)
-    scores = x * (weights * law.score(y))
-    if free:
-        scores = np.vstack([scores, weights * law.dispersion_score(y)])
-    influence = np.zeros((len(theta), sample.n))
-    bread, solved = np.zeros((len(theta), len(theta))), slice(len(scores))
+    bread, solved = np.zeros((len(theta), len(theta))), slice(p + free)
     bread[solved, solved] = inverse(point.information / sample.n)
-    influence[:, sample.observed] = bread[:, solved] @ scores
-    # At a finite maximum a further step is nil. Under separation it never shrinks.
-    drift = np.abs(point.step()[:p] @ x).max()
     assert point.fallback is not None
     return MARFit(
         theta,
-        influence,
+        _influence(sample, model, theta, weights, bread),
         bread,
         point.fallback[:p, :p] / sample.n,
         free,
         converged,
-        separated=bool(model.link.unitless and drift > _SEPARATED_STEP),
+        separated=model.link.unitless and _next_step(sample, point) > _SEPARATED_STEP,
     )
+
+
+def _fit_ordinal(
+    sample: Sample, earlier: OrdinalModel, weights: Floats, shortcuts: bool
+) -> tuple[OutcomeModel, MARFit]:
+    """Fit the coefficients and the base measure, which goes into the model returned."""
+    likelihood, p = OrdinalLikelihood(sample, earlier.family, weights), len(sample.x)
+    if np.ptp(sample.y) == 0:
+        raise DegenerateFit("perfect")
+    solution = maximise_over_rows(
+        likelihood.evaluate, likelihood.start(), len(weights), _TOLERANCE, shortcuts
+    )
+    model, beta = likelihood.model(solution.best), solution.best[:p]
+    point = likelihood.evaluate(solution.best, sample.observed)
+    bread = inverse(point.information / sample.n)
+    spacing = np.diff(model.family.scores).mean()
+    return model, MARFit(
+        beta,
+        _influence(sample, model, beta, weights, bread),
+        bread,
+        inverse(bread[:p, :p]),
+        estimates_dispersion=False,
+        converged=solution.converged,
+        separated=bool(spacing * _next_step(sample, point) > _SEPARATED_STEP),
+    )
+
+
+def _influence(
+    sample: Sample, model: OutcomeModel, theta: Floats, weights: Floats, bread: Floats
+) -> Floats:
+    beta, lam = model.split(theta)
+
+    def work(rows: slice) -> Floats:
+        law, y = model.at(sample.predictor(beta, rows), lam), sample.y[rows]
+        scores = np.vstack([sample.x[:, rows] * law.score(y), *law.nuisance_scores(y)])
+        return bread @ scores * weights[rows]
+
+    return fill_blocks(np.zeros((len(bread), sample.n)), work, sample.observed)
+
+
+def _next_step(sample: Sample, point: Point) -> float:
+    """Return the most that one more step would move a respondent's linear predictor.
+
+    At a finite maximum that is nil. Under separation it never shrinks.
+    """
+    step = point.step()[: len(sample.x)]
+    return float(np.abs(step @ sample.x[:, sample.observed]).max())
 
 
 def _start(sample: Sample, model: OutcomeModel, weights: Floats) -> Floats:

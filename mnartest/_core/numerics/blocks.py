@@ -25,11 +25,14 @@ Codes = NDArray[np.intp]
 T = TypeVar("T")
 
 _BLOCK_ELEMENTS = 2**16  # half a megabyte an array: a block's work stays in cache
-_WARM_START_ROWS = 8000
+_WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
+_MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing; see below
 
 
 @dataclass(frozen=True)
 class _Run:
+    """The fit in progress: its threads, if any, and what to call after each block."""
+
     pool: ThreadPoolExecutor | None = None
     tick: Callable[[], None] = lambda: None
 
@@ -123,6 +126,19 @@ def sum_blocks(
     )
 
 
+def fill_blocks(
+    result: Floats, work: Callable[[slice], Floats], rows: slice | None = None
+) -> Floats:
+    """Write ``work(block)`` into those columns of ``result``, and return it."""
+
+    def fill(block: slice) -> None:
+        result[:, block] = work(block)
+
+    for _ in each_block(fill, rows or slice(0, result.shape[1]), max(len(result), 4)):
+        pass
+    return result
+
+
 def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> Floats:
     """Return ``(a * weights) @ b.T`` without a full-size temporary."""
     other = a if b is None else b
@@ -137,5 +153,5 @@ def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> F
 def warm_start_rows(count: int) -> slice | None:
     """Return evenly spaced rows on which to solve a large problem first."""
     # The subsample grows with a huge problem, or its solution would be too far off.
-    step = min(count // _WARM_START_ROWS, 125)
-    return slice(0, count, step) if step >= 4 else None
+    step = min(count // _WARM_START_ROWS, _MAX_STRIDE)
+    return slice(0, count, step) if step >= _MIN_STRIDE else None

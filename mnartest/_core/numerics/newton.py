@@ -13,6 +13,12 @@ from mnartest._core.numerics.linalg import inverse, solve_positive
 
 Terms = tuple[Any, ...]  # a block's share of the fields of a Point
 
+_MAX_HALVINGS = 30  # a billionth of a step that still does not climb never will
+_ROUNDING = 1e-12  # a relative fall in the likelihood that is only rounding error
+# A subsample is solved to within one of its standard errors. If it or the whole needs
+# more steps than these, it was separated, and is no guide.
+_ROUGH_TOLERANCE, MAX_ROUGH_STEPS, _MAX_FINE_STEPS = 1.0, 15, 12
+
 
 class DegenerateFit(ArithmeticError):
     """The outcome model has no usable fit. The argument is a key for the cause."""
@@ -22,7 +28,11 @@ class DegenerateFit(ArithmeticError):
 class Point:
     """A log-likelihood, its gradient and minus its Hessian, as sums over rows.
 
-    ``fallback`` is a positive semi-definite stand-in for an indefinite ``information``.
+    Attributes
+    ----------
+    value, gradient : the log-likelihood and its gradient.
+    information : minus its Hessian.
+    fallback : a positive semi-definite stand-in for an indefinite ``information``.
     """
 
     value: float
@@ -52,7 +62,14 @@ class Point:
 
 @dataclass(frozen=True)
 class Solution:
-    """The last parameters evaluated, and the Newton step that remains from them."""
+    """Where a climb ended.
+
+    Attributes
+    ----------
+    params, point : the last parameters evaluated, and the likelihood there.
+    step : the Newton step that remains from them.
+    converged : whether that step was within the tolerance.
+    """
 
     params: Floats
     point: Point
@@ -83,8 +100,8 @@ def maximise(
         step = point.step()
         if point.gradient @ step < tolerance:
             return Solution(params, point, step, True)
-        floor = point.value - 1e-12 * abs(point.value)
-        for _ in range(30):
+        floor = point.value - _ROUNDING * abs(point.value)
+        for _ in range(_MAX_HALVINGS):
             trial = evaluate(params + step)
             if trial.is_finite() and trial.value >= floor:
                 break
@@ -106,9 +123,16 @@ def maximise_over_rows(
     every = slice(0, count)
     few = warm_start_rows(count) if shortcuts else None
     if few is not None:
-        rough = maximise(lambda params: evaluate(params, few), start, 1.0, 15)
+        rough = maximise(
+            lambda params: evaluate(params, few),
+            start,
+            _ROUGH_TOLERANCE,
+            MAX_ROUGH_STEPS,
+        )
         if rough.converged:
-            fine = maximise(lambda p: evaluate(p, every), rough.best, tolerance, 12)
+            fine = maximise(
+                lambda p: evaluate(p, every), rough.best, tolerance, _MAX_FINE_STEPS
+            )
             if fine.converged:
                 return fine
     return maximise(lambda params: evaluate(params, every), start, tolerance)

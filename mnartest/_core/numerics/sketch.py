@@ -15,7 +15,7 @@ import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats, warm_start_rows
 from mnartest._core.numerics.linalg import inverse
-from mnartest._core.numerics.newton import Point, maximise
+from mnartest._core.numerics.newton import MAX_ROUGH_STEPS, Point, maximise
 
 # A sketch has this many rows, plus some for each column and a share of the whole.
 # Each pass then cuts the squared error by a factor of about 20 to 200.
@@ -23,7 +23,6 @@ _BASE_ROWS, _ROWS_PER_COLUMN, _SHARE_OF_ROWS = 3000, 20, 0.01
 _LARGEST_SHARE = 0.2  # beyond it the extra passes cost more than the Hessians save
 _KURTOSIS = 3.0  # of a row's share of the Hessian, which sets a sketch's error
 _SLOWEST_RATE = 0.5  # if a pass leaves more of the squared error, the sketch is poor
-_MAX_ROUGH_STEPS = 15  # a subsample that needs more is separated, and no guide
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def maximise_by_sketch(
     by which the parameters may miss the root, in their standard errors.
     """
     noise = 2 * len(start) * sketch.inflation
-    solution = maximise(rough, start, noise, _MAX_ROUGH_STEPS)
+    solution = maximise(rough, start, noise, MAX_ROUGH_STEPS)
     if not solution.converged:
         return None
     # A start that is within the sketch's noise may well be better than its solution.
@@ -119,5 +118,5 @@ def look_ahead(
             few.step * point.information + bend,
         )
 
-    solution = maximise(corrected, start + first.step(), few.step, _MAX_ROUGH_STEPS)
+    solution = maximise(corrected, start + first.step(), few.step, MAX_ROUGH_STEPS)
     return solution.best if solution.converged else None

@@ -19,9 +19,12 @@ from mnartest._core.numerics.newton import Terms
 from mnartest._core.shadow.posterior import Posterior
 
 _LARGEST_EFFECT = 30.0  # beyond it the factors of the likelihood could overflow
+_FEW_COLUMNS = 4  # of the instrument: with more, summing over nodes first is faster
 
 
 class LinearNormal:
+    """In the names, z1 is the posterior mean of z t, t2 that of t^2, and so on."""
+
     def __init__(self, posterior: Posterior, theta: Floats) -> None:
         self._posterior, self._sample = posterior, posterior.sample
         self._beta_u, self._sigma = theta[: len(self._sample.u)], np.exp(theta[-1] / 2)
@@ -31,9 +34,7 @@ class LinearNormal:
 
     @classmethod
     def if_applicable(cls, posterior: Posterior, theta: Floats) -> LinearNormal | None:
-        if not (posterior.shortcuts and posterior.model.is_linear_normal):
-            return None
-        if posterior.is_tempered or posterior.sample.multiplier is not None:
+        if not (posterior.model.is_linear_normal and posterior.may_factorise):
             return None
         fast = cls(posterior, theta)
         return fast if np.abs(fast._cells).max() < _LARGEST_EFFECT else None
@@ -66,10 +67,10 @@ class LinearNormal:
 
         n_u, p = len(u), len(u) + len(z)
         h = scores[:, rows]
-        h[:n_u] = u * ((t1 - own) * w / sigma)
-        h[n_u:p] = (z * (e - own) - m_z) * (w / sigma)
-        h[p] = -(own_loglik + m_lam) * w
-        gradient = h.sum(axis=1)
+        h[0] = (t1 - own) * w / sigma
+        h[1:-1] = (z * (e - own) - m_z) * (w / sigma)
+        h[-1] = -(own_loglik + m_lam) * w
+        gradient = np.append(u @ h[0], h[1:].sum(axis=1))
 
         share = w / total
         c0, c1, c2 = np.array([share, share * e, share * e * e]) @ mass.T
@@ -93,6 +94,24 @@ class LinearNormal:
         expected[:, p], observed[:, p] = expected[p], observed[p]
         return w @ (own_loglik - top - np.log(total)), gradient, observed, expected
 
+    def _node_moments(
+        self, mass: Floats, factors: Floats, powers: Floats, weights: Floats | None
+    ) -> Floats:
+        """Sum over nodes weight * power * the posterior mean of 1, z and z t.
+
+        The axes are (feature, power, row). The sums over nodes and over cells commute,
+        and the cheaper order depends on how many columns the instrument has.
+        """
+        features = np.vstack([self._posterior.features, self._points * self._cells])
+        if len(self._points) > _FEW_COLUMNS:
+            share = (1.0 if weights is None else weights) / (factors @ mass)
+            fields = (factors.T * powers[:, None]) @ share * mass
+            return (features @ fields).swapaxes(0, 1)
+        sums = (features[:, None] * factors).reshape(-1, len(mass)) @ mass
+        sums = sums.reshape(len(features), len(factors), -1)
+        sums *= (1.0 if weights is None else weights) / sums[0]
+        return powers @ sums
+
     def expectations(
         self,
         rows: slice,
@@ -107,20 +126,14 @@ class LinearNormal:
         sample, sigma, t = self._sample, self._sigma, self._cells
         z, (nodes, mass) = sample.z[:, rows], normal_nodes(self._posterior.node_count)
         own = self._effects @ z
-        features = np.vstack([self._posterior.features, self._points * t])
-        features = features[:, None] * np.exp(nodes * t)
-        sums = features.reshape(-1, len(t)) @ self._unnormalised(own, rows)[0]
-        sums = sums.reshape(len(features), len(nodes), -1)
         powers = (mass * nodes ** np.arange(4 if slopes else 2)).T
-        if weight is None:
-            sums[1:] /= sums[0]
-            sums[0] = 1.0
-        else:
+        weights = None
+        if weight is not None:
             mean = sample.predictor(self._beta_u, rows) + sigma * own
             weights = weight(mean + sigma * nodes, rows)
-            sums[1:] *= weights / sums[0]
-            sums[0] = weights
-        moments = powers @ sums
+        moments = self._node_moments(
+            self._unnormalised(own, rows)[0], np.exp(nodes * t), powers, weights
+        )
         ones, mean_z, mean_zt = (
             moments[0],
             moments[1 : 1 + len(z)],

@@ -2,67 +2,135 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from mnartest._core.mar.fit import MARFit
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.blocks import Floats, fill_blocks, gram
 from mnartest._core.numerics.linalg import inverse, solve_positive
 from mnartest._core.numerics.newton import Point, Solution, maximise
+from mnartest._core.numerics.sketch import look_ahead
 from mnartest._core.shadow.posterior import Posterior
-from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
-from mnartest._core.shadow.working_response import fit_working_response
+from mnartest._core.shadow.pseudo import compact_contrast, pseudo_likelihood
+from mnartest._core.shadow.working_response import WorkingResponse, fit_working_response
 
 Scale = Literal["known", "joint", "two-stage", "none"]
 Form = Literal["full", "weak", "failed"]  # the last two are the score form, and why
 
+# "auto" estimates the dispersion jointly if log sigma has a smaller standard error than
+# this. With a larger one the coefficients are far from normal, and T loses its level.
 _MAX_LOG_SIGMA_ERROR = 0.2
-_UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0
+_UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0  # so large an error is that of a singular matrix
+# With a larger root mean square error in the linear predictor (see _predictor_size) the
+# likelihood is too far from quadratic for its maximiser to be near normal.
 _MAX_PREDICTOR_ERROR = 0.5
+_FLAT_PREDICTOR_ERROR = 2.0  # at the maximiser: it has climbed onto a plateau
 _MAX_PREDICTOR_DISTANCE = 8.0  # from the MAR fit: more than selection could explain
-_MAX_REPEATS = 4
-_TOLERANCE = (
-    0.1  # the last step is still taken, which leaves about 0.01 standard errors
-)
+_TOLERANCE = 0.1  # the last step is still taken, which leaves 0.01 standard errors
+_MAX_STEPS = 25  # a maximum that exists is found in under ten
+_LONG_STEP = 2.0  # standard errors a parameter: first-order debiasing is then in doubt
+_MAX_REPEATS = 4  # debiasing steps that settle at all do so in two or three
+# A direction with less than this share of the MAR fit's information has none but for
+# rounding error, and keeps its MAR estimate. No real information is so slight.
+_NO_INFORMATION = 1e-9
 
 
 @dataclass(frozen=True)
 class AtMAR:
-    """The pseudo-likelihood's pieces at the MAR estimate. ``scores`` is w h."""
+    """The pseudo-likelihood's pieces at the MAR estimate.
 
+    Attributes
+    ----------
+    posterior : what they were computed from.
+    point : its value, gradient and information.
+    compact_scores, compact_g : w h, and g = E[m | x], in compact form.
+    bread : minus the expected derivative of h + delta, per row. It has a column for
+        each row of the MAR influence.
+    """
+
+    posterior: Posterior
     point: Point
-    scores: Floats
-    g: Floats
+    compact_scores: Floats
+    compact_g: Floats
     bread: Floats
+
+    @property
+    def scores(self) -> Floats:
+        """A new array of w h, with one row for each parameter."""
+        return self.posterior.expand(self.compact_scores)
+
+    @property
+    def g(self) -> Floats:
+        """A new array of g, with one row for each parameter."""
+        return self.posterior.expand(self.compact_g)
+
+    def influence(self, linearise: Linearisation, response: Floats) -> Floats:
+        """Return the influence of w (h + response * g).
+
+        With pi(u) that is the score form's phi, and with r it is the misfit test's.
+        """
+        weights = self.posterior.sample.weights * response
+        moments = self.compact_scores + weights * self.compact_g
+        return linearise.of_compact(self.posterior, moments)
 
 
 @dataclass(frozen=True)
 class Linearisation:
     """Turns the rows of an estimating function into influence values.
 
-    The first ``free`` parameters are solved for. A dispersion beyond them is taken
-    from the MAR fit, whose influence (zero if it is known) is passed on.
+    Attributes
+    ----------
+    bread : minus the mean derivative of the estimating function.
+    free : how many parameters are solved for. Those beyond them, a dispersion or the
+        ordinal model's shape, are taken from the MAR fit.
+    mar_influence : the MAR fit's, which such parameters pass on.
+    anchor : a trace of information that ties the coefficients to the MAR fit.
     """
 
     bread: Floats
     free: int
     mar_influence: Floats
+    anchor: Floats
 
     def __call__(self, moments: Floats) -> Floats:
-        free, psi = self.free, self.mar_influence
-        solve = inverse(self.bread[:free, :free])
-        if free == len(psi):
-            return solve @ moments
-        plugged = self.bread[:free, free:] @ psi[free:]
-        return np.concatenate([solve @ (moments[:free] - plugged), psi[free:]])
+        own, passed = self._maps()
+        return own @ moments[: self.free] + passed @ self.mar_influence
+
+    def of_compact(self, posterior: Posterior, moments: Floats) -> Floats:
+        """Do the same for compact moments, without holding them in full."""
+        (own, passed), psi = self._maps(), self.mar_influence
+
+        def work(rows: slice) -> Floats:
+            full = posterior.expand(moments[:, rows], rows)
+            return own @ full[: self.free] + passed @ psi[:, rows]
+
+        return fill_blocks(np.empty_like(psi), work)
+
+    def _maps(self) -> tuple[Floats, Floats]:
+        """Return the matrices that multiply the moments and the MAR influence."""
+        free, count = self.free, len(self.mar_influence)
+        own, passed = np.zeros((count, free)), np.eye(count)
+        own[:free] = inverse(self.bread[:free, :free] + self.anchor)
+        passed[:free] = own[:free] @ np.hstack([self.anchor, -self.bread[:free, free:]])
+        return own, passed
 
 
 @dataclass(frozen=True)
 class MNARFit:
-    """``influence`` is phi of Theorem 3, times the sampling weight."""
+    """The estimate that is valid under MNAR.
+
+    Attributes
+    ----------
+    theta : the coefficients, then the log dispersion if the family has one.
+    influence : phi of Theorem 3, times the sampling weight, with the rows of psi.
+    scale : how the dispersion was treated.
+    form : "full" for the maximiser. Otherwise the estimate is one step from the MAR
+        fit, because the model is "weak"ly identified or the maximiser "failed".
+    at_mar : the linearisation at the MAR estimate.
+    """
 
     theta: Floats
     influence: Floats
@@ -72,11 +140,10 @@ class MNARFit:
 
 
 def evaluate_at_mar(posterior: Posterior, theta: Floats, response: Floats) -> AtMAR:
-    sample = posterior.sample
-    scores = np.zeros((len(theta), sample.n))
+    sample, scores = posterior.sample, posterior.blank()
     point = pseudo_likelihood(posterior, theta, sample.observed, scores)
-    g, bread = expected_contrast(posterior, theta, response=response)
-    return AtMAR(point, scores, g, bread / sample.n)
+    g, bread = compact_contrast(posterior, theta, response=response)
+    return AtMAR(posterior, point, scores, g, bread / sample.n)
 
 
 def fit_mnar(
@@ -93,21 +160,28 @@ def fit_mnar(
     sample = posterior.sample
     assert start.point.fallback is not None
     # Tempering flattens the posterior, whose covariance then understates information.
+    count = len(mar.theta)
     information = sample.effective_share * (
-        start.bread * sample.n if posterior.is_tempered else start.point.fallback
+        start.bread[:, :count] * sample.n
+        if posterior.is_tempered
+        else start.point.fallback
     )
+    # The columns of u are orthonormal, so the identity matrix is free of their coding.
+    anchor = np.zeros(count)
+    anchor[: len(sample.x)] = _NO_INFORMATION * mar.information.diagonal().mean()
+    information = information + np.diag(anchor * sample.n)
     chosen = _choose_scale(posterior, mar, information, scale)
     free = len(sample.x) + (chosen == "joint")
-    at_mar = Linearisation(start.bread, free, mar.influence)
+    at_mar = Linearisation(start.bread, free, mar.influence, np.diag(anchor[:free]))
     error = _predictor_size(posterior, mar.theta, inverse(information[:free, :free]))
     form: Form = "weak"
     if error <= _MAX_PREDICTOR_ERROR:
-        full = _full_form(posterior, mar, start, spline, free, debias, shortcuts)
+        full = _FullForm(posterior, mar, start, at_mar).fit(spline, debias, shortcuts)
         if full is not None:
             return MNARFit(*full, chosen, "full", at_mar)
         form = "failed"
-    influence = at_mar(start.scores + sample.weights * response * start.g)
-    theta = mar.theta + influence.mean(axis=1)
+    influence = start.influence(at_mar, response)
+    theta = mar.theta + influence[:count].mean(axis=1)
     return MNARFit(theta, influence, chosen, form, at_mar)
 
 
@@ -130,73 +204,9 @@ def _predictor_size(posterior: Posterior, theta: Floats, covariance: Floats) -> 
     """
     sample, model = posterior.sample, posterior.model
     beta, lam = model.split(theta)
-    weights = sample.weights
-    if not model.link.unitless:
-        weights = weights * model.at(sample.predictor(beta), lam).fisher
+    weights = sample.weights * model.predictor_precision(sample.predictor(beta), lam)
     square = (covariance[: len(beta), : len(beta)] * gram(sample.x, weights)).sum()
     return float(np.sqrt(np.abs(square) / sample.n))
-
-
-def _full_form(
-    posterior: Posterior,
-    mar: MARFit,
-    start: AtMAR,
-    spline: Propensity,
-    free: int,
-    debias: bool,
-    shortcuts: bool,
-) -> tuple[Floats, Floats] | None:
-    """Return the maximiser and its influence, or None if it cannot be trusted."""
-    sample, model = posterior.sample, posterior.model
-    scores, last = start.scores.copy(), [start.point]
-
-    def restrict(point: Point) -> Point:
-        assert point.fallback is not None
-        keep = slice(free)
-        return Point(
-            point.value,
-            point.gradient[keep],
-            point.information[keep, keep],
-            point.fallback[keep, keep],
-        )
-
-    def complete(params: Floats) -> Floats:
-        return np.concatenate([params, mar.theta[free:]])
-
-    def evaluate(params: Floats) -> Point:
-        last[0] = pseudo_likelihood(
-            posterior, complete(params), sample.observed, scores
-        )
-        return restrict(last[0])
-
-    solution = maximise(
-        evaluate, mar.theta[:free], _TOLERANCE, 25, restrict(start.point)
-    )
-    theta = complete(solution.params)
-    if not solution.converged or _ran_away(posterior, mar, solution):
-        return None
-    working = fit_working_response(sample, model, theta, spline, shortcuts)
-    first = None
-    for _ in range(1 + _MAX_REPEATS):
-        moments = expected_contrast(posterior, theta, working.probability)[0]
-        moments *= sample.weights
-        moments += scores
-        bread = last[0].information / sample.n
-        influence = Linearisation(bread, free, mar.influence)(moments)
-        if not np.isfinite(influence).all():
-            break
-        if not debias:
-            return complete(solution.best), influence
-        step = influence[:free].mean(axis=1)
-        theta = complete(theta[:free] + step)
-        # One step removes the smoother's bias to first order. A long one is repeated,
-        # and if the steps do not settle, as under a wrong outcome model, it stands.
-        if step @ inverse(gram(influence[:free])) @ step * sample.n**2 < 4 * free:
-            return theta, influence
-        first = first or (theta, influence)
-        if not evaluate(theta[:free]).is_finite():
-            break
-    return first
 
 
 def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
@@ -209,4 +219,102 @@ def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
         _predictor_size(posterior, mar.theta, matrix)
         for matrix in (inverse(information), np.outer(moved, moved))
     )
-    return error > 4 * _MAX_PREDICTOR_ERROR or distance > _MAX_PREDICTOR_DISTANCE
+    return error > _FLAT_PREDICTOR_ERROR or distance > _MAX_PREDICTOR_DISTANCE
+
+
+class _FullForm:
+    """The maximiser. It keeps the scores and the likelihood of its last evaluation."""
+
+    def __init__(
+        self, posterior: Posterior, mar: MARFit, start: AtMAR, at_mar: Linearisation
+    ) -> None:
+        self._posterior, self._sample, self._mar = posterior, posterior.sample, mar
+        self._at_mar, self._free = at_mar, at_mar.free
+        self._scores, self._point = start.compact_scores.copy(), start.point
+
+    def fit(
+        self, spline: Propensity, debias: bool, shortcuts: bool
+    ) -> tuple[Floats, Floats] | None:
+        """Return the estimate and its influence, or None if it cannot be trusted."""
+        solution = self._maximise(shortcuts)
+        if not solution.converged or _ran_away(self._posterior, self._mar, solution):
+            return None
+        theta, model = self._complete(solution.params), self._posterior.model
+        working = fit_working_response(self._sample, model, theta, spline, shortcuts)
+        if debias:
+            return self._debias(theta, working)
+        influence = self._influence(theta, working)
+        return None if influence is None else (self._complete(solution.best), influence)
+
+    def _maximise(self, shortcuts: bool) -> Solution:
+        start, first = self._mar.theta[: self._free], self._restrict(self._point)
+        if shortcuts and first.gradient @ first.step() > _TOLERANCE:
+            scratch = self._posterior.blank()
+            guess = look_ahead(
+                lambda params, rows: self._restrict(self._at(params, rows, scratch)),
+                start,
+                first,
+                self._sample.n_observed,
+            )
+            if guess is not None:
+                point = self._evaluate(guess)
+                if point.is_finite() and point.value > first.value:
+                    start, first = guess, point
+        return maximise(self._evaluate, start, _TOLERANCE, _MAX_STEPS, first)
+
+    def _debias(
+        self, theta: Floats, working: WorkingResponse
+    ) -> tuple[Floats, Floats] | None:
+        """One step removes the smoother's bias to first order. A long one is repeated.
+
+        If the steps do not settle, as under a wrong outcome model, the first stands.
+        """
+        free, first = self._free, None
+        for _ in range(1 + _MAX_REPEATS):
+            influence = self._influence(theta, working)
+            if influence is None:
+                break
+            step = influence[:free].mean(axis=1)
+            theta = self._complete(theta[:free] + step)
+            covariance = gram(influence[:free]) / self._sample.n**2
+            if step @ inverse(covariance) @ step < free * _LONG_STEP**2:
+                return theta, influence
+            first = first or (theta, influence)
+            if not self._evaluate(theta[:free]).is_finite():
+                break
+        return first
+
+    def _influence(self, theta: Floats, working: WorkingResponse) -> Floats | None:
+        """Return phi at ``theta``, the last point evaluated, or None on overflow."""
+        posterior, sample = self._posterior, self._sample
+        # The pseudo-likelihood has no columns for the shape, so those are expected.
+        ones = np.ones(sample.n) if posterior.model.shape_count else None
+        moments, slopes = compact_contrast(posterior, theta, working.probability, ones)
+        moments *= sample.weights
+        moments += self._scores
+        bread = self._point.information
+        if ones is not None:
+            bread = np.hstack([bread, slopes[:, len(theta) :]])
+        linearise = replace(self._at_mar, bread=bread / sample.n)
+        influence = linearise.of_compact(posterior, moments)
+        return influence if np.isfinite(influence.sum()) else None
+
+    def _complete(self, params: Floats) -> Floats:
+        return np.concatenate([params, self._mar.theta[self._free :]])
+
+    def _at(self, params: Floats, rows: slice, scores: Floats) -> Point:
+        return pseudo_likelihood(self._posterior, self._complete(params), rows, scores)
+
+    def _evaluate(self, params: Floats) -> Point:
+        self._point = self._at(params, self._sample.observed, self._scores)
+        return self._restrict(self._point)
+
+    def _restrict(self, point: Point) -> Point:
+        assert point.fallback is not None
+        keep, anchor = slice(self._free), self._at_mar.anchor * self._sample.n
+        return Point(
+            point.value,
+            point.gradient[keep],
+            point.information[keep, keep] + anchor,
+            point.fallback[keep, keep] + anchor,
+        )

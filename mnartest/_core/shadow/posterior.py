@@ -13,7 +13,7 @@ import numpy as np
 
 from mnartest._core.glm.outcome import Law, OutcomeModel
 from mnartest._core.numerics.blocks import Floats
-from mnartest._core.numerics.linalg import softmax_in_place
+from mnartest._core.numerics.linalg import exponentiate
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.base import Density
 from mnartest._core.shadow.support import Support
@@ -50,6 +50,12 @@ class Posterior:
     @property
     def is_tempered(self) -> bool:
         return self._pilot is not None
+
+    @property
+    def may_factorise(self) -> bool:
+        """Whether the instrument's effect at a cell is one number for all the rows."""
+        plain = self.sample.multiplier is None and not self.is_tempered
+        return plain and self.shortcuts
 
     def _effects(self, beta: Floats, rows: slice) -> Floats:
         """Return each row's coefficients on z."""
@@ -100,12 +106,19 @@ class Posterior:
             parts if dispersion is None else [*parts, dispersion[None]]
         )
 
-    def expand(self, compact: Floats, rows: slice) -> Floats:
+    def blank(self) -> Floats:
+        """Return compact scores of zero, for every row."""
+        count = len(self.features) + self.model.family.has_dispersion
+        return np.zeros((count, self.sample.n))
+
+    def expand(self, compact: Floats, rows: slice = slice(None)) -> Floats:
         """Turn compact scores into one entry per parameter."""
-        sample = self.sample
-        full = np.concatenate([sample.u[:, rows] * compact[0], compact[1:]])
+        sample, count = self.sample, len(self.sample.u)
+        full = np.empty((count + len(compact) - 1, compact.shape[1]))
+        np.multiply(sample.u[:, rows], compact[0], out=full[:count])
+        full[count:] = compact[1:]
         if sample.multiplier is not None:
-            full[len(sample.u) : len(sample.x)] *= sample.multiplier[:, rows]
+            full[count : len(sample.x)] *= sample.multiplier[:, rows]
         return full
 
     def contrasts(self, theta: Floats, own: Law, y: Floats, rows: slice) -> Floats:
@@ -120,11 +133,12 @@ class Posterior:
             if cooling is not None:
                 mass *= cooling
             mass += log_weights
-            softmax_in_place(mass)
+            exponentiate(mass)
+            total = mass.sum(axis=0)
             if cooling is not None:
                 mass *= cooling
             if slope is not None:
-                result[-1, j] += np.einsum("ki,ki->i", mass, slope)
+                result[-1, j] += np.einsum("ki,ki->i", mass, slope) / total
             mass *= grid.score(node)
-            result[:count, j] += self.features @ mass
+            result[:count, j] += self.features @ mass / total
         return result

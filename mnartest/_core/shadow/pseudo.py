@@ -12,6 +12,7 @@ from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.linalg import softmax_in_place
 from mnartest._core.numerics.newton import Point, Terms
 from mnartest._core.shadow.linear_normal import LinearNormal
+from mnartest._core.shadow.log_linear import is_log_linear, log_linear_contrasts
 from mnartest._core.shadow.posterior import Posterior
 
 # Takes outcomes at the nodes and their rows; returns one weight per node or per row.
@@ -21,7 +22,7 @@ NodeWeight = Callable[[Floats, slice], Floats]
 def pseudo_likelihood(
     posterior: Posterior, theta: Floats, rows: slice, scores: Floats
 ) -> Point:
-    """Evaluate over the respondents ``rows``, and write w h_i into ``scores``.
+    """Evaluate over the respondents ``rows``, and write compact w h_i into ``scores``.
 
     The point's ``fallback`` is the expected information.
     """
@@ -72,11 +73,9 @@ def _terms(posterior: Posterior, theta: Floats, rows: slice, scores: Floats) -> 
         observed[p, p] = (own_bend - np.einsum("ki,ki->i", mass, bend)) @ w
     m = posterior.expand(mean, rows)
     expected -= (m * w) @ m.T
-    scores[:, rows] = w * posterior.expand(
-        posterior.compact(own_score, own_slope, rows) - mean, rows
-    )
+    h = scores[:, rows] = w * (posterior.compact(own_score, own_slope, rows) - mean)
     total = value if own.invalid is None else -np.inf
-    return total, scores[:, rows].sum(axis=1), observed + expected, expected
+    return total, posterior.expand(h, rows).sum(axis=1), observed + expected, expected
 
 
 def _second(posterior: Posterior, field: Floats, rows: slice) -> Floats:
@@ -102,13 +101,24 @@ def expected_contrast(
     weight: NodeWeight | None = None,
     response: Floats | None = None,
 ) -> tuple[Floats, Any]:
-    """Return E[weight(Y) {m(Y, u) - S(Y, x)} | x] for every row.
+    """Return :func:`compact_contrast`, with one row for each parameter."""
+    compact, bread = compact_contrast(posterior, theta, weight, response)
+    return posterior.expand(compact), bread
+
+
+def compact_contrast(
+    posterior: Posterior,
+    theta: Floats,
+    weight: NodeWeight | None = None,
+    response: Floats | None = None,
+) -> tuple[Floats, Any]:
+    """Return compact E[weight(Y) {m(Y, u) - S(Y, x)} | x] for every row.
 
     With no weight this is g, and with pi(y, u) it is delta. Given ``response``
     probabilities, also return the sum of w E[pi (S - m) S' | x]: minus the expected
     derivative of h + delta, which holds even if f(z | u) is wrong.
     """
-    sample, result = posterior.sample, np.empty((len(theta), posterior.sample.n))
+    sample, result = posterior.sample, posterior.blank()
     fast = LinearNormal.if_applicable(posterior, theta)
     compute = (
         partial(expectations, posterior, theta) if fast is None else fast.expectations
@@ -116,9 +126,10 @@ def expected_contrast(
 
     def work(rows: slice) -> tuple[Any]:
         parts = compute(rows, weight, response is not None)
-        result[:, rows], *scored = (posterior.expand(part, rows) for part in parts)
+        result[:, rows] = parts[0]
         if response is None:
             return (0.0,)
+        scored = [posterior.expand(part, rows) for part in parts[1:]]
         w = -sample.weights[rows] * response[rows]
         columns = [(scored[0] * w) @ sample.x[:, rows].T, *(s @ w for s in scored[1:])]
         return (np.column_stack(columns),)
@@ -136,7 +147,7 @@ def expectations(
     slopes: bool,
 ) -> list[Floats]:
     """Return compact E[weight (m - S) | x]. With ``slopes``, add the same times the
-    score for the linear predictor, and times the score for any dispersion.
+    score for the linear predictor, and times the score of each further parameter.
     """
     model, (beta, lam) = posterior.model, posterior.model.split(theta)
     own = model.at(posterior.sample.predictor(beta, rows), lam)
@@ -145,8 +156,9 @@ def expectations(
         np.broadcast_to(mass if weight is None else mass * weight(y, rows), y.shape)
     ]
     if slopes:
-        masses.append(masses[0] * own.score(y))
-        if model.family.has_dispersion:
-            masses.append(masses[0] * own.dispersion_score(y))
-    contrasts = posterior.contrasts(theta, own, y, rows)
+        masses += [masses[0] * s for s in (own.score(y), *own.nuisance_scores(y))]
+    if is_log_linear(posterior):
+        contrasts = log_linear_contrasts(posterior, theta, own, y, rows)
+    else:
+        contrasts = posterior.contrasts(theta, own, y, rows)
     return [np.einsum("cji,ji->ci", contrasts, each) for each in masses]

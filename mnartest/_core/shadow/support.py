@@ -15,6 +15,7 @@ from mnartest._core.sample.rows import Sample
 
 _FEW_VALUES = 32  # so few cost little more than a grid, and are exact
 _CELLS_FOR_SEVERAL = 64  # they lose about 5% of the effect of three instruments
+_STRETCHES = 32  # of quantiles on each side, over which the density is estimated
 _LARGEST_CLAIM = 4  # times the median: the most cells that a stretch of a tail may take
 _EFFECT_STRETCH = 3  # how much finer the cells are along the fitted effect than across
 _TIE = 1e-9  # of the range: a value on an edge falls one way, whatever the rounding
@@ -46,7 +47,7 @@ class Support:
         return len(self.mass)
 
 
-def build_support(sample: Sample, effect: Floats, size: int) -> Support:
+def build_support(sample: Sample, effect: Floats, size: float) -> Support:
     """Use about ``size`` cells a dimension. ``effect`` weights the rows of ``z``."""
     z, w = sample.z, sample.weights
     free = z if len(z) == 1 else standardise(z, w)
@@ -71,7 +72,7 @@ def build_support(sample: Sample, effect: Floats, size: int) -> Support:
     return Support(points, cell, mass, means(position), spread)
 
 
-def _cells_on_a_line(z: Floats, size: int) -> tuple[Codes, bool]:
+def _cells_on_a_line(z: Floats, size: float) -> tuple[Codes, bool]:
     """Make cells narrow in proportion to the cube root of the density.
 
     That minimises the variance lost within cells. No stretch of quantiles may claim
@@ -83,16 +84,18 @@ def _cells_on_a_line(z: Floats, size: int) -> tuple[Codes, bool]:
         return np.searchsorted(ordered[steps], z), True
     n = len(z)
     # Quantiles at evenly spaced normal scores follow both the tails and the bulk.
-    half = ndtr(np.linspace(ndtri(0.5 / n), 0, size + 1)[:-1])
+    half = ndtr(np.linspace(ndtri(0.5 / n), 0, _STRETCHES + 1)[:-1])
     low = np.unique((half * n).astype(int))
     ranks = np.concatenate([low, n - 1 - low[::-1]])
     quantiles = ordered[ranks]
     claim = np.cbrt(np.diff(quantiles) ** 2 * np.diff(ranks))
     claim = np.minimum(claim, _LARGEST_CLAIM * np.median(claim[claim > 0]))
     total = np.concatenate([[0.0], np.cumsum(claim)])
-    # An odd count of cells puts no edge on the centre of a symmetric set of values.
-    count = size | 1
-    edges = np.interp(np.arange(1, count) * total[-1] / count, total, quantiles)
+    # The cells spread outwards from a middle one, so no edge falls on the centre of a
+    # symmetric set of values, and as ``size`` grows new cells open at the ends.
+    outward = np.arange(0.5, size / 2) / size
+    shares = 0.5 + np.concatenate([-outward[::-1], outward])
+    edges = np.interp(shares * total[-1], total, quantiles)
     return np.searchsorted(edges + _TIE * (edges[-1] - edges[0]), z), False
 
 

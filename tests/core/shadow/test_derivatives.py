@@ -30,7 +30,7 @@ def nearby(theta):
 
 def test_pseudo_likelihood(analysis):
     sample, theta = analysis.sample, nearby(analysis.mar.theta)
-    scores = np.zeros((len(theta), sample.n))
+    scores = analysis.posterior.blank()
     assert_derivatives(
         lambda t: pseudo_likelihood(analysis.posterior, t, sample.observed, scores),
         theta,
@@ -90,7 +90,10 @@ def test_bread_is_the_slope_of_the_expected_moment(name):
     assert_close(bread, -jacobian(moment, theta).T, 1e-3)
 
 
-@pytest.mark.parametrize("name", ["gaussian", "gaussian-two", "gaussian-weights"])
+@pytest.mark.parametrize(
+    "name",
+    ["gaussian", "gaussian-two", "gaussian-weights", "gaussian-factor", "poisson"],
+)
 def test_matrix_products_equal_the_general_code(name):
     a = fitted(name)._fitted.analysis
     fast, theta = a.posterior, nearby(a.mar.theta)
@@ -98,7 +101,7 @@ def test_matrix_products_equal_the_general_code(name):
     plain = Posterior(a.sample, a.model, fast.support, fast.density, a.mar.theta, False)
 
     def pieces(posterior):
-        scores = np.zeros((len(theta), a.sample.n))
+        scores = posterior.blank()
         point = pseudo_likelihood(posterior, theta, a.sample.observed, scores)
         g, bread = expected_contrast(posterior, theta, response=a.response)
         delta = expected_contrast(posterior, theta, lambda y, rows: np.tanh(y))[0]

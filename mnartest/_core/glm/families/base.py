@@ -19,12 +19,23 @@ class Family(ABC):
 
     The log density is split in two: ``loglik`` is its distance from the saturated
     model's, and ``saturated`` is the rest, which does not involve the mean.
+
+    Attributes
+    ----------
+    name : as users give it.
+    links : the links that it allows. The first is the default.
+    canonical : the link under which observed and expected information agree, if any.
+    has_dispersion : whether ``lam`` is a parameter.
+    is_discrete : whether the outcome takes separate values, such as counts.
+    mean_range : the limits of the mean, which it never reaches.
+    smallest_lam : an estimate of ``lam`` at or below this is held there.
     """
 
     name: ClassVar[str]
-    links: ClassVar[tuple[str, ...]]  # the first is the default
+    links: ClassVar[tuple[str, ...]]
     canonical: ClassVar[str | None]
     has_dispersion: ClassVar[bool] = False
+    is_discrete: ClassVar[bool] = False
     mean_range: ClassVar[tuple[float, float]] = (0.0, np.inf)
     smallest_lam: ClassVar[float] = -np.inf
 

@@ -14,6 +14,7 @@ class Binomial(Family):
     name = "binomial"
     links = ("logit", "probit", "cloglog", "log", "identity")
     canonical = "logit"
+    is_discrete = True
     mean_range = (0.0, 1.0)
 
     def allows(self, y: Floats) -> Any:

@@ -10,6 +10,8 @@ from scipy import special
 from mnartest._core.glm.families.base import Family, LogLik, normal_nodes
 from mnartest._core.numerics.blocks import Floats
 
+_MIN_NODES = 16  # scores involve log(y), which is steep near zero
+
 
 class Gamma(Family):
     name = "gamma"
@@ -33,7 +35,7 @@ class Gamma(Family):
 
     def nodes(self, mu: Floats, lam: float, count: int) -> tuple[Floats, Floats]:
         """Map normal nodes through the quantile function, which resolves small y."""
-        points, weights = normal_nodes(max(count, 16))
+        points, weights = normal_nodes(max(count, _MIN_NODES))
         shape, tail = np.exp(-lam), special.ndtr(-np.abs(points))
         quantiles = np.where(
             points < 0,

@@ -9,6 +9,8 @@ import numpy as np
 from mnartest._core.glm.families.base import Family, LogLik, normal_nodes
 from mnartest._core.numerics.blocks import Floats
 
+_MIN_NODES = 24  # scores involve 1 / y, and the right tail is long
+
 
 class InverseGaussian(Family):
     name = "inverse-gaussian"
@@ -30,7 +32,7 @@ class InverseGaussian(Family):
 
     def nodes(self, mu: Floats, lam: float, count: int) -> tuple[Floats, Floats]:
         """Use the signed root of the deviance: normal, times ``2 mu / (mu + y)``."""
-        points, weights = normal_nodes(max(count, 24))
+        points, weights = normal_nodes(max(count, _MIN_NODES))
         ratio = np.exp(2 * np.arcsinh(points * np.sqrt(np.exp(lam) * mu) / 2))
         return mu * ratio, weights * 2 / (1 + ratio)
 

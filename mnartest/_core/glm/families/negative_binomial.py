@@ -11,12 +11,14 @@ from mnartest._core.glm.families.base import LogLik
 from mnartest._core.glm.families.poisson import Poisson, count_nodes
 from mnartest._core.numerics.blocks import Floats
 
+_MIN_NODES = 20  # the long right tail needs more than a Poisson count does
+
 
 class NegativeBinomial(Poisson):
     name = "negative-binomial"
     canonical = None
     has_dispersion = True
-    smallest_lam = float(np.log(1e-6))
+    smallest_lam = float(np.log(1e-6))  # the Poisson model, to within rounding error
 
     def variance(self, mu: Floats, lam: float) -> Any:
         return mu * (1 + np.exp(lam) * mu)
@@ -32,7 +34,7 @@ class NegativeBinomial(Poisson):
         )
 
     def nodes(self, mu: Floats, lam: float, count: int) -> tuple[Floats, Floats]:
-        return count_nodes(self, mu, lam, np.exp(lam), max(count, 20))
+        return count_nodes(mu, float(np.exp(lam)), max(count, _MIN_NODES))
 
     def draw(self, mu: Floats, lam: float, rng: np.random.Generator) -> Floats:
         alpha = np.exp(lam)

@@ -25,7 +25,7 @@ _CACHED_ELEMENTS = 2**22  # 32 MB of log densities are kept between passes
 _SMALLEST_SUM = 1e-100  # stands for an empty cell, whose logarithm must be finite
 # A grid's bias falls as the square of its size, so to stay a fixed share of a standard
 # error the size grows as the fourth root of n. The upper limit bounds the cost.
-_CELLS_PER_ROOT, _MIN_CELLS, _MAX_CELLS = 10, 70, 256
+_CELLS_PER_ROOT, _MIN_CELLS, _MAX_CELLS = 10, 71, 257
 
 
 def is_continuous(covariate: Covariate) -> bool:
@@ -53,7 +53,7 @@ class _Table:
     left: Codes
     fraction: Floats | None
 
-    def at(self, rows: slice) -> Floats:
+    def at(self, rows: slice | Codes) -> Floats:
         left = self.left[rows]
         values = self.sums.take(left, axis=1)
         if self.fraction is not None:
@@ -76,12 +76,14 @@ class KernelDensity:
     cached: Floats | None = None
     converged: bool = True
 
-    def log_weights(self, rows: slice) -> Floats:
+    def log_weights(self, rows: slice | Codes) -> Floats:
         if self.cached is not None:
             return self.cached[:, rows]
         return np.log(np.maximum(self.table.at(rows), _SMALLEST_SUM))
 
-    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+    def log_weights_plus(
+        self, rows: slice | Codes, left: Floats, right: Floats
+    ) -> Floats:
         total = left @ right
         total += self.log_weights(rows)
         return total
@@ -112,9 +114,9 @@ class KernelSmoother:
         count = max(sum(map(is_continuous, sample.covariates)), 1)
         return cls(sample.n ** (-1 / (3 + count)), 0.5 * sample.n ** (-1 / (2 + count)))
 
-    def support_size(self, sample: Sample) -> int:
+    def support_size(self, sample: Sample) -> float:
         """Grow with n, since without debiasing the grid's error stays in the fit."""
-        return int(np.clip(_CELLS_PER_ROOT * sample.n**0.25, _MIN_CELLS, _MAX_CELLS))
+        return float(np.clip(_CELLS_PER_ROOT * sample.n**0.25, _MIN_CELLS, _MAX_CELLS))
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
         responded = sample.r.astype(np.intp)

@@ -46,7 +46,9 @@ class TiltedDensity:
     def log_weights(self, rows: slice) -> Floats:
         return self.loadings @ self.index[:, rows]
 
-    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+    def log_weights_plus(
+        self, rows: slice | Codes, left: Floats, right: Floats
+    ) -> Floats:
         return np.hstack([self.loadings, left]) @ np.vstack(
             [self.index[:, rows], right]
         )
@@ -58,7 +60,7 @@ class SplineSmoother:
 
     debiased: bool = True
 
-    def support_size(self, sample: Sample) -> int:
+    def support_size(self, sample: Sample) -> float:
         return _CELLS
 
     def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
