@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from mnartest._analyses.estimates import ChiSquareTest
 from mnartest._analyses.gold_standard import GoldStandard
-from mnartest._base.checks import check_share
+from mnartest._api.viewer import Labels, Viewer
+from mnartest._base.wording import printable
 from mnartest._present import gold_standard
 
 if TYPE_CHECKING:
@@ -15,6 +20,7 @@ if TYPE_CHECKING:
     from mnartest._present.summary import Summary
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class ValidationResults:
     """What :meth:`MARTestResults.validate` returns.
 
@@ -40,38 +46,50 @@ class ValidationResults:
     model : MARTest
     """
 
-    def __init__(self, model: Any, found: GoldStandard) -> None:
-        self.model, self._found = model, found
-        self.gold_name, self.notes = found.gold_name, list(found.notes)
-        self.nobs, self.nobs_dropped = found.nobs, found.nobs_dropped
-        self.relevance, self.relevance_test = found.relevance, found.relevance_test
-        self.response, self.response_mar = found.response, found.response_mar
-        self.instrument_test = found.instrument_test
-        self.outcome_test = found.outcome_test
-        self.propensities = found.propensities
-        self.largest_difference = found.largest_difference
-        self.share_different = found.share_different
+    model: Any
+    gold_name: str
+    nobs: int
+    nobs_dropped: int
+    relevance: pd.DataFrame
+    response: pd.DataFrame
+    response_mar: pd.DataFrame
+    relevance_test: ChiSquareTest
+    instrument_test: ChiSquareTest
+    outcome_test: ChiSquareTest
+    propensities: pd.DataFrame
+    largest_difference: float
+    share_different: float
+    notes: list[str]
+    _found: GoldStandard
+    _show: Viewer
+
+    @classmethod
+    def _of(cls, model: Any, found: GoldStandard, show: Viewer) -> ValidationResults:
+        public = {f.name for f in fields(cls)} & {f.name for f in fields(found)}
+        values = {name: getattr(found, name) for name in public}
+        values["notes"] = list(found.notes)
+        return cls(model, **values, _found=found, _show=show)
 
     def __repr__(self) -> str:
-        return f"<ValidationResults against {self.gold_name}, {self.nobs:,} rows>"
+        gold = printable(self.gold_name)
+        return f"<ValidationResults against {gold}, {self.nobs:,} rows>"
 
     def verdict(self, alpha: float = 0.05) -> str:
         """Say what the three tests show of the instrument and of MAR."""
-        check_share(alpha)
-        return gold_standard.verdict(self._found, alpha)
+        return gold_standard.verdict(self._found, self._show(alpha))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Summary:
         """Return the regressions, the three tests and the propensities compared."""
         from mnartest._present.summary import Summary
 
-        check_share(alpha)
-        return Summary(gold_standard.document(self._found, alpha))
+        view = self._show(alpha, labels, self.notes)
+        return Summary(gold_standard.document(self._found, view))
 
-    def plot(self, *, ax: Any = None) -> Figure:
+    def plot(self, *, ax: Any = None, labels: Labels = None) -> Figure:
         """Draw both panels of the paper's Figure 1. ``ax`` is a pair of axes."""
         from mnartest._present.plots import gold
 
-        return gold.both_panels(self._found, ax)
+        return gold.both_panels(self._found, self._show(labels=labels), ax)
 
     def plot_propensities(self, *, ax: Axes | None = None) -> Figure:
         """Plot the MNAR response probabilities against the MAR ones.
@@ -83,7 +101,9 @@ class ValidationResults:
 
         return gold.propensities(self._found, ax)
 
-    def plot_log_odds_ratio(self, *, ax: Axes | None = None) -> Figure:
+    def plot_log_odds_ratio(
+        self, *, ax: Axes | None = None, labels: Labels = None
+    ) -> Figure:
         """Plot the log odds ratio of the two probabilities against the gold standard.
 
         Under MAR it is zero. The curve is a LOESS fit, or joins the means if the gold
@@ -91,4 +111,4 @@ class ValidationResults:
         """
         from mnartest._present.plots import gold
 
-        return gold.log_odds_ratio(self._found, ax)
+        return gold.log_odds_ratio(self._found, self._show(labels=labels), ax)

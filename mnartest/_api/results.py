@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +12,8 @@ import pandas as pd
 from mnartest._analyses.estimates import interval
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._api.fit import RegressionFit
-from mnartest._base.checks import check_share
+from mnartest._api.selection import SelectionEffect
+from mnartest._api.viewer import Labels, Viewer
 from mnartest._core.numerics.blocks import Floats
 from mnartest._present.verdict import verdict
 
@@ -25,23 +24,6 @@ if TYPE_CHECKING:
     from mnartest._analyses.resampling import BootstrapResults
     from mnartest._api.gold_standard import ValidationResults
     from mnartest._present.summary import Summary
-
-
-@dataclass(frozen=True)
-class SelectionEffect:
-    """The log odds ratio of responding per unit of the outcome, given the covariates.
-
-    It is zero under MAR, and NaN if the instrument is too weak to give an estimate.
-    """
-
-    estimate: float
-    bse: float
-    _df: float = field(default=math.inf, repr=False)
-
-    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the confidence interval at level ``1 - alpha``."""
-        low, high = interval(self.estimate, self.bse, alpha, self._df)
-        return float(low), float(high)
 
 
 class MARTestResults:
@@ -62,16 +44,21 @@ class MARTestResults:
         rows left out.
     converged : bool
     notes : list of str
-        Every warning, and remarks on how the test was computed.
+        Every warning, and remarks on how the test was computed. One that you append
+        appears in the summary and the report.
     model : MARTest
 
     Notes
     -----
     Each plot draws on ``ax``, or on a new pyplot figure, and returns the figure.
+    The summary, the report and the plots take ``labels``: a dict of readable names by
+    variable or term, or True for those of a Stata, SPSS or SAS file. They add to any
+    that the model was given.
     """
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
         self.model, self._fitted, self._data = model, fitted, data
+        self._show = Viewer(fitted, data)
         analysis, tests = fitted.analysis, fitted.tests
         self.nobs, self.nobs_observed = fitted.nobs, fitted.nobs_observed
         self.nobs_dropped = fitted.design.n_dropped
@@ -99,8 +86,7 @@ class MARTestResults:
 
     def verdict(self, alpha: float = 0.05) -> str:
         """Say in plain words what ``robust_pvalue`` shows at level ``alpha``."""
-        check_share(alpha)
-        return verdict(self._fitted, alpha)
+        return verdict(self._show(alpha))
 
     def comparison(self) -> pd.DataFrame:
         """Return both estimates and their difference, one row per coefficient.
@@ -114,7 +100,7 @@ class MARTestResults:
 
     @property
     def selection(self) -> SelectionEffect:
-        """How strongly response depends on the outcome, if the instrument is valid."""
+        """How strongly being observed depends on the outcome, by the instrument."""
         effect = self._fitted.effects.selection
         return SelectionEffect(effect.value, effect.error, self._fitted.df)
 
@@ -131,26 +117,45 @@ class MARTestResults:
         columns = {"mean": mean, "se": error, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=list(means))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown."""
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        labels: Labels = None,
+        bootstrap: BootstrapResults | None = None,
+    ) -> Summary:
+        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
+
+        ``bootstrap`` is a result of :meth:`bootstrap`, and adds a table.
+        """
         from mnartest._present.sections import results_document
         from mnartest._present.summary import Summary
 
-        check_share(alpha)
-        return Summary(results_document(self._fitted, alpha))
+        return Summary(
+            results_document(self._show(alpha, labels, self.notes, bootstrap))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain JSON values: the format to store them in."""
         from mnartest._present.stored import results_dict
 
-        return results_dict(self._fitted)
+        return results_dict(self._show(notes=self.notes))
 
-    def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
-        """Write one self-contained HTML page. A failed write spares an old one."""
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        alpha: float = 0.05,
+        labels: Labels = None,
+        bootstrap: BootstrapResults | None = None,
+    ) -> None:
+        """Write one self-contained HTML page. A failed write spares an old one.
+
+        ``bootstrap`` is a result of :meth:`bootstrap`, to be reported too.
+        """
         from mnartest._present.report import write_report
 
-        check_share(alpha)
-        write_report(self._fitted, path, alpha)
+        write_report(self._show(alpha, labels, self.notes, bootstrap), path)
 
     def validate(self, gold: Any) -> ValidationResults:
         """Check the instrument and MAR against a gold-standard outcome.
@@ -161,7 +166,8 @@ class MARTestResults:
         from mnartest._analyses.gold_standard import validate
         from mnartest._api.gold_standard import ValidationResults
 
-        return ValidationResults(self.model, validate(self._fitted, gold, self._data))
+        found = validate(self._fitted, gold, self._data)
+        return ValidationResults._of(self.model, found, self._show)
 
     def power(
         self,
@@ -281,20 +287,27 @@ class MARTestResults:
         return bootstrap(self._fitted, n_resamples, rng, n_jobs, progress)
 
     def plot_coefficients(
-        self, *, alpha: float = 0.05, raw: bool = False, ax: Axes | None = None
+        self,
+        *,
+        alpha: float = 0.05,
+        raw: bool = False,
+        ax: Axes | None = None,
+        labels: Labels = None,
     ) -> Figure:
-        """Plot the MAR and MNAR coefficients with their intervals.
+        """Plot the coefficients of each fit with their intervals.
 
-        Coefficients differ in their units, so each is measured from its MAR estimate
-        in MAR standard errors, with the values printed beside it. ``raw=True`` puts
-        the values themselves on one axis. The two estimates are correlated, so their
-        intervals can overlap although they clearly differ: see :meth:`comparison`.
+        Coefficients differ in their units, so each has a scale of its own, which
+        includes zero. ``raw=True`` puts them all on one scale. The estimates are
+        correlated, so their intervals can overlap although they clearly differ: see
+        :meth:`comparison`.
         """
-        from mnartest._present.plots import estimates
+        from mnartest._present.plots import coefficients
 
-        return estimates.coefficients(self._fitted, alpha, raw, ax)
+        return coefficients.coefficients(self._show(alpha, labels), raw, ax)
 
-    def plot_response(self, covariate: str | None = None, *, ax: Any = None) -> Figure:
+    def plot_response(
+        self, covariate: str | None = None, *, ax: Any = None, labels: Labels = None
+    ) -> Figure:
         """Plot the share observed against each covariate, with the fitted propensity.
 
         Parameters
@@ -306,39 +319,46 @@ class MARTestResults:
         """
         from mnartest._present.plots import response
 
-        return response.against_covariates(self._fitted, covariate, ax)
+        return response.against_covariates(self._show(labels=labels), covariate, ax)
 
     def plot_instrument(
-        self, instrument: str | None = None, *, ax: Axes | None = None
+        self,
+        instrument: str | None = None,
+        *,
+        ax: Axes | None = None,
+        labels: Labels = None,
     ) -> Figure:
-        """Plot response against the instrument, given the covariates: the evidence.
+        """Plot who is observed by the instrument, given the covariates: the evidence.
 
         Rows are grouped by the part of the instrument that the covariates do not
-        explain, or by its values if it has few. Each point is the group's response
-        rate less the rate that the covariates predict. Under MAR all are near zero.
+        explain, or by its values if it has few. Each point is the group's share
+        observed less the share that the covariates predict. Under MAR all are near
+        zero.
 
         Several instruments are combined by their fitted effect on the outcome, as in
         the score test, unless ``instrument`` names one.
         """
         from mnartest._present.plots import response
 
-        return response.against_instrument(self._fitted, instrument, ax)
+        return response.against_instrument(self._show(labels=labels), instrument, ax)
 
-    def plot_residuals(self, *, ax: Axes | None = None) -> Figure:
+    def plot_residuals(
+        self, *, ax: Axes | None = None, labels: Labels = None
+    ) -> Figure:
         """Plot the MAR fit's Pearson residuals against its fitted means.
 
         A curve or a funnel is a sign of a wrong outcome model, though MNAR can bend
         the residuals too. At most 2,000 points are drawn; the means use every row.
         """
-        from mnartest._present.plots import estimates
+        from mnartest._present.plots import diagnostics
 
-        return estimates.residuals(self._fitted, ax)
+        return diagnostics.residuals(self._show(labels=labels), ax)
 
-    def plot_W(self, *, ax: Axes | None = None) -> Figure:
+    def plot_W(self, *, ax: Axes | None = None, labels: Labels = None) -> Figure:
         """Draw :attr:`W` as a heat map of correlations."""
-        from mnartest._present.plots import estimates
+        from mnartest._present.plots import diagnostics
 
-        return estimates.correlations(self._fitted, ax)
+        return diagnostics.correlations(self._show(labels=labels), ax)
 
     def plot_power(
         self,
@@ -347,8 +367,9 @@ class MARTestResults:
         nobs: int | None = None,
         alpha: float = 0.05,
         ax: Axes | None = None,
+        labels: Labels = None,
     ) -> Figure:
         """Plot the power of T and of the score test, as :meth:`power` gives it."""
-        from mnartest._present.plots import estimates
+        from mnartest._present.plots import diagnostics
 
-        return estimates.power(self._fitted, effect, nobs, alpha, ax)
+        return diagnostics.power(self._show(alpha, labels), effect, nobs, ax)

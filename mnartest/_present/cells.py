@@ -47,9 +47,25 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> Number:
 
 def with_interval(value: float, low: float, high: float, alpha: float) -> str:
     """Give ``3.12 (95% CI 2.21 to 4.04)``, for a sentence."""
-    half_width = (high - low) / 2
-    middle, start, end = (number(x, half_width / 2, 3) for x in (value, low, high))
+    middle, start, end = aligned(value, low, high)
     return f"{middle} ({level(alpha)} CI {start} to {end})"
+
+
+def aligned(value: float, low: float, high: float) -> list[str]:
+    """Give an estimate and its interval to one number of decimals, as journals do.
+
+    The largest has at least three digits, and the interval's half width two.
+    """
+    values, half_width = (value, low, high), (high - low) / 2
+    if math.isfinite(value) and 0 < half_width < math.inf:
+        largest, finest = (
+            math.floor(math.log10(size)) for size in (max(map(abs, values)), half_width)
+        )
+        decimals = max(2 - largest, 1 - finest, 0)
+        if largest in _WRITTEN_OUT and decimals <= _MOST_DIGITS:
+            commas = "," if largest >= _GROUPED_FROM else ""
+            return [f"{each:{commas}.{decimals}f}" for each in values]
+    return [number(each, half_width, 3) for each in values]
 
 
 def level(alpha: float) -> str:

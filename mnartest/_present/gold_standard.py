@@ -1,29 +1,31 @@
-"""The verdict, summary and plots of the gold-standard analysis."""
+"""The verdict and the summary of the gold-standard analysis."""
 
 from __future__ import annotations
 
 import math
 
 from mnartest._analyses.gold_standard import GoldStandard
-from mnartest._base.wording import in_words
+from mnartest._base.wording import printable
 from mnartest._present import tables
 from mnartest._present.cells import count, number, p_equals, percent
 from mnartest._present.document import Document, Table, table
+from mnartest._present.labels import readable_all
+from mnartest._present.view import View
 
 _CAVEAT = (
     "These checks take the gold standard for the true outcome, and the log odds of "
-    "response to be linear in each term. A curved effect that the formula leaves out "
-    "can show up as an effect of the instrument or of the outcome."
+    "being observed to be linear in each term. A curved effect that the formula "
+    "leaves out can show up as an effect of the instrument or of the outcome."
 )
 
 
-def document(found: GoldStandard, alpha: float) -> Document:
-    title, notes = "Check Against a Gold Standard", (*found.notes, _CAVEAT)
-    return Document(title, _tables(found, alpha), verdict(found, alpha), notes)
+def document(found: GoldStandard, view: View) -> Document:
+    title, notes = "Check Against a Gold Standard", (*view.notes, _CAVEAT)
+    return Document(title, _tables(found, view), verdict(found, view), notes)
 
 
-def verdict(found: GoldStandard, alpha: float) -> str:
-    gold, z = found.gold_name, in_words(found.test.design.instrument_names)
+def verdict(found: GoldStandard, view: View) -> str:
+    gold, z, alpha = view.name(found.gold_name), view.instruments, view.alpha
     given = "Given the covariates and the instrument,"
     findings = (
         (
@@ -37,27 +39,27 @@ def verdict(found: GoldStandard, alpha: float) -> str:
         ),
         (
             found.instrument_test.pvalue,
-            "A direct effect of the instrument on response",
+            "A direct effect of the instrument on being observed",
             (
-                f"Given {gold}, the instrument still predicts response",
+                f"Given {gold}, the instrument still predicts being observed",
                 ", so it looks invalid, and a rejection by the main test need not mean "
                 "MNAR.",
             ),
             (
-                "No direct effect of the instrument on response was found",
+                "No direct effect of the instrument on being observed was found",
                 ". That does not prove it valid: see how large an effect the intervals "
                 "allow.",
             ),
         ),
         (
             found.outcome_test.pvalue,
-            "The outcome's effect on response",
+            "The outcome's effect on being observed",
             (
-                f"{given} {gold} predicts response",
+                f"{given} {gold} predicts being observed",
                 ": the outcome looks missing not at random.",
             ),
             (
-                f"{given} {gold} does not clearly predict response",
+                f"{given} {gold} does not clearly predict being observed",
                 ". That does not prove MAR.",
             ),
         ),
@@ -68,10 +70,10 @@ def verdict(found: GoldStandard, alpha: float) -> str:
             sentences.append(f"{subject} could not be tested: see the notes.")
         else:
             sentences.append(f" ({p_equals(p)})".join(yes if p < alpha else no))
-    return " ".join(sentences)
+    return printable(" ".join(sentences))
 
 
-def _tables(found: GoldStandard, alpha: float) -> tuple[Table, ...]:
+def _tables(found: GoldStandard, view: View) -> tuple[Table, ...]:
     model, design = found.test, found.test.design
     covariance = "model-based" if design.weights is None else "sandwich"
     facts = [
@@ -86,7 +88,9 @@ def _tables(found: GoldStandard, alpha: float) -> tuple[Table, ...]:
         ("Tests", "Wald"),
     ]
     regressions = (
-        tables.coefficient_table(title, list(fit.index), fit.params, fit.bse, alpha)
+        tables.coefficient_table(
+            title, readable_all(fit.index, view.labels), fit.params, fit.bse, view.alpha
+        )
         for title, fit in (
             ("Relevance: regression of the gold standard", found.relevance),
             ("Response: logistic regression of being observed", found.response),
@@ -103,12 +107,12 @@ def _tables(found: GoldStandard, alpha: float) -> tuple[Table, ...]:
             (
                 "Instrument",
                 found.instrument_test,
-                "Does it affect response directly?",
+                "Does it affect being observed directly?",
             ),
             (
                 "Outcome",
                 found.outcome_test,
-                "Does the outcome affect response (MNAR)?",
+                "Does the outcome affect being observed?",
             ),
         )
     ]
@@ -120,7 +124,9 @@ def _tables(found: GoldStandard, alpha: float) -> tuple[Table, ...]:
         ),
     ]
     return (
-        tables.model_table(design, [("Gold standard", found.gold_name)]),
+        tables.model_table(
+            design, [("Gold standard", view.name(found.gold_name))], view.labels
+        ),
         table("settings", "Settings and counts", (), facts),
         *regressions,
         table(

@@ -1,39 +1,101 @@
-"""The sections that the summary and the report of a test are both made from."""
+"""The one list of sections that the summary and the report of a test are made from.
+
+To show a new analysis, add an entry at the end of ``SECTIONS``.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from mnartest._analyses.estimates import Coefficients
-from mnartest._analyses.mar_test import FittedTest
 from mnartest._design.design import Design
-from mnartest._present import tables
+from mnartest._present import estimates, figures, findings, methods, repeat, tables
 from mnartest._present.cells import number
-from mnartest._present.document import Document, Table, table
+from mnartest._present.document import Block, Document, Table, table
+from mnartest._present.labels import readable_all
 from mnartest._present.verdict import verdict
+from mnartest._present.view import View
 
-# In the order of ``Summary.tables``, which users index: add new sections at the end.
-SECTIONS: dict[str, Callable[[FittedTest, float], Table]] = {
-    "model": lambda fitted, alpha: tables.model_table(fitted.design),
-    "settings": lambda fitted, alpha: tables.settings_table(fitted),
-    "comparison": lambda fitted, alpha: tables.comparison_table(fitted),
-    "W": lambda fitted, alpha: tables.w_table(fitted),
-    "effects": tables.effects_table,
-    "tests": lambda fitted, alpha: tables.tests_table(fitted),
-}
+STORY = (
+    MISSING := "What is missing?",
+    AT_RANDOM := "Is it missing at random?",
+    MATTERS := "How much does it matter?",
+    SURVIVES := "Does the conclusion survive?",
+    METHODS := "Methods, for a paper",
+    RESULTS := "Results, for a paper",
+    REPEAT := "To repeat this analysis",
+)
+APPENDIX = (
+    ASSUMPTIONS := "Assumptions",
+    COMPARISON := "The comparison behind the Hausman test",
+    DIAGNOSTICS := "Diagnostics",
+    SETTINGS := "Settings",
+)
 _ASSUMPTION = (
     "The tests assume that the instrument predicts the outcome, and that it does not "
-    "affect response once the outcome and the covariates are given. The second part "
-    "cannot be checked without the missing outcomes: it rests on subject knowledge."
+    "affect being observed once the outcome and the covariates are given. The second "
+    "part cannot be checked without the missing outcomes: it rests on subject "
+    "knowledge."
 )
 
 
-def results_document(fitted: FittedTest, alpha: float) -> Document:
+def _nothing(view: View) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Section:
+    """One topic. Any of its parts may be None for a fit that it does not apply to.
+
+    Attributes
+    ----------
+    chapter : the heading of the report that it stands under.
+    table : its entry in the summary, which the report shows too.
+    before, after : what only the report has around that table: prose and plots.
+    """
+
+    chapter: str
+    table: Callable[[View], Table | None] = _nothing
+    before: Callable[[View], Sequence[Block] | None] = _nothing
+    after: Callable[[View], Sequence[Block] | None] = _nothing
+
+    def blocks(self, view: View) -> list[Block]:
+        parts = (
+            *(self.before(view) or ()),
+            self.table(view),
+            *(self.after(view) or ()),
+        )
+        return [part for part in parts if part is not None]
+
+
+# The tables stand in the order of ``Summary.tables``, which users' programs index.
+SECTIONS = (
+    Section(MISSING, tables.model_table_of, findings.missing, figures.first_covariates),
+    Section(SETTINGS, tables.settings_table),
+    Section(COMPARISON, estimates.comparison_table),
+    Section(COMPARISON, estimates.w_table, after=figures.correlations),
+    Section(MATTERS, estimates.effects_table, findings.means),
+    Section(AT_RANDOM, tables.tests_table, findings.logic, figures.evidence),
+    Section(MATTERS, estimates.estimates_table, after=figures.coefficients),
+    Section(MATTERS, estimates.bootstrap_table),
+    Section(METHODS, before=methods.paragraphs),
+    Section(RESULTS, before=findings.results_paragraphs),
+    Section(REPEAT, before=repeat.repeat_blocks),
+    Section(ASSUMPTIONS, before=methods.assumptions),
+    Section(DIAGNOSTICS, after=figures.residuals),
+    Section(DIAGNOSTICS, after=figures.power),
+    Section(DIAGNOSTICS, after=figures.other_covariates),
+)
+
+
+def results_document(view: View) -> Document:
+    built = (section.table(view) for section in SECTIONS)
     return Document(
         "Test of Missing at Random (MAR)",
-        tuple(section(fitted, alpha) for section in SECTIONS.values()),
-        verdict(fitted, alpha),
-        (*(note.text for note in fitted.notes), _ASSUMPTION),
+        tuple(each for each in built if each is not None),
+        verdict(view),
+        (*view.notes, _ASSUMPTION),
     )
 
 
@@ -47,11 +109,12 @@ def fit_document(
         ("Covariance type", design.variance.name),
         *tables.count_rows(design),
     ]
+    names = readable_all(fit.names, design.labels)
     parts = (
         tables.model_table(design),
         table("settings", "Settings and counts", (), rows),
         tables.coefficient_table(
-            "Coefficients", fit.names, fit.params, fit.bse, alpha, df=fit.df
+            "Coefficients", names, fit.params, fit.bse, alpha, df=fit.df
         ),
     )
     notes = (

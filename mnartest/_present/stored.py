@@ -17,6 +17,7 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.version import __version__
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
 from mnartest._present.verdict import verdict
+from mnartest._present.view import View
 
 SCHEMA_VERSION = 1
 
@@ -43,7 +44,8 @@ def settings(fitted: FittedTest) -> dict[str, Any]:
     }
 
 
-def results_dict(fitted: FittedTest) -> dict[str, Any]:
+def results_dict(view: View) -> dict[str, Any]:
+    fitted = view.fitted
     design, health, tests = fitted.design, fitted.health, fitted.tests
     hausman, selection = tests["hausman"], fitted.effects.selection
     return plain(
@@ -58,7 +60,7 @@ def results_dict(fitted: FittedTest) -> dict[str, Any]:
             "nobs_observed": fitted.nobs_observed,
             "nobs_dropped": design.n_dropped,
             "converged": fitted.analysis.converged,
-            "verdict": verdict(fitted, 0.05),
+            "verdict": verdict(view),
             **{
                 f"{name}_test": asdict(test)
                 for name, test in tests.items()
@@ -91,7 +93,7 @@ def results_dict(fitted: FittedTest) -> dict[str, Any]:
                 "smallest_response_probability": health.smallest_probability,
                 "effective_sample_size": health.effective_size,
             },
-            "notes": [note.text for note in fitted.notes],
+            "notes": view.notes,
         }
     )
 

@@ -1,50 +1,72 @@
-"""The contents of the summaries of a test and of one fit."""
+"""The tables of a model, its settings and its tests, and parts that others reuse."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
 from mnartest._analyses.estimates import ChiSquareTest, interval, two_sided_pvalue
-from mnartest._analyses.mar_test import FittedTest
 from mnartest._design.design import Design
-from mnartest._present.cells import Number, count, number, percent, pvalue
+from mnartest._present.cells import Number, count, number, pvalue
 from mnartest._present.document import Row, Table, table
+from mnartest._present.labels import readable, readable_all
 from mnartest._present.stored import settings
+from mnartest._present.view import View
 
 TEST_HEADER = ("", "chi2", "df", "p-value", "Question")
-_EXTRAS = {
-    "offset": "Offset",
-    "exposure": "Exposure",
-    "weights": "Weights",
+_OPTION_TITLES = {
     "groups": "Clusters",
     "basis": "Extra basis",
+    "subset": "Subpopulation",
+    "time": "Visit",
 }
+_MOST_LISTED = 4  # of an option's columns, such as 80 replicate weights
 
 
-def model_table(design: Design, extra: Iterable[Row] = ()) -> Table:
-    outcome = design.endog_name
+def model_table(
+    design: Design, extra: Iterable[Row] = (), labels: Mapping[str, str] | None = None
+) -> Table:
+    labels = design.labels if labels is None else labels
+    outcome = readable(design.endog_name, labels)
     if design.outcome_levels is not None:
-        outcome += " (0 = {}, 1 = {})".format(*design.outcome_levels)
+        coding = (f"{j} = {level}" for j, level in enumerate(design.outcome_levels))
+        outcome += f" ({', '.join(coding)})"
     rows: list[Row] = []
     if design.formula:
         rows.append(("Formula", " ".join(map(str.strip, design.formula.splitlines()))))
-    several = len(design.instrument_names) > 1
-    rows += [
-        ("Outcome", outcome),
-        ("Covariates", ", ".join(design.covariate_names) or "none"),
-        ("Instrument" + "s" * several, ", ".join(design.instrument_names)),
-    ]
+    covariates = readable_all(design.covariate_names, labels)
+    rows += [("Outcome", outcome), ("Covariates", ", ".join(covariates) or "none")]
+    if instruments := readable_all(design.instrument_names, labels):
+        rows.append(
+            ("Instrument" + "s" * (len(instruments) > 1), ", ".join(instruments))
+        )
     for role, source in design.sources.items():
         if source is not None:
-            text = source if isinstance(source, str) else "given as an array"
+            title = _OPTION_TITLES.get(role, role.replace("_", " ").capitalize())
+            text = source_text(source) or "given as an array"
             if role == "groups" and design.variance.n_clusters:
                 text += f" ({design.variance.n_clusters:,} clusters)"
-            rows.append((_EXTRAS[role], text))
+            rows.append((title, text))
     return table("facts", "Model", (), [*rows, *extra])
+
+
+def model_table_of(view: View) -> Table:
+    return model_table(view.fitted.design, labels=view.labels)
+
+
+def source_text(source: Any) -> str:
+    """Say what an option was given as. Values given directly have no text."""
+    if source is True:
+        return ""
+    items = source if isinstance(source, list | tuple) else [source]
+    texts = [item if isinstance(item, str) else f"{item:g}" for item in items]
+    if len(texts) > _MOST_LISTED:
+        return f"{texts[0]} to {texts[-1]}, {len(texts):,} in all"
+    return ", ".join(texts)
 
 
 def count_rows(design: Design) -> list[Row]:
@@ -58,8 +80,8 @@ def count_rows(design: Design) -> list[Row]:
     ]
 
 
-def settings_table(fitted: FittedTest) -> Table:
-    design, used = fitted.design, settings(fitted)
+def settings_table(view: View) -> Table:
+    fitted, used = view.fitted, settings(view.fitted)
     scale = used["scale_used"]
     if scale == "none":
         scale = "fixed at 1"
@@ -82,86 +104,33 @@ def settings_table(fitted: FittedTest) -> Table:
         ("Scale", scale),
         ("Debiased", "yes" if used["debias"] else "no"),
         ("Form of T", used["form"]),
-        *count_rows(design),
+        *count_rows(fitted.design),
         ("Effective respondents", count(round(fitted.health.effective_size))),
         ("Instrument strength (F)", number(fitted.health.first_stage_f)),
         ("Converged", "yes" if fitted.analysis.converged else "no"),
     ]
+    if math.isfinite(fitted.df):
+        rows += [
+            ("Covariance type", fitted.design.variance.name),
+            ("Design df", count(round(fitted.df))),
+        ]
     return table("settings", "Settings and counts", (), rows)
 
 
-def comparison_table(fitted: FittedTest) -> Table:
-    values, rows = fitted.comparison().to_numpy(), []
-    for name, row in zip(fitted.design.exog_names, values.tolist(), strict=True):
-        mar, mar_se, mnar, mnar_se, difference, _, _, p, bias = row
-        estimates = (number(mar, mar_se), number(mar_se), number(mnar, mnar_se))
-        gap = (number(difference), pvalue(p), percent(bias))
-        rows.append((name, *estimates, number(mnar_se), *gap))
-    legend = (
-        "diff is MNAR less MAR, P>|z| tests that it is zero, and rel. bias is diff "
-        "over MAR."
-    )
-    if any(math.isnan(p) for p in values[:, 7]):
-        legend += " There is no test (n/a) where the two estimators coincide."
-    header = ("", "MAR", "std err", "MNAR", "std err", "diff", "P>|z|", "rel. bias")
-    title = "Coefficients if missing at random (MAR), and if not (MNAR)"
-    return table("numbers", title, header, rows, legend)
-
-
-def w_table(fitted: FittedTest) -> Table:
-    names = fitted.design.exog_names
-    rows = (
-        (name, *map(number, row))
-        for name, row in zip(names, fitted.W.tolist(), strict=True)
-    )
-    return table("matrix", "W: covariance of sqrt(n) times diff", ("", *names), rows)
-
-
-def _interval_header(alpha: float) -> tuple[str, str]:
+def interval_header(alpha: float) -> tuple[str, str]:
     return f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
 
 
-def _interval(value: float, error: float, alpha: float, df: float) -> list[Number]:
+def interval_cells(value: float, error: float, alpha: float, df: float) -> list[Number]:
     return [number(end, error) for end in interval(value, error, alpha, df)]
-
-
-def effects_table(fitted: FittedTest, alpha: float) -> Table:
-    effects = fitted.effects
-    rows = [
-        (
-            label,
-            number(e.value, e.error),
-            number(e.error),
-            *_interval(e.value, e.error, alpha, fitted.df),
-        )
-        for label, e in (
-            ("Mean, complete cases", effects.complete_case_mean),
-            ("Mean under MAR", effects.mar_mean),
-            ("Mean under MNAR", effects.mnar_mean),
-            ("Selection effect", effects.selection),
-        )
-    ]
-    legend = (
-        "The means are those of the outcome. The selection effect is the log odds "
-        "ratio of being observed per unit of the outcome, and is zero under MAR. "
-    )
-    if math.isnan(effects.selection.value):
-        legend += (
-            "It and the MNAR mean are not available (n/a), because no such effect "
-            "accounts for how response varies with the instrument. The instrument may "
-            "be too weak, or may affect response directly."
-        )
-    else:
-        legend += "The last two rows need a valid instrument."
-    header = ("", "estimate", "std err", *_interval_header(alpha))
-    return table("numbers", "How much it matters", header, rows, legend)
 
 
 def chi_square_cells(test: ChiSquareTest) -> Row:
     return number(test.statistic), count(test.df), pvalue(test.pvalue)
 
 
-def tests_table(fitted: FittedTest) -> Table:
+def tests_table(view: View) -> Table:
+    fitted = view.fitted
     robust = pvalue(fitted.robust_pvalue)
     rows: list[Row] = [("Robust", "", "", robust, "Is MAR violated? Act on this one.")]
     rows += [
@@ -169,10 +138,18 @@ def tests_table(fitted: FittedTest) -> Table:
         for name, kind in CHI_SQUARE_TESTS.items()
     ]
     legend = (
-        "A small p-value answers yes. Response means that the outcome is observed. The "
-        "robust p-value combines the score and selection tests, which allow for the "
-        "covariates, and holds even if the outcome model is wrong. T does not."
+        "A small p-value answers yes. The robust test combines the score test and the "
+        "selection test, which allow for the covariates. It holds even if the outcome "
+        "model is wrong, and T does not. The selection test asks whether there is any "
+        "departure from MAR; the selection effect estimates the size of one."
     )
+    if math.isfinite(fitted.df):
+        legend += (
+            " Each statistic is referred to an F distribution, on the design's "
+            f"{fitted.df:,g} degrees of freedom."
+        )
+    if any(math.isnan(float(row[3])) for row in rows):
+        legend += " The notes say why a test is not available (n/a)."
     return table("tests", "Tests", TEST_HEADER, rows, legend)
 
 
@@ -191,7 +168,7 @@ def coefficient_table(
         z = value / error if error > 0 else math.nan
         estimate = (number(value, error), number(error))
         test = (number(z), pvalue(two_sided_pvalue(z, df)))
-        rows.append((name, *estimate, *test, *_interval(value, error, alpha, df)))
+        rows.append((name, *estimate, *test, *interval_cells(value, error, alpha, df)))
     letter = "z" if math.isinf(df) else "t"
-    header = ("", "coef", "std err", letter, f"P>|{letter}|", *_interval_header(alpha))
+    header = ("", "coef", "std err", letter, f"P>|{letter}|", *interval_header(alpha))
     return table("numbers", title, header, rows, legend)

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-from mnartest._analyses.mar_test import FittedTest
-from mnartest._base.wording import in_words
+import math
+
+from mnartest._base.wording import printable
 from mnartest._present.cells import p_equals
+from mnartest._present.view import View
 
 
-def verdict(fitted: FittedTest, alpha: float) -> str:
-    p, outcome = fitted.robust_pvalue, fitted.design.endog_name
-    instruments = in_words(fitted.design.instrument_names)
-    evidence = f"at the {100 * alpha:g}% level (robust {p_equals(p)})"
-    if p < alpha:
+def verdict(view: View) -> str:
+    return printable(_verdict(view))
+
+
+def _verdict(view: View) -> str:
+    p, outcome, instruments = view.fitted.robust_pvalue, view.outcome, view.instruments
+    if math.isnan(p):
         return (
-            f"MAR is rejected {evidence}. Given the covariates, response varies "
-            f"with {instruments}: either {outcome} is missing not at random, or "
-            "the instrument affects response directly. The data cannot tell which."
+            "MAR could not be tested with these data: the notes say why. That is no "
+            f"evidence that {outcome} is missing at random, nor that it is not."
+        )
+    evidence = f"at the {100 * view.alpha:g}% level (robust {p_equals(p)})"
+    if p < view.alpha:
+        return (
+            f"MAR is rejected {evidence}. Given the covariates, the chance of being "
+            f"observed varies with {instruments}: either {outcome} is missing not at "
+            "random, or the instrument affects that chance directly. The data cannot "
+            "tell which."
         )
     return (
         f"MAR is not rejected {evidence}. Given the covariates, there is no clear "
-        f"sign that response varies with {instruments}. This does not prove that "
-        f"{outcome} is missing at random: a weak instrument or a small sample can "
-        "hide a departure."
+        f"sign that the chance of being observed varies with {instruments}. This does "
+        f"not prove that {outcome} is missing at random: a weak instrument or a small "
+        "sample can hide a departure."
     )

@@ -56,3 +56,11 @@ def awkward():
     """A fit with 18 coefficients, whose names are markup in every format."""
     data = _data().rename(columns={"u": "=1+1", "z": "@z$", "y": "-y<b>$"})
     return _fit("`-y<b>$` ~ `=1+1` * g + I(w > 1) | `@z$`", data)
+
+
+@pytest.fixture(scope="session")
+def awkward_report(awkward, tmp_path_factory):
+    pytest.importorskip("matplotlib")
+    path = tmp_path_factory.mktemp("report") / "awkward.html"
+    awkward.report(path, alpha=0.1)
+    return path

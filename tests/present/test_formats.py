@@ -38,7 +38,7 @@ def from_markdown(summary):
 def test_names_are_text_in_html_and_markdown(awkward, to_html):
     found = texts(to_html(awkward.summary()))
     for name in awkward.model.exog_names:
-        assert found.count(printable(name)) >= 3  # once as a coefficient, twice in W
+        assert found.count(printable(name)) >= 2  # compared, and with its intervals
     assert awkward.model.formula in found
 
 

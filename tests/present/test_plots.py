@@ -51,24 +51,43 @@ def test_each_plot_makes_its_own_figure(fit, pyplot, name):
     assert figure.axes[0].has_data()
 
 
-def test_coefficients_and_intervals(res, ax):
-    res.plot_coefficients(alpha=0.1, raw=True, ax=ax)
-    for fit, bars in zip((res.mar, res.mnar), ax.containers, strict=True):
-        np.testing.assert_allclose(bars[0].get_xdata().astype(float), fit.params)
-        ends = np.array(bars[2][0].get_segments())[:, :, 0]
+@pytest.mark.parametrize("raw", [False, True])
+def test_coefficients_and_intervals(res, ax, raw):
+    res.plot_coefficients(alpha=0.1, raw=raw, ax=ax)
+    for name in ("MAR", "MNAR"):
+        fit = getattr(res, name.lower())
+        bars = [each for each in ax.containers if each.get_label().strip("_") == name]
+        drawn = [float(each[0].get_xdata()[0]) for each in bars]
+        np.testing.assert_allclose(drawn, fit.params)
+        ends = [each[2][0].get_segments()[0][:, 0] for each in bars]
         np.testing.assert_allclose(ends, fit.conf_int(0.1))
 
 
-def test_coefficients_are_scaled_by_default(res, ax):
-    res.plot_coefficients(ax=ax)
-    expected = (res.mnar.params - res.mar.params) / res.mar.bse
-    np.testing.assert_allclose(points(ax, "MNAR")[0], expected)
+def test_a_strong_effect_in_small_units_lies_far_from_zero(fit, make_data, ax):
+    data = make_data().assign(u=lambda d: 1e4 * d.u)
+    fit("y ~ u | z", data).plot_coefficients(ax=ax)
+    point = next(bars for bars in ax.containers if bars.get_label() == "_MAR")[0]
+    estimate, zero = (
+        (point.get_transform() - ax.transAxes).transform((float(x), 1))[0]
+        for x in (point.get_xdata()[0], 0)
+    )
+    assert 0 < zero < 0.1
+    assert 0.6 < estimate < 1
 
 
 def test_many_terms_are_cut_and_the_title_says_so(fit, ax):
-    fit("y ~ u + C(site) | z").plot_coefficients(ax=ax)
-    assert len(ax.get_yticks()) == 30
-    assert "30 of 42 terms" in ax.get_title()
+    fit("y ~ u + arm + C(site) | z").plot_coefficients(ax=ax)
+    names = [text.get_text() for text in ax.get_yticklabels()]
+    assert names == ["Intercept", "arm[T.b]", "arm[T.c]", "u", "z"]
+    assert "5 of 44 terms" in ax.get_title()
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_each_plot_takes_labels(res, ax, name):
+    labels = {"y": "Named y", "u": "Named u", "z": "Named z"}
+    getattr(res, f"plot_{name}")(ax=ax, labels=labels)
+    texts = [ax.get_xlabel(), *(text.get_text() for text in ax.get_yticklabels())]
+    assert any("Named" in text for text in texts)
 
 
 def test_response_by_level_is_the_weighted_share(fit, make_data, ax):
@@ -119,7 +138,7 @@ def test_residuals_are_pearsons(res, make_data, ax):
     y = make_data().y.dropna()
     mean = res.mar.predict()[y.index]
     expected = [mean, (y - mean) / res.mar.scale**0.5]
-    np.testing.assert_allclose(points(ax, "Respondents"), expected, atol=1e-9)
+    np.testing.assert_allclose(points(ax, "Observed"), expected, atol=1e-9)
 
 
 def test_many_rows_are_thinned_and_the_legend_says_so(fit, make_data, ax):
@@ -162,5 +181,5 @@ def test_without_matplotlib_plots_give_the_remedy_and_reports_say_so(
         res.plot_W()
     res.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "This report has no plots" in page
+    assert page.count("This report has no plots") == 1
     assert "<img" not in page

@@ -4,63 +4,159 @@ import html
 import os
 import re
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+import mnartest
 from mnartest import MNARTestError
-from mnartest._present import report
-from mnartest._present.methods import methods_paragraph
+from mnartest._present.cells import with_interval
+from mnartest._present.document import Chapter, Plot
+from mnartest._present.page import Page, render
+
+pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 
 
-@pytest.fixture(scope="module")
-def page(awkward, tmp_path_factory):
-    pytest.importorskip("matplotlib")
-    path = tmp_path_factory.mktemp("report") / "report.html"
-    awkward.report(path, alpha=0.1)
-    return path.read_text(encoding="utf-8")
+@pytest.fixture
+def page(awkward_report):
+    return awkward_report.read_text(encoding="utf-8")
 
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    """Keep the tests of writing quick."""
-    monkeypatch.setattr(report, "_figures", lambda results, alpha: [])
+    """Keep the tests of the text quick."""
+    monkeypatch.setattr("mnartest._present.page._picture", lambda plot: "")
 
 
-def test_the_verdict_comes_first(awkward, page):
-    parts = [html.escape(awkward.verdict(0.1)), "<table", "<img", "<h2>Assumptions"]
-    parts += ["<h2>Methods", "arXiv:2003.11181", "from_formula", np.__version__ + "<"]
-    positions = [page.index(part) for part in parts]
+@pytest.fixture
+def chapters(no_plots, tmp_path):
+    """Write a report, and return the text under each heading."""
+
+    def written(results, **options):
+        results.report(tmp_path / "report.html", **options)
+        text = (tmp_path / "report.html").read_text(encoding="utf-8")
+        _, *parts = re.split("<h[23].*?>(.*?)</h[23]>", text)
+        return dict(zip(parts[::2], map(html.unescape, parts[1::2]), strict=True))
+
+    return written
+
+
+def pictures(page):
+    return [base64.b64decode(svg).decode() for svg in re.findall('base64,(.*?)"', page)]
+
+
+def test_it_tells_one_story_and_keeps_the_detail_for_the_appendix(awkward, page):
+    parts = [awkward.verdict(0.1), *awkward.notes, "What is missing?"]
+    parts += [
+        "Is it missing at random?",
+        "How much does it matter?",
+        "arXiv:2003.11181",
+    ]
+    parts += [
+        "mnartest.mar_test(",
+        ">Appendix<",
+        "W: covariance",
+        f">{np.__version__}<",
+    ]
+    positions = [html.unescape(page).index(part) for part in parts]
     assert positions == sorted(positions)
-    assert all(html.escape(note) in page for note in awkward.notes)
 
 
 def test_the_page_is_self_contained_and_names_are_text(page):
-    assert not re.search(r"<script|<link|<b>|href=|url\(|@import", page)
-    sources = re.findall(r'src="(.*?),(.*?)"', page)
-    assert [kind for kind, _ in sources] == ["data:image/svg+xml;base64"] * 6
-    pictures = [ElementTree.fromstring(base64.b64decode(svg)) for _, svg in sources]
-    assert "g[T.$x$ -- $y]" in "".join(pictures[1].itertext())
+    assert not re.search(r"<script|<link|<b>|href=|url\(|@import|\x1b", page)
+    assert set(re.findall('src="(.*?),', page)) == {"data:image/svg+xml;base64"}
+    drawn = ["".join(ElementTree.fromstring(svg).itertext()) for svg in pictures(page)]
+    assert any("$x$ -- $y" in text and "体重" in text for text in drawn)
 
 
-def test_matplotlib_is_left_as_it_was(res, tmp_path, monkeypatch):
+def residual_page(results):
+    plot = Plot(lambda: results.plot_residuals(labels={"y": "体重"}), "Residuals.")
+    return render(Page("Title", [], [Chapter("Plots", [plot])]))
+
+
+def test_reports_on_several_threads_leave_global_state_alone(res, monkeypatch):
     matplotlib = pytest.importorskip("matplotlib")
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     monkeypatch.delattr(matplotlib, "pyplot", raising=False)
-    with matplotlib.rc_context({"text.usetex": True}):
-        before = dict(dict.items(matplotlib.rcParams))
-        res.report(tmp_path / "report.html")
-        assert dict(dict.items(matplotlib.rcParams)) == before
-    assert (tmp_path / "report.html").read_bytes().count(b"<img") == 6
+
+    def state():
+        return dict(dict.items(matplotlib.rcParams)), list(warnings.filters)
+
+    def looking():
+        seen.append(state())
+        return res.plot_residuals()
+
+    alone = residual_page(res)  # this also imports all that is needed
+    with matplotlib.rc_context({"lines.linewidth": 1.5, "svg.hashsalt": "mine"}):
+        warnings.simplefilter("error")  # a glyph that matplotlib lacks must not warn
+        before, seen = state(), []
+        with ThreadPoolExecutor(3) as pool:
+            pages = list(pool.map(residual_page, [res] * 3))
+        render(Page("Title", [], [Chapter("Plots", [Plot(looking, "Residuals.")])]))
+        assert [state(), *seen] == [before, before]
+    assert pages == [alone] * 3
 
 
-def test_the_code_repeats_the_run(fit, make_data, capsys):
+def test_a_dark_style_with_tex_still_gives_black_text_on_white(res):
+    style = pytest.importorskip("matplotlib.style")
+    with style.context(["dark_background", {"text.usetex": True, "font.size": 20}]):
+        (svg,) = pictures(residual_page(res))
+    texts = re.findall("<text.*?>", svg)
+    assert len(texts) > 10
+    assert [text for text in texts if "#ffffff" in text or "20px" in text] == []
+
+
+def printed_code(chapters):
+    return re.search("<pre>(.*)</pre>", chapters["To repeat this analysis"], re.S)[1]
+
+
+def test_the_code_repeats_the_run(fit, make_data, chapters, capsys):
     data = make_data()
     options = {"smoother": "kernel", "bandwidth": 0.3, "scale": 1.2, "debias": False}
     results = fit("y ~ u | z", data, groups="site", weights=data.w, **options)
-    exec(report.repeat_code(results._fitted, 0.1), {"data": data, "weights": data.w})
+    written = chapters(results, alpha=0.1)
+    assert "expects data and weights" in written["To repeat this analysis"]
+    exec(printed_code(written), {"data": data, "weights": data.w})
     assert capsys.readouterr().out == f"{results.summary(0.1)}\n"
+
+
+def test_the_code_repeats_a_run_on_arrays(make_data, chapters, capsys):
+    data = make_data().assign(one=1)
+    arrays = {"endog": data.y, "exog": data[["one", "u"]], "instruments": data.z}
+    results = mnartest.MARTest(**arrays).fit(estimator="complete-case")
+    exec(printed_code(chapters(results)), arrays)
+    assert capsys.readouterr().out == f"{results.summary()}\n"
+
+
+def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
+    text = chapters(res, alpha=0.1)["Results, for a paper"]
+    effect, mean = res.selection, res.mean(0.1).loc["mar"]
+    for estimate in (
+        (res.mar.params.u, *res.mar.conf_int(0.1).loc["u"]),
+        (effect.estimate, *effect.conf_int(0.1)),
+        mean[["mean", "lower", "upper"]],
+    ):
+        assert with_interval(*estimate, 0.1) in text
+
+
+def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
+    boot = res.bootstrap(n_resamples=4)
+    written = chapters(res, bootstrap=boot)
+    assert "4 bootstrap resamples" in written["Methods, for a paper"]
+    assert (
+        f"robust test had p = {boot.robust_pvalue:.3f}"
+        in written["Results, for a paper"]
+    )
+    row = res.summary(bootstrap=boot).tables[-1].data[2]
+    ends = boot.conf_int().loc["Intercept", ["mar_lower", "mar_upper"]]
+    assert [float(cell) for cell in row[2:]] == list(ends)
+    assert "ootstrap" not in "".join(chapters(res).values())
+    for wrong, message in ((boot, "other terms"), (True, r"res.bootstrap\(\) first")):
+        with pytest.raises(MNARTestError, match=message):
+            fit("y ~ 1 | z").summary(bootstrap=wrong)
 
 
 @pytest.mark.parametrize(
@@ -97,8 +193,11 @@ def test_the_code_repeats_the_run(fit, make_data, capsys):
         ),
     ],
 )
-def test_the_methods_paragraph_follows_the_fit(fit, formula, options, said, unsaid):
-    text = methods_paragraph(fit(formula, **options)._fitted, 0.05)
+def test_the_methods_paragraph_follows_the_fit(
+    fit, chapters, formula, options, said, unsaid
+):
+    written = chapters(fit(formula, **options))
+    text = written["Methods, for a paper"] + written["Results, for a paper"]
     assert [phrase for phrase in said if phrase not in text] == []
     assert [phrase for phrase in unsaid if phrase in text] == []
 

@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def test_it_is_a_statsmodels_summary(res):
     assert str(summary) == repr(summary) == summary.as_text()
     assert summary._repr_html_() == summary.as_html()
     text = summary.as_text()
-    assert [isinstance(table, SimpleTable) for table in summary.tables] == [True] * 6
+    assert {isinstance(table, SimpleTable) for table in summary.tables} == {True}
     assert summary.as_text() == text
     assert pickle.loads(pickle.dumps(summary)).as_csv() == summary.as_csv()
 
@@ -141,9 +142,73 @@ def test_text_keeps_to_80_columns(fit, make_data, unit):
     text = f"{results.summary()}\n{results.mnar.summary()}"
     assert max(map(width, text.splitlines())) == 80
     assert "\x1b" not in text
-    assert text.count("(17) z") > 1  # W is cut into blocks
     estimates = [float(row[1]) for row in results.summary().tables[2].data[1:]]
     np.testing.assert_allclose(estimates, results.mar.params, rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", FORMATS)
+def test_the_verdict_comes_first(res, method):
+    text = getattr(res.summary(), method)()
+    assert text.index("MAR is rejected") < text.index("Formula")
+
+
+def test_each_fit_has_its_interval_and_its_own_pvalue(res):
+    rows = res.summary(0.1).tables[6].data
+    start = [row[0] for row in rows].index("u") + 1
+    names = [row[0].strip() for row in rows[start:]]
+    for name in names[: names.index("z")]:
+        fit, row = getattr(res, name.lower()), rows[start + names.index(name)]
+        expected = [fit.params.u, fit.bse.u, *fit.conf_int(0.1).loc["u"], fit.pvalues.u]
+        np.testing.assert_allclose([float(cell) for cell in row[1:]], expected)
+    assert names[0] == "MAR"
+    assert "P>|z|" not in str(res.summary())
+
+
+def test_a_relative_bias_needs_a_base_away_from_zero(fit):
+    results = fit("y ~ u + w | z")
+    assert abs(results.mar.tvalues["w"]) < 2
+    biases = {row[0]: row[-1] for row in results.summary().tables[2].data}
+    assert biases["w"] == "n/a"
+    assert biases["u"].endswith("%")
+
+
+def test_a_factor_with_many_levels_is_listed_once(fit):
+    summary = fit("y ~ u + arm + C(site) | z").summary()
+    assert str(summary).count("C(site)[T.17]") == 1
+    assert summary.tables[3].data[0][1:] == [
+        "Intercept",
+        "arm[T.b]",
+        "arm[T.c]",
+        "u",
+        "z",
+    ]
+    assert "Only 5 of the 44 terms are shown. All of W is in res.W" in flat(summary)
+
+
+def test_labels_name_the_variables_but_not_the_keys(fit):
+    results = fit("y ~ arm | z")
+    summary = results.summary(labels={"y": "Weight", "arm": "Diet", "z": "Height"})
+    assert "varies with Height: either Weight is" in flat(summary)
+    assert [row[0] for row in summary.tables[2].data[2:]] == [
+        "Diet [b]",
+        "Diet [c]",
+        "Height",
+    ]
+    assert "Weight" not in f"{results.summary()}{results.to_dict()}"
+
+
+def test_control_characters_never_reach_the_terminal(fit, make_data):
+    y, u, z, gold = (f"{name}\x1b[2J\x07" for name in ("y", "u", "z", "gold"))
+    data = make_data().assign(gold=lambda d: d.y.fillna(d.u))
+    data = data.rename(columns={"y": y, "u": u, "z": z, "gold": gold})
+    results = fit(f"`{y}` ~ `{u}` | `{z}`", data)
+    with warnings.catch_warnings(action="ignore"):
+        check = results.validate(gold)
+    things = [results, results.mar, results.selection, check]
+    texts = [*map(repr, things), results.verdict(), check.verdict()]
+    texts += [str(each.summary()) for each in (results, results.mar, check)]
+    assert [text for text in texts if "\x1b" in text or "\x07" in text] == []
+    assert r"z\x1b[2J" in results.verdict()
 
 
 def test_the_summary_of_one_fit(res):

@@ -17,7 +17,7 @@ from mnartest._base.wording import printable
 from mnartest._core.numerics.blocks import Floats
 
 DARK, LIGHT, FAINT = "#12355b", "#e08a1e", "#9aa3ad"
-SIZE = (6.8, 4.2)
+SIZE = (6.8, 3.6)
 _MOST_POINTS = 2000
 _OFF_SCREEN: ContextVar[bool] = ContextVar("mnartest_off_screen", default=False)
 
@@ -32,12 +32,25 @@ def off_screen() -> Iterator[None]:
         _OFF_SCREEN.reset(token)
 
 
+class _ShownOnce(Figure):
+    """A figure that a notebook does not draw twice.
+
+    A notebook shows a cell's value, and then every figure that pyplot still holds.
+    """
+
+    def _repr_mimebundle_(self, **options: Any) -> None:
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+
+
 def new_figure(size: tuple[float, float]) -> Figure:
     if _OFF_SCREEN.get():
         return Figure(size, layout="constrained")
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained")
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
 
 
 def one_axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -69,6 +82,11 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Figure:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return figure_of(ax)
+
+
+def share_shown(shown: int, terms: int) -> str:
+    """Return the end of a title that says so, if some terms are left out."""
+    return "" if shown == terms else f"\n({shown} of {terms:,} terms)"
 
 
 def legend(ax: Axes) -> None:

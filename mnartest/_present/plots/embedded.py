@@ -30,7 +30,7 @@ _DRAWING = threading.Lock()  # matplotlib's caches of fonts are not safe to shar
 class _Renderer(RendererSVG):
     """Keeps text as text, so that the browser's fonts cover names in any script."""
 
-    def draw_text(  # type: ignore[override]
+    def draw_text(
         self,
         gc: Any,
         x: float,

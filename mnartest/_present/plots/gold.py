@@ -16,9 +16,10 @@ from mnartest._core.sample.variance import Independent
 from mnartest._present.plots import canvas
 from mnartest._present.plots.bins import Bins, bin_codes, few_values
 from mnartest._present.plots.canvas import DARK, LIGHT, label
+from mnartest._present.view import View
 
 
-def both_panels(found: GoldStandard, ax: Any) -> Figure:
+def both_panels(found: GoldStandard, view: View, ax: Any) -> Figure:
     axes = canvas.several_axes(
         canvas.new_figure((10, 4.4)).subplots(1, 2) if ax is None else ax
     )
@@ -28,7 +29,7 @@ def both_panels(found: GoldStandard, ax: Any) -> Figure:
             "For one panel use plot_propensities() or plot_log_odds_ratio()."
         )
     propensities(found, axes[0])
-    return log_odds_ratio(found, axes[1])
+    return log_odds_ratio(found, view, axes[1])
 
 
 def propensities(found: GoldStandard, ax: Axes | None) -> Figure:
@@ -46,13 +47,13 @@ def propensities(found: GoldStandard, ax: Axes | None) -> Figure:
     canvas.legend(ax)
     return canvas.finish(
         ax,
-        "Probability of responding",
+        "Chance of being observed",
         "Without the gold standard (MAR)",
         "With the gold standard (MNAR)",
     )
 
 
-def log_odds_ratio(found: GoldStandard, ax: Axes | None) -> Figure:
+def log_odds_ratio(found: GoldStandard, view: View, ax: Axes | None) -> Figure:
     ax = canvas.one_axes(ax)
     gold, ratio = found.propensities[["gold", "log_odds_ratio"]].to_numpy().T
     canvas.scatter(ax, gold, ratio, "rows")
@@ -73,6 +74,6 @@ def log_odds_ratio(found: GoldStandard, ax: Axes | None) -> Figure:
     return canvas.finish(
         ax,
         "What the gold standard changes",
-        f"Gold standard: {label(found.gold_name, 35)}",
-        "Log odds ratio of responding, MNAR to MAR",
+        f"Gold standard: {label(view.name(found.gold_name), 35)}",
+        "Log odds ratio of being observed,\nMNAR to MAR",
     )

@@ -1,4 +1,4 @@
-"""Plots of who responds: against the covariates, and against the instrument."""
+"""Plots of who is observed: against the covariates, and against the instrument."""
 
 from __future__ import annotations
 
@@ -19,8 +19,10 @@ from mnartest._present.cells import p_equals
 from mnartest._present.plots import canvas
 from mnartest._present.plots.bins import MOST_LEVELS, Z95, Bins, bin_codes, few_values
 from mnartest._present.plots.canvas import DARK, FAINT, LIGHT, label
+from mnartest._present.view import View
 
 _MOST_PANELS = 24
+_TITLE = "Share of rows with an observed outcome"
 
 
 def _named(variables: Sequence[Variable], name: str, role: str) -> Variable:
@@ -63,47 +65,39 @@ def _grouped(
     return Bins(codes, sample.weights, sample.variance), positions
 
 
-def _grid(fitted: FittedTest) -> tuple[int, int, int]:
-    """Return the number of panels, and of their rows and columns."""
-    count = min(max(len(fitted.design.covariate_names), 1), _MOST_PANELS)
-    columns = 2 if count == 4 else min(count, 3)
-    return count, -(-count // columns), columns
-
-
-def grid_size(fitted: FittedTest) -> tuple[float, float]:
-    count, rows, columns = _grid(fitted)
-    factors = any(v.levels for v in fitted.design.covariates[:count])
-    return max(canvas.SIZE[0], 3.1 * columns), 1.0 + (3.1 if factors else 2.4) * rows
-
-
-def against_covariates(fitted: FittedTest, covariate: str | None, ax: Any) -> Figure:
-    variables = fitted.design.covariates
+def against_covariates(view: View, covariate: str | None, ax: Any) -> Figure:
+    variables = view.fitted.design.covariates
     if covariate is not None:
         variables = (_named(variables, covariate, "covariate"),)
     if ax is None and len(variables) > 1:
-        return covariate_grid(fitted, canvas.new_figure(grid_size(fitted)))
+        title = _TITLE
+        if len(variables) > _MOST_PANELS:
+            title += f" (the first {_MOST_PANELS} of {len(variables)} covariates)"
+        return covariate_grid(view, range(len(variables))[:_MOST_PANELS], title)
     axes = [canvas.one_axes(None)] if ax is None else canvas.several_axes(ax)
-    title = "Response and the fitted propensity"
     for variable, panel in zip(variables or (None,), axes, strict=False):
-        _covariate_panel(fitted, variable, panel, title, "Share observed")
+        _covariate_panel(view, variable, panel, _TITLE, "Share observed")
         canvas.legend(panel)
         panel.set_yticks([tick for tick in panel.get_yticks() if 0 <= tick <= 1.0001])
     return canvas.figure_of(axes[0])
 
 
-def covariate_grid(fitted: FittedTest, figure: Figure) -> Figure:
-    """Fill an empty figure with a panel for each covariate."""
-    variables, (count, rows, columns) = fitted.design.covariates, _grid(fitted)
+def covariate_grid(view: View, places: Sequence[int], title: str = _TITLE) -> Figure:
+    """Make a figure with a panel for each of the covariates at ``places``."""
+    variables = [view.fitted.design.covariates[place] for place in places]
+    columns = 2 if len(variables) == 4 else min(len(variables), 3)
+    rows = -(-len(variables) // columns)
+    height = 2.6 if any(variable.levels for variable in variables) else 2.2
+    figure = canvas.new_figure(
+        (max(canvas.SIZE[0], 3.1 * columns), 0.8 + height * rows)
+    )
     first = None
-    for index, variable in enumerate(variables[:count] or (None,)):
+    for index, variable in enumerate(variables):
         ax = figure.add_subplot(rows, columns, index + 1, sharey=first)
         _covariate_panel(
-            fitted, variable, ax, "", "Share observed" * (index % columns == 0)
+            view, variable, ax, "", "Share observed" * (index % columns == 0)
         )
         first = first or ax
-    title = "Response and the fitted propensity"
-    if len(variables) > count:
-        title += f" (the first {count} of {len(variables)} covariates)"
     figure.suptitle(title, fontsize="medium", fontweight="bold")
     handles, labels = ax.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
@@ -111,12 +105,9 @@ def covariate_grid(fitted: FittedTest, figure: Figure) -> Figure:
 
 
 def _covariate_panel(
-    fitted: FittedTest,
-    variable: Variable | None,
-    ax: Axes,
-    title: str,
-    ylabel: str,
+    view: View, variable: Variable | None, ax: Axes, title: str, ylabel: str
 ) -> None:
+    fitted = view.fitted
     analysis, sample = fitted.analysis, fitted.analysis.sample
     variable = variable or Variable(
         "(no covariates)", np.zeros(sample.n), ("all rows",)
@@ -143,14 +134,14 @@ def _covariate_panel(
     ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 9):zg}%")
     if variable.levels is None and few_values(variable.values) is None:
         ax.locator_params(axis="x", nbins=5)
-    canvas.finish(ax, title, label(variable.name, 30, 2), ylabel)
+    canvas.finish(ax, title, label(view.name(variable.name), 30, 2), ylabel)
 
 
 def _instrument_axis(
-    fitted: FittedTest, name: str | None
+    view: View, name: str | None
 ) -> tuple[Floats, Sequence[str] | None, str]:
     """Return what to group the rows by, its levels if it has any, and its label."""
-    analysis, variables = fitted.analysis, fitted.design.instruments
+    analysis, variables = view.fitted.analysis, view.fitted.design.instruments
     if name is not None:
         variable = _named(variables, name, "instrument")
     elif len(variables) == 1 and len(variables[0].levels or ()) <= MOST_LEVELS:
@@ -158,7 +149,10 @@ def _instrument_axis(
     else:
         text = "Fitted effect of the instruments on the outcome (link scale),"
         return analysis.direction, None, f"{text}\ngiven the covariates"
-    values, text = variable.values[analysis.sample.order], label(variable.name)
+    values, text = (
+        variable.values[analysis.sample.order],
+        label(view.name(variable.name)),
+    )
     discrete = variable.levels is not None or few_values(values) is not None
     if discrete or len(analysis.spline.basis) == 1:
         return values, variable.levels, text
@@ -166,11 +160,10 @@ def _instrument_axis(
     return values, None, f"{text}, less what the covariates predict"
 
 
-def against_instrument(
-    fitted: FittedTest, instrument: str | None, ax: Axes | None
-) -> Figure:
+def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> Figure:
+    fitted = view.fitted
     sample, spline = fitted.analysis.sample, fitted.analysis.spline
-    values, levels, xlabel = _instrument_axis(fitted, instrument)
+    values, levels, xlabel = _instrument_axis(view, instrument)
     ax = canvas.one_axes(ax)
     bins, x = _grouped(fitted, values, levels, ax)
     excess = 100 * bins.mean(sample.r - spline.probability)
@@ -200,7 +193,7 @@ def against_instrument(
     canvas.legend(ax)
     return canvas.finish(
         ax,
-        f"Response against the instrument (robust {p_equals(fitted.robust_pvalue)})",
+        f"Who is observed, by the instrument (robust {p_equals(fitted.robust_pvalue)})",
         xlabel,
-        "Response rate less that predicted by\nthe covariates (percentage points)",
+        "Share observed less that predicted by\nthe covariates (percentage points)",
     )

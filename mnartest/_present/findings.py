@@ -1,0 +1,134 @@
+"""The report's prose on what was found: around the tables, and for a paper."""
+
+from __future__ import annotations
+
+import math
+
+from mnartest._analyses.estimates import Coefficients, interval
+from mnartest._base.wording import count_of
+from mnartest._core.inference.effects import Estimate
+from mnartest._present import estimates
+from mnartest._present.cells import level, number, p_equals, with_interval
+from mnartest._present.view import View
+
+WEAK_F = 10  # the usual rule of thumb for a first-stage F statistic
+_MOST_IN_PROSE = 6  # coefficients
+
+
+def missing(view: View) -> list[str]:
+    fitted = view.fitted
+    lacking, dropped = fitted.nobs - fitted.nobs_observed, fitted.design.n_dropped
+    excluded = f", after excluding {count_of(dropped, 'other row')}" if dropped else ""
+    return [
+        f"The outcome, {view.outcome}, was missing in {lacking:,} of {fitted.nobs:,} "
+        f"rows ({lacking / fitted.nobs:.1%}){excluded}."
+    ]
+
+
+def logic(view: View) -> list[str]:
+    return [
+        "An outcome is missing at random (MAR) if, among rows with the same "
+        "covariates, the chance of observing it does not depend on its value. "
+        "Otherwise it is missing not at random (MNAR). The test uses "
+        f"{view.instruments} as an instrument: something that predicts the outcome, "
+        "and has no effect of its own on being observed. If the instrument predicts "
+        "being observed all the same, it must do so through the outcome."
+    ]
+
+
+def _quoted(view: View, estimate: Estimate) -> str:
+    ends = interval(estimate.value, estimate.error, view.alpha, view.fitted.df)
+    return with_interval(estimate.value, *ends, view.alpha)
+
+
+def means(view: View) -> list[str]:
+    effects = view.fitted.effects
+    text = (
+        f"The mean of {view.outcome} was {_quoted(view, effects.complete_case_mean)} "
+        f"where it was observed. Over all rows it was "
+        f"{_quoted(view, effects.mar_mean)} under MAR"
+    )
+    if math.isnan(effects.selection.value):
+        return [f"{text}. The selection effect could not be estimated."]
+    return [
+        f"{text}, and {_quoted(view, effects.mnar_mean)} under MNAR. The selection "
+        "effect, which is the log odds ratio of being observed per unit of the "
+        f"outcome, was {_quoted(view, effects.selection)}."
+    ]
+
+
+def results_paragraphs(view: View) -> list[str]:
+    test = [*missing(view), *_test(view), *_doubts(view), *means(view)]
+    return [" ".join(test), " ".join([*_coefficients(view), *_bootstrap(view)])]
+
+
+def _test(view: View) -> list[str]:
+    p, hausman = view.fitted.robust_pvalue, view.fitted.tests["hausman"]
+    if math.isnan(p):
+        return ["MAR could not be tested with these data."]
+    evidence = f"robust {p_equals(p)}"
+    if not math.isnan(hausman.pvalue):
+        evidence += f"; T = {number(hausman.statistic)} on {hausman.df} df"
+        evidence += f", {p_equals(hausman.pvalue)}"
+    at_level = f"at the {100 * view.alpha:g}% level ({evidence})"
+    if p < view.alpha:
+        return [
+            f"MAR was rejected {at_level}. This points to an outcome that is missing "
+            "not at random, provided that the instrument does not affect being "
+            "observed directly."
+        ]
+    return [f"MAR was not rejected {at_level}. This does not establish MAR."]
+
+
+def _doubts(view: View) -> list[str]:
+    fitted, parts = view.fitted, []
+    if (misfit := fitted.tests["misfit"].pvalue) < max(view.alpha, 0.05):
+        parts.append(
+            f"The outcome model fitted poorly ({p_equals(misfit)}), so T is in doubt."
+        )
+    if (strength := fitted.health.first_stage_f) < WEAK_F:
+        parts.append(f"The instrument was weak (F = {strength:.1f}).")
+    if not fitted.analysis.converged:
+        parts.append("Not every part of the fit converged.")
+    return parts
+
+
+def _quoted_terms(view: View) -> list[int]:
+    places = view.main_terms(_MOST_IN_PROSE + 1)
+    names = view.fitted.mar.names
+    slopes = [place for place in places if names[place] not in ("Intercept", "const")]
+    return slopes[:_MOST_IN_PROSE]
+
+
+def _coefficient(view: View, fit: Coefficients, place: int) -> str:
+    return _quoted(view, Estimate(fit.params[place], fit.bse[place]))
+
+
+def _coefficients(view: View) -> list[str]:
+    fitted = view.fitted
+    return [
+        f"The coefficient of {view.terms[place]} was "
+        f"{_coefficient(view, fitted.mar, place)} under MAR, and "
+        f"{_coefficient(view, fitted.mnar, place)} under MNAR."
+        for place in _quoted_terms(view)
+    ]
+
+
+def _bootstrap(view: View) -> list[str]:
+    if (boot := view.bootstrap) is None:
+        return []
+    ends, parts = boot.conf_int(view.alpha), []
+    for place in _quoted_terms(view):
+        row, error = ends.iloc[place], view.fitted.mar.bse[place]
+        spans = [
+            f"{number(row[f'{key}_lower'], error, 3)} to "
+            f"{number(row[f'{key}_upper'], error, 3)} ({name})"
+            for name in estimates.fits(view)
+            if f"{(key := name.lower())}_lower" in row
+        ]
+        parts.append(f"for {view.terms[place]}, {', '.join(spans)}")
+    return [
+        f"With {boot.n_resamples:,} bootstrap resamples, the robust test had "
+        f"{p_equals(boot.robust_pvalue)} and T had {p_equals(boot.pvalue)}.",
+        f"The bootstrap {level(view.alpha)} intervals were: {'; '.join(parts)}.",
+    ]

@@ -1,0 +1,109 @@
+"""The coefficients of each fit, side by side."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, Transform
+
+from mnartest._core.numerics.blocks import Floats
+from mnartest._present import estimates
+from mnartest._present.cells import aligned, level, number
+from mnartest._present.plots import canvas
+from mnartest._present.plots.canvas import DARK, LIGHT, label
+from mnartest._present.view import View
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "MAR": {"fmt": "o", "color": DARK},
+    "Adjusted": {"fmt": "D", "color": "#1b8a6b", "markerfacecolor": "#a8e0cf"},
+    "MNAR": {"fmt": "s", "color": LIGHT, "markerfacecolor": "white"},
+}
+# Where things stand in a term's band, which runs down from -0.5 to 0.5.
+_FIRST_FIT, _LAST_FIT, _RULER = -0.35, 0.1, 0.24
+_MARGIN = 0.06  # of a scale's length, on each side
+
+
+def coefficients(
+    view: View,
+    raw: bool = False,
+    ax: Axes | None = None,
+    places: Sequence[int] | None = None,
+) -> Figure:
+    """Draw a band for each term. Unless ``raw``, each band has a scale of its own."""
+    remark = ""
+    if places is None:
+        places = view.main_terms(estimates.MOST_TERMS)
+        remark = canvas.share_shown(len(places), len(view.terms))
+    ax = canvas.one_axes(ax, (canvas.SIZE[0], 0.8 + 0.68 * len(places)))
+    fits = estimates.fits(view)
+    # By fit, then estimate, lower end and upper end, then term.
+    values = np.array([(f.params, *f.interval(view.alpha)) for f in fits.values()])
+    heights = np.linspace(_FIRST_FIT, _LAST_FIT, len(fits))
+    for row, place in enumerate(places):
+        scale = ax.transData if raw else _own_scale(ax, row, values[..., place])
+        ax.plot([0, 0], [row - 0.5, row + _RULER], ":k", lw=0.9, transform=scale)
+        for name, fit, height in zip(fits, values[..., place], heights, strict=True):
+            _draw_fit(ax, scale, row + height, fit, name, in_legend=row == 0)
+        if row % 2 == 0:
+            ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
+    names = [label(view.terms[place], 18, 3) for place in places]
+    ax.set_yticks(np.arange(len(places)) - 0.1, names, fontsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(len(places) - 0.5, -1.0)
+    ax.legend(
+        loc="upper center", ncols=3, frameon=False, borderaxespad=0, fontsize="small"
+    )
+    if not raw:
+        ax.set(xlim=(0, 1), xticks=[])
+        ax.spines[["left", "bottom"]].set_visible(False)
+    title = f"Coefficients with {level(view.alpha)} intervals{remark}"
+    return canvas.finish(ax, title, "Coefficient" if raw else "", "")
+
+
+def _own_scale(ax: Axes, row: int, values: Floats) -> Transform:
+    """Draw a ruler that spans zero and the intervals, and return where it puts them."""
+    shown = np.append(values[np.isfinite(values)], 0.0)
+    margin = _MARGIN * np.ptp(shown) or 1.0
+    low, high = shown.min() - margin, shown.max() + margin
+    scale = Affine2D().translate(-low, 0).scale(1 / (high - low), 1) + ax.transData
+    ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    height = row + _RULER
+    style: dict[str, Any] = {"color": "0.45", "transform": scale}
+    ax.plot([low, high], [height, height], linewidth=0.6, **style)
+    ax.plot(ticks, np.full(len(ticks), height), "|", markersize=3, mew=0.6, **style)
+    for tick in ticks:
+        text = re.sub(r"\.0+$|(\.\d*[1-9])0+$", r"\1", number(tick, digits=3))
+        ax.text(
+            tick, height + 0.05, text, ha="center", va="top", size="x-small", **style
+        )
+    return scale
+
+
+def _draw_fit(
+    ax: Axes, scale: Transform, height: float, fit: Floats, name: str, in_legend: bool
+) -> None:
+    value, low, high = fit
+    ax.errorbar(
+        [value],
+        [height],
+        xerr=[[value - low], [high - value]],
+        markersize=4.5,
+        transform=scale,
+        label=name if in_legend else f"_{name}",
+        **_STYLES[name],
+    )
+    middle, start, end = aligned(value, low, high)
+    ax.annotate(
+        middle if np.isnan(value) else f"{middle} ({start} to {end})",
+        (1.02, height),
+        xycoords=ax.get_yaxis_transform(),
+        va="center",
+        fontsize=8,
+    )

@@ -1,0 +1,116 @@
+"""The Python that repeats an analysis, for a report to print."""
+
+from __future__ import annotations
+
+import pprint
+from collections.abc import Mapping
+from typing import Any
+
+from mnartest._base.wording import in_words
+from mnartest._design.design import Design
+from mnartest._present.document import Block, Code
+from mnartest._present.stored import settings
+from mnartest._present.view import View
+
+_FIT_DEFAULTS = {
+    "smoother": "spline",
+    "bandwidth": None,
+    "scale": "auto",
+    "debias": True,
+    "estimator": "ipw",
+}
+_LINE = 80
+
+
+def data_lines(design: Design) -> list[str]:
+    """Return the import, and the line that reads the data if their source is known."""
+    origin = design.origin or {}
+    if "dataset" in origin:
+        reading = [f"data = mnartest.datasets.load({origin['dataset']!r})"]
+    elif "path" in origin:
+        arguments = [repr(origin["path"]), *keywords(origin.get("options", {}))]
+        reading = [call("data = mnartest.read_table", arguments)]
+    else:
+        reading = []
+    return ["import mnartest", "", *reading]
+
+
+def design_arguments(design: Design) -> list[str]:
+    """Return ``name=value`` for each option. An array stands as a variable."""
+    return [
+        f"{role}={role}" if source is True else keywords({role: source})[0]
+        for role, source in design.sources.items()
+        if source is not None
+    ]
+
+
+def what_it_needs(design: Design) -> str:
+    """Say what the reader must supply before the code runs."""
+    needed = [role for role, source in design.sources.items() if source is True]
+    if design.formula is None:
+        needed[:0] = ["endog", "exog", "instruments"]
+    elif not design.origin:
+        needed[:0] = ["data"]
+    sentences = []
+    if needed:
+        sentences.append(
+            f"The code expects {in_words(needed)} to hold the values that were "
+            "analysed, which this report does not contain."
+        )
+    if design.origin:
+        sentences.append(
+            "If the data were changed after they were read, make the same changes "
+            "before the fit."
+        )
+    return " ".join(sentences)
+
+
+def keywords(options: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={_literal(value)}" for name, value in options.items()]
+
+
+def _literal(value: Any) -> str:
+    if not isinstance(value, list | dict):
+        return repr(value)
+    text = pprint.pformat(value, width=_LINE - 20, compact=True, sort_dicts=False)
+    return text.replace("\n", "\n        ")
+
+
+def call(start: str, arguments: list[str]) -> str:
+    line = f"{start}({', '.join(arguments)})"
+    if len(line) <= _LINE:
+        return line
+    return "\n".join([f"{start}(", *(f"    {each}," for each in arguments), ")"])
+
+
+def repeat_blocks(view: View) -> list[Block]:
+    return [Code(repeat_code(view)), what_it_needs(view.fitted.design)]
+
+
+def repeat_code(view: View) -> str:
+    """Return a program that repeats the fit and prints its summary."""
+    lines, shown = [*data_lines(view.fitted.design), _fit_call(view)], []
+    if view.alpha != 0.05:
+        shown.append(f"alpha={float(view.alpha)!r}")
+    if (boot := view.bootstrap) is not None:
+        lines.append(f"boot = res.bootstrap(n_resamples={boot.n_resamples})")
+        shown.append("bootstrap=boot")
+    return "\n".join([*lines, f"print(res.summary({', '.join(shown)}))"])
+
+
+def _fit_call(view: View) -> str:
+    fitted, design, used = view.fitted, view.fitted.design, settings(view.fitted)
+    model = keywords({"family": fitted.family, "link": fitted.link})
+    model += design_arguments(design)
+    names = "\n".join([design.endog_name, *design.exog_names])
+    if labels := {key: text for key, text in view.labels.items() if key in names}:
+        model += keywords({"labels": labels})
+    fit = keywords(
+        {k: used[k] for k, usual in _FIT_DEFAULTS.items() if used[k] != usual}
+    )
+    if design.formula is None:
+        start = call(
+            "model = mnartest.MARTest", ["endog", "exog", "instruments", *model]
+        )
+        return f"{start}\n{call('res = model.fit', fit)}"
+    return call("res = mnartest.mar_test", [repr(design.formula), "data", *model, *fit])
