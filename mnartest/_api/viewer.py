@@ -9,6 +9,7 @@ from typing import Any
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError
+from mnartest._design.labels import checked_labels
 from mnartest._present.view import View
 
 Labels = Mapping[str, str] | bool | None
@@ -37,7 +38,7 @@ class Viewer:
         check_share(alpha)
         if bootstrap is not None:
             self._check_bootstrap(bootstrap)
-        names = {**self.fitted.design.labels, **(labels or {})}
+        names = {**self.fitted.design.labels, **checked_labels(labels, self.data)}
         return View(self.fitted, alpha, names, tuple(map(str, notes)), bootstrap)
 
     def _check_bootstrap(self, given: Any) -> None:

@@ -16,13 +16,18 @@ _MOST_IN_PROSE = 6  # coefficients
 
 
 def missing(view: View) -> list[str]:
-    fitted = view.fitted
-    lacking, dropped = fitted.nobs - fitted.nobs_observed, fitted.design.n_dropped
-    excluded = f", after excluding {count_of(dropped, 'other row')}" if dropped else ""
-    return [
+    fitted, design = view.fitted, view.fitted.design
+    lacking, rows = fitted.nobs - fitted.nobs_observed, "rows"
+    if design.visits is not None:
+        rows = f"visits at risk, from {count_of(design.visits.n_subjects, 'subject')}"
+    text = (
         f"The outcome, {view.outcome}, was missing in {lacking:,} of {fitted.nobs:,} "
-        f"rows ({lacking / fitted.nobs:.1%}){excluded}."
-    ]
+        f"{rows} ({lacking / fitted.nobs:.1%})."
+    )
+    if design.n_dropped:
+        text += f" The analysis left out {count_of(design.n_dropped, 'other row')}"
+        text += f", of which {design.n_dropped_missing:,} lacked the outcome."
+    return [text]
 
 
 def logic(view: View) -> list[str]:

@@ -25,9 +25,7 @@ def readable_all(names: Iterable[str], labels: Mapping[str, str]) -> list[str]:
     name comes first, and a name without any labelled variable is left as it is.
     """
     names = list(names)
-    everything = "\n".join(names)
-    used = {key: text for key, text in labels.items() if key and key in everything}
-    if not used:
+    if not (used := in_use(labels, names)):
         return names
     pattern = _pattern(used)
     texts = [used.get(name) or _substituted(name, pattern, used) for name in names]
@@ -36,6 +34,18 @@ def readable_all(names: Iterable[str], labels: Mapping[str, str]) -> list[str]:
         text if repeats[text] == 1 or text == name else f"{text} ({name})"
         for name, text in zip(names, texts, strict=True)
     ]
+
+
+def in_use(labels: Mapping[str, str], names: Iterable[str]) -> dict[str, str]:
+    """Return the labels whose variable stands somewhere in ``names``."""
+    everything = "\n".join(names)
+    return {
+        key: text
+        for key, text in labels.items()
+        if key
+        and key in everything
+        and re.search(rf"(?<!\w){re.escape(key)}(?!\w)", everything)
+    }
 
 
 def _pattern(labels: Mapping[str, str]) -> re.Pattern[str]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 from mnartest._base.version import __version__
 from mnartest._base.wording import in_words
+from mnartest._design.design import Design
 from mnartest._present.cells import level, number, p_equals
 from mnartest._present.document import Block, Items
 from mnartest._present.findings import WEAK_F
 from mnartest._present.stored import settings
-from mnartest._present.tables import source_text
+from mnartest._present.tables import option_size, source_text
 from mnartest._present.view import View
 
 CITATION = (
@@ -26,13 +29,28 @@ _EXTRAS = {
     "exposure": "The model had an exposure{}.",
     "weights": "Sampling weights{} were used throughout.",
     "groups": "Standard errors and tests allowed for clustering{}.",
+    "strata": "Variances allowed for the sampling strata{}.",
+    "subset": "The analysis was of a subpopulation{}, within the whole sampling design.",
+    "replicates": "Variances came from replicate weights{}.",
+    "subject": "Visits were clustered by subject{}.",
+    "time": "The test was of the visits{} that followed an attended one.",
     "basis": "Further terms{} entered the spline models.",
 }
 
 
 def assumptions(view: View) -> list[Block]:
     fitted, y = view.fitted, view.outcome
-    units = "Clusters" if fitted.design.sources["groups"] else "Rows"
+    sources = fitted.design.sources
+    units = (
+        "Clusters"
+        if sources["groups"]
+        else "Subjects"
+        if sources["subject"]
+        else "Rows"
+    )
+    independence = f"{units} must be independent of one another."
+    if sources["replicates"]:
+        independence = "The replicate weights must reflect how the rows were sampled."
     items = [
         f"The instrument ({view.instruments}) must predict {y}, given the covariates. "
         f"Its F statistic is {number(fitted.health.first_stage_f)}; below {WEAK_F} the "
@@ -46,7 +64,7 @@ def assumptions(view: View) -> list[Block]:
         "The model of being observed must follow the covariates closely, and every row "
         "must have had some chance of being observed. The smallest fitted chance is "
         f"{number(fitted.health.smallest_probability)}.",
-        f"{units} must be independent of one another.",
+        independence,
     ]
     return [Items(items)]
 
@@ -67,14 +85,34 @@ def _data(view: View) -> list[str]:
         f"We tested whether {view.outcome} was missing at random (MAR) {given}, using "
         f"{view.instruments} as {instrument}, by the approach of Duan et al. (2020) as "
         f"implemented in mnartest {__version__}.",
-        f"The outcome was modelled by a generalised linear model ({fitted.family} "
+        "The outcome's ordered categories were modelled by the density-ratio model "
+        "(adjacent-category logits), and its means are those of the categories' scores."
+        if fitted.family == "ordinal"
+        else f"The outcome was modelled by a generalised linear model ({fitted.family} "
         f"family, {fitted.link} link).",
-        *(
-            _EXTRAS[role].format(f" ({text})" if (text := source_text(source)) else "")
-            for role, source in design.sources.items()
-            if source is not None and role in _EXTRAS
-        ),
+        *design_sentences(design),
     ]
+
+
+def design_sentences(design: Design) -> list[str]:
+    """Describe each option of the design that was used."""
+    sentences = []
+    for role, sentence in _EXTRAS.items():
+        if (source := design.sources[role]) is not None:
+            detail = "; ".join(
+                filter(None, (source_text(source), option_size(design, role)))
+            )
+            sentences.append(sentence.format(f" ({detail})" if detail else ""))
+    if design.sources["missing"]:
+        sentences.append(
+            "Rows that lacked a covariate or an instrument were kept: each gap was "
+            "filled with a constant, and marked by an indicator."
+        )
+    if math.isfinite(df := design.variance.df):
+        sentences.append(
+            f"Tests and intervals used the design's {df:,g} degrees of freedom."
+        )
+    return sentences
 
 
 def _bootstrap(view: View) -> list[str]:

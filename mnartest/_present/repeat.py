@@ -102,8 +102,7 @@ def _fit_call(view: View) -> str:
     fitted, design, used = view.fitted, view.fitted.design, settings(view.fitted)
     model = keywords({"family": fitted.family, "link": fitted.link})
     model += design_arguments(design)
-    names = "\n".join([design.endog_name, *design.exog_names])
-    if labels := {key: text for key, text in view.labels.items() if key in names}:
+    if labels := view.labels_in_use:
         model += keywords({"labels": labels})
     fit = keywords(
         {k: used[k] for k, usual in _FIT_DEFAULTS.items() if used[k] != usual}

@@ -59,6 +59,8 @@ def results_dict(view: View) -> dict[str, Any]:
             "nobs": fitted.nobs,
             "nobs_observed": fitted.nobs_observed,
             "nobs_dropped": design.n_dropped,
+            "nobs_dropped_missing": design.n_dropped_missing,
+            "nobs_outside": design.n_outside,
             "converged": fitted.analysis.converged,
             "verdict": verdict(view),
             **{
@@ -76,6 +78,9 @@ def results_dict(view: View) -> dict[str, Any]:
                 "link": fitted.link,
                 **design.sources,
                 "n_groups": design.variance.n_clusters,
+                "covariance_type": design.variance.name,
+                "design_df": fitted.df,
+                "labels": view.labels_in_use,
             },
             "settings": settings(fitted),
             "terms": design.exog_names,

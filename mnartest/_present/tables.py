@@ -10,6 +10,8 @@ import numpy as np
 
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
 from mnartest._analyses.estimates import ChiSquareTest, interval, two_sided_pvalue
+from mnartest._base.wording import count_of
+from mnartest._core.sample.survey import Replicated, Stratified
 from mnartest._design.design import Design
 from mnartest._present.cells import Number, count, number, pvalue
 from mnartest._present.document import Row, Table, table
@@ -23,6 +25,7 @@ _OPTION_TITLES = {
     "basis": "Extra basis",
     "subset": "Subpopulation",
     "time": "Visit",
+    "missing": "Incomplete rows",
 }
 _MOST_LISTED = 4  # of an option's columns, such as 80 replicate weights
 
@@ -48,10 +51,26 @@ def model_table(
         if source is not None:
             title = _OPTION_TITLES.get(role, role.replace("_", " ").capitalize())
             text = source_text(source) or "given as an array"
-            if role == "groups" and design.variance.n_clusters:
-                text += f" ({design.variance.n_clusters:,} clusters)"
-            rows.append((title, text))
+            size = option_size(design, role)
+            rows.append((title, f"{text} ({size})" if size else text))
     return table("facts", "Model", (), [*rows, *extra])
+
+
+def option_size(design: Design, role: str) -> str:
+    """Count what an option names, such as ``49 clusters``, where that can be done."""
+    variance, visits = design.variance, design.visits
+    if role == "groups" and variance.n_clusters:
+        return count_of(variance.n_clusters, "cluster")
+    if role == "strata" and isinstance(variance, Stratified):
+        strata = variance.strata.max() + 1
+        return f"{strata:,} {'stratum' if strata == 1 else 'strata'}"
+    if role == "replicates" and isinstance(variance, Replicated):
+        return count_of(len(variance.deviations), "replicate")
+    if role == "subject" and visits:
+        return count_of(visits.n_subjects, "subject")
+    if role == "time" and visits:
+        return count_of(len(visits.times), "visit")
+    return ""
 
 
 def model_table_of(view: View) -> Table:
@@ -65,19 +84,25 @@ def source_text(source: Any) -> str:
     items = source if isinstance(source, list | tuple) else [source]
     texts = [item if isinstance(item, str) else f"{item:g}" for item in items]
     if len(texts) > _MOST_LISTED:
-        return f"{texts[0]} to {texts[-1]}, {len(texts):,} in all"
+        return f"{texts[0]}, {texts[1]}, ..., {texts[-1]}"
     return ", ".join(texts)
 
 
 def count_rows(design: Design) -> list[Row]:
     n = len(design.endog)
     seen = n - int(np.isnan(design.endog).sum())
-    return [
+    rows: list[Row] = [
         ("No. observations", count(n)),
         ("Outcome observed", count(seen)),
         ("Outcome missing", Number(f"{n - seen:,} ({1 - seen / n:.1%})", n - seen)),
         ("Rows dropped", count(design.n_dropped)),
     ]
+    if design.n_dropped_missing:
+        rows.append(("Dropped, with no outcome", count(design.n_dropped_missing)))
+    if design.n_outside:
+        why = "Rows not at risk" if design.visits else "Rows outside the subset"
+        rows.append((why, count(design.n_outside)))
+    return rows
 
 
 def settings_table(view: View) -> Table:

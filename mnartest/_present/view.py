@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.wording import in_words
-from mnartest._present.labels import readable, readable_all
+from mnartest._present.labels import in_use, readable, readable_all
 
 if TYPE_CHECKING:
     from mnartest._analyses.resampling import BootstrapResults
@@ -58,6 +58,12 @@ class View:
     def terms(self) -> list[str]:
         """The readable name of each coefficient."""
         return readable_all(self.fitted.mar.names, self.labels)
+
+    @property
+    def labels_in_use(self) -> dict[str, str]:
+        """The labels that name something in this model, of a codebook's many."""
+        design = self.fitted.design
+        return in_use(self.labels, [design.endog_name, *self.fitted.mar.names])
 
     def main_terms(self, most: int) -> list[int]:
         return main_terms(self.fitted.mar.names, most)

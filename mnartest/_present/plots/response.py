@@ -13,7 +13,8 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.checks import check_choice
 from mnartest._base.errors import MNARTestError
 from mnartest._core.inference.statistics import response_test
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.sample.variance import Variance
 from mnartest._design.design import Variable
 from mnartest._present.cells import p_equals
 from mnartest._present.plots import canvas
@@ -34,12 +35,15 @@ def _named(variables: Sequence[Variable], name: str, role: str) -> Variable:
 
 
 def _grouped(
-    fitted: FittedTest, values: Floats, levels: Sequence[str] | None, ax: Axes
+    weights: Floats,
+    variance: Variance,
+    values: Floats,
+    levels: Sequence[str] | None,
+    ax: Axes,
 ) -> tuple[Bins, Floats]:
     """Group the rows and mark the axis. Return the groups and where to draw them."""
-    sample = fitted.analysis.sample
     if levels is None:
-        bins = Bins(bin_codes(values), sample.weights, sample.variance)
+        bins = Bins(bin_codes(values), weights, variance)
         if (distinct := few_values(values)) is not None and len(distinct) <= 4:
             ax.set_xticks(distinct)
             ax.margins(x=0.2)
@@ -62,7 +66,7 @@ def _grouped(
             text.set(rotation=angle, ha="right", va="center_baseline", size=size)
             text.set_rotation_mode("anchor")
     ax.set_xlim(-0.5, len(names) - 0.5)
-    return Bins(codes, sample.weights, sample.variance), positions
+    return Bins(codes, weights, variance), positions
 
 
 def against_covariates(view: View, covariate: str | None, ax: Any) -> Figure:
@@ -112,7 +116,8 @@ def _covariate_panel(
     variable = variable or Variable(
         "(no covariates)", np.zeros(sample.n), ("all rows",)
     )
-    bins, x = _grouped(fitted, variable.values[sample.order], variable.levels, ax)
+    values = variable.values[sample.order]
+    bins, x = _grouped(sample.weights, sample.variance, values, variable.levels, ax)
     share, (low, high) = (
         np.clip(bins.mean(sample.r), 0, 1),
         bins.share_interval(sample.r),
@@ -160,20 +165,27 @@ def _instrument_axis(
     return values, None, f"{text}, less what the covariates predict"
 
 
+def _null_variance(fitted: FittedTest, rows: Codes) -> float:
+    """Return the variance that the tests would give the indicator of ``rows``."""
+    sample, spline = fitted.analysis.sample, fitted.analysis.spline
+    indicator = np.zeros((1, sample.n))
+    indicator[0, rows] = 1
+    test = response_test(sample, spline, spline.residualise(indicator), np.eye(1))
+    return test.variance[0, 0]
+
+
 def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> Figure:
     fitted = view.fitted
     sample, spline = fitted.analysis.sample, fitted.analysis.spline
     values, levels, xlabel = _instrument_axis(view, instrument)
     ax = canvas.one_axes(ax)
-    bins, x = _grouped(fitted, values, levels, ax)
-    excess = 100 * bins.mean(sample.r - spline.probability)
-    # The variance that the tests themselves would give each bin's indicator.
-    variances = [
-        response_test(
-            sample, spline, spline.residualise(1.0 * (bins.codes == j)[None]), np.eye(1)
-        ).variance[0, 0]
-        for j in range(len(x))
-    ]
+    # A row that lacks the instrument says nothing here.
+    known = fitted.design.has_instrument
+    rows = np.arange(sample.n) if known is None else np.flatnonzero(known[sample.order])
+    values, variance = values[rows], sample.variance.take(rows)
+    bins, x = _grouped(sample.weights[rows], variance, values, levels, ax)
+    excess = 100 * bins.mean((sample.r - spline.probability)[rows])
+    variances = [_null_variance(fitted, rows[bins.codes == j]) for j in range(len(x))]
     reach = 100 * Z95 * np.sqrt(variances) / bins.totals
     shade: dict[str, Any] = {"color": FAINT, "alpha": 0.35, "linewidth": 0}
     shade["label"] = "95% range of each point under MAR"
@@ -187,7 +199,7 @@ def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> F
     what = (
         "Rows with this value"
         if discrete
-        else f"Bins of about {sample.n // len(x):,} rows"
+        else f"Bins of about {len(rows) // len(x):,} rows"
     )
     ax.plot(x, excess, "o" if discrete else "o-", color=DARK, linewidth=1, label=what)
     canvas.legend(ax)
