@@ -30,7 +30,7 @@ _EXTRAS = {
     "weights": "Sampling weights{} were used throughout.",
     "groups": "Standard errors and tests allowed for clustering{}.",
     "strata": "Variances allowed for the sampling strata{}.",
-    "subset": "The analysis was of a subpopulation{}, within the whole sampling design.",
+    "subset": "The analysis was of a subpopulation{}, within the whole design.",
     "replicates": "Variances came from replicate weights{}.",
     "subject": "Visits were clustered by subject{}.",
     "time": "The test was of the visits{} that followed an attended one.",

@@ -182,7 +182,7 @@ def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
         (
             "y ~ 1 | z",
             {"estimator": "complete-case", "weights": "w", "groups": "site"},
-            ["a complete-case", "weights (w)", "clustering (site)", "no covariates"],
+            ["a complete-case", "weights (w)", "(site; 40 clusters)", "no covariates"],
             ["inverse-probability", "spline"],
         ),
         (

@@ -38,10 +38,10 @@ class _Renderer(RendererSVG):
         s: str,
         prop: Any,
         angle: float,
-        ismath: bool = False,
+        ismath: Any = False,
         mtext: Any = None,
     ) -> None:
-        self._draw_text_as_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[attr-defined]
+        self._draw_text_as_text(gc, x, y, s, prop, angle, ismath, mtext)
 
     def get_text_width_height_descent(
         self, s: str, prop: Any, ismath: Any
