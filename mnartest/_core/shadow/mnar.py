@@ -99,6 +99,10 @@ class Linearisation:
         own, passed = self._maps()
         return own @ moments[: self.free] + passed @ self.mar_influence
 
+    def direct(self, moments: Floats) -> Floats:
+        """Return what ``moments`` add to the influence, with nothing passed on."""
+        return self._maps()[0] @ moments[: self.free]
+
     def of_compact(self, posterior: Posterior, moments: Floats) -> Floats:
         """Do the same for compact moments, without holding them in full."""
         (own, passed), psi = self._maps(), self.mar_influence
