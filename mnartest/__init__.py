@@ -14,7 +14,9 @@ from mnartest._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mnartest import datasets, simulate
+    from mnartest._api.describe import describe_missing
     from mnartest._api.hausman import hausman
+    from mnartest._api.instruments import rank_instruments
     from mnartest._api.model import MARTest, mar_test
     from mnartest._api.results import MARTestResults
     from mnartest._files import read_table
@@ -25,8 +27,10 @@ __all__ = [
     "MNARTestError",
     "MNARTestWarning",
     "datasets",
+    "describe_missing",
     "hausman",
     "mar_test",
+    "rank_instruments",
     "read_table",
     "simulate",
 ]
@@ -34,8 +38,10 @@ __all__ = [
 _HOMES = {
     "MARTest": "_api.model",
     "MARTestResults": "_api.results",
+    "describe_missing": "_api.describe",
     "hausman": "_api.hausman",
     "mar_test": "_api.model",
+    "rank_instruments": "_api.instruments",
     "read_table": "_files",
 }
 

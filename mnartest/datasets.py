@@ -60,4 +60,6 @@ def load(name: str) -> _pd.DataFrame:
     folder = package / "_data"
     if not folder.is_dir():
         folder = package.parent / "datasets"
-    return _pd.read_csv(folder / f"{name}.csv")
+    frame = _pd.read_csv(folder / f"{name}.csv")
+    frame.attrs["source"] = {"dataset": name}  # for the code that a report prints
+    return frame

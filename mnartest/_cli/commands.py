@@ -11,10 +11,14 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mnartest import MNARTestError, __version__
-from mnartest._cli import test
+from mnartest._cli import describe, instruments, test
 from mnartest._cli.reading import shield_codes
 
-COMMANDS: dict[str, Any] = {"test": test}
+COMMANDS: dict[str, Any] = {
+    "describe": describe,
+    "instruments": instruments,
+    "test": test,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,183 @@
+"""From a table to the frozen record of what it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnartest._analyses.describe.columns import RawColumn, name_list, read_raw
+from mnartest._analyses.describe.compare import compare_rows
+from mnartest._analyses.describe.mcar import Mcar, mcar_of
+from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._base.wording import no_such_column
+from mnartest._core.numerics.patterns import Gaps, find_patterns
+from mnartest._design.missing_codes import missing_code_notes
+from mnartest._design.table import Table
+
+_NO_GROUP = "(missing)"
+_MOST_GROUPS = 1000  # a column with more values is a measurement or an identifier
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The missing values in each level of one column.
+
+    Attributes
+    ----------
+    name : the column.
+    sizes : the rows of each level. Rows that lack the column make a last level.
+    missing : counts, with a row for each described column and a column for each level.
+    """
+
+    name: str
+    sizes: pd.Series
+    missing: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What a table lacks. The properties are worked out on first use.
+
+    Attributes
+    ----------
+    nobs : the number of rows.
+    columns : the columns described, by name.
+    groups : the counts by group, if asked for.
+    labels : readable names.
+    notes : warnings about the data.
+    """
+
+    nobs: int
+    columns: Mapping[str, RawColumn]
+    groups: Groups | None
+    labels: Mapping[str, str]
+    notes: tuple[Note, ...]
+
+    @cached_property
+    def missing(self) -> pd.Series:
+        """The number of missing values in each column."""
+        counts = [int(raw.gaps.sum()) for raw in self.columns.values()]
+        return pd.Series(counts, index=pd.Index(list(self.columns), name="column"))
+
+    @cached_property
+    def incomplete(self) -> list[str]:
+        """The columns that lack a value, those that lack most first."""
+        lacking = self.missing[self.missing > 0]
+        return list(lacking.sort_values(ascending=False, kind="stable").index)
+
+    @property
+    def most_missing(self) -> str | None:
+        """The first of those that also has a value: the default for a comparison."""
+        return next((n for n in self.incomplete if self.missing[n] < self.nobs), None)
+
+    @cached_property
+    def patterns(self) -> tuple[Gaps, Any]:
+        """Each pattern's gaps in ``incomplete`` and its size, the commonest first."""
+        gaps = np.array([self.columns[name].gaps for name in self.incomplete], bool)
+        found = find_patterns(gaps.reshape(-1, self.nobs))
+        order = np.argsort(-found.sizes, kind="stable")
+        return found.gaps.T[order], found.sizes[order]
+
+    @property
+    def nobs_complete(self) -> int:
+        gaps, sizes = self.patterns
+        return int(sizes[~gaps.any(axis=1)].sum())
+
+    @cached_property
+    def mcar(self) -> Mcar:
+        return mcar_of(list(self.columns.values()))
+
+    def counts(self) -> pd.DataFrame:
+        """See :class:`MissingData`."""
+        missing = self.missing
+        parts = {
+            "observed": self.nobs - missing,
+            "missing": missing,
+            "share": missing / self.nobs,
+        }
+        if self.groups is not None:
+            for level, size in self.groups.sizes.items():
+                parts[f"missing[{level}]"] = self.groups.missing[level]
+                parts[f"share[{level}]"] = self.groups.missing[level] / size
+        return pd.DataFrame(parts)
+
+    def pattern_table(self) -> pd.DataFrame:
+        """See :class:`MissingData`."""
+        gaps, sizes = self.patterns
+        frame = pd.DataFrame(gaps, columns=self.incomplete, copy=True)
+        for name, values in (("count", sizes), ("share", sizes / self.nobs)):
+            while name in frame:
+                name += "_"
+            frame[name] = values
+        return frame
+
+    def compare(self, column: Any) -> pd.DataFrame:
+        """See :meth:`MissingData.compare`."""
+        name = str(column)
+        if name not in self.columns:
+            raise MNARTestError(no_such_column(name, self.columns))
+        if not 0 < self.missing[name] < self.nobs:
+            state = "missing" if self.missing[name] else "observed"
+            raise MNARTestError(
+                f"{name!r} is {state} in every row, so there are no two sets of rows "
+                "to compare. Choose a column that is partly missing."
+            )
+        others = (raw for raw in self.columns.values() if raw.name != name)
+        return compare_rows(self.columns[name].gaps, others)
+
+
+def describe(
+    data: Any, columns: Any, by: Any, labels: Mapping[str, str]
+) -> Description:
+    table = Table(data)
+    names = table.names if columns is None else name_list(columns, "columns")
+    if not (table.n_rows and names):
+        raise MNARTestError("The data have no rows or no columns to describe.")
+    raws = {name: read_raw(table[name], name) for name in names}
+    groups = None if by is None else _groups(table, by, raws)
+    notes = tuple(note for raw in raws.values() for note in _code_notes(raw))
+    issue_warnings(notes)
+    return Description(table.n_rows, raws, groups, labels, notes)
+
+
+def _code_notes(raw: RawColumn) -> list[Note]:
+    if raw.column is None or raw.gaps.all():
+        return []
+    return missing_code_notes(raw.column.take(~raw.gaps), "column")
+
+
+def _groups(table: Table, by: Any, raws: Mapping[str, RawColumn]) -> Groups:
+    name, *more = name_list(by, "by")
+    if more:
+        raise MNARTestError(
+            "by takes the name of one column. To group by several, join them in a new "
+            "column first."
+        )
+    try:
+        codes, levels = pd.factorize(table[name], sort=True)
+    except (TypeError, NotImplementedError):
+        raise MNARTestError(f"by={name!r} must hold one label in each row.") from None
+    if len(levels) > _MOST_GROUPS:
+        raise MNARTestError(
+            f"by={name!r} has {len(levels):,} different values, and the limit is "
+            f"{_MOST_GROUPS:,}. Cut it into bands first, with pd.cut for example."
+        )
+    texts = [_level_text(level) for level in levels] + [_NO_GROUP]
+    # Levels that read the same, such as 1 and "1", are one group.
+    merged, labels = pd.factorize(np.array(texts, dtype=object))
+    codes = merged[codes]
+    sizes = pd.Series(np.bincount(codes), index=labels[: codes.max() + 1])
+    counts = [
+        np.bincount(codes[raw.gaps], minlength=len(sizes)) for raw in raws.values()
+    ]
+    index = pd.Index(list(raws), name="column")
+    return Groups(name, sizes, pd.DataFrame(counts, index=index, columns=sizes.index))
+
+
+def _level_text(level: Any) -> str:
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

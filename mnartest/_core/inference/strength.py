@@ -1,0 +1,105 @@
+"""What an instrument would bring to the test, found without running the test.
+
+Nothing here relates the instrument to whether the outcome is observed, so choosing an
+instrument by these figures does not amount to choosing a p-value.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.mar.fit import MARFit, fit_within_range
+from mnartest._core.mar.propensity import Propensity, fit_propensity
+from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.linalg import eigen, inverse
+from mnartest._core.numerics.newton import DegenerateFit
+from mnartest._core.sample.rows import Sample
+
+LEVEL, POWER = 0.05, 0.8  # the customary meaning of "detectable"
+# A level with one or two rows has a sandwich variance near zero, and would top every
+# ranking. Unequal variances alone seldom raise F to this multiple of the model's.
+_MOST_OVER_MODEL = 2.0
+_NOTHING_LEFT = 1e-7  # a smaller share of a variance is rounding error
+
+
+@dataclass(frozen=True)
+class Strength:
+    """One instrument's worth.
+
+    Attributes
+    ----------
+    f : the robust Wald statistic of its terms in the MAR fit, over their number.
+    df : that number.
+    detectable : the selection effect at which the score test has ``POWER`` at
+        ``LEVEL``. Infinite if the instrument predicts no better than noise.
+    """
+
+    f: float
+    df: int
+    detectable: float
+
+
+def response_on(sample: Sample, basis: Floats) -> Propensity:
+    """Fit the response model on a ``basis`` that was orthonormal in a larger sample.
+
+    Some of its directions may have gone with the other rows, and the sample may have
+    new covariates, such as the indicator of a missing instrument.
+    """
+    columns = np.vstack([basis, sample.u])
+    columns -= (columns @ sample.weights / sample.n)[:, None]
+    values, vectors = eigen(gram(columns, sample.weights) / sample.n)
+    real = values > _NOTHING_LEFT
+    columns = (vectors[:, real] / np.sqrt(values[real])).T @ columns
+    return fit_propensity(sample, np.vstack([np.ones(sample.n), columns]), True)
+
+
+def measure_strength(
+    sample: Sample, model: OutcomeModel, lam: float | None, response: Propensity
+) -> Strength:
+    """``lam`` is the log of the dispersion, if that is known."""
+    weights = (sample.weights / response.probability)[sample.observed]
+    model, fit = fit_within_range(sample, model, weights, lam)
+    terms = slice(len(sample.u), len(sample.x))
+    predicted = fit.theta[terms] @ sample.x[terms]
+    direction = response.residualise(predicted[None])[0]
+    if direction.var() < _NOTHING_LEFT * predicted.var():
+        raise DegenerateFit("instrument")
+    f = _first_stage_f(sample, fit, terms)
+    if not f > 1:
+        return Strength(f, len(sample.z), math.inf if f <= 1 else math.nan)
+    beta, lam = model.split(fit.theta)
+    mean = model.at(sample.predictor(beta), lam).mean
+    # Noise alone gives an F of 1, and that much of the fitted prediction is not real.
+    drift = abs((response.precision * direction) @ mean) * math.sqrt(1 - 1 / f)
+    needed = _needed_shift(sample.variance.df) * _spread(sample, response, direction)
+    return Strength(f, len(sample.z), float(needed / drift))
+
+
+def _first_stage_f(sample: Sample, fit: MARFit, terms: slice) -> float:
+    effect = fit.theta[terms]
+    if len(effect) > sample.variance.df:
+        return math.nan
+    robust = sample.variance.covariance(fit.influence[terms])
+    by_model = fit.bread[terms, terms] / sample.n_observed
+    wald, plain = (effect @ inverse(v) @ effect for v in (robust, by_model))
+    return float(min(wald, _MOST_OVER_MODEL * plain) / len(effect))
+
+
+def _spread(sample: Sample, response: Propensity, direction: Floats) -> float:
+    """Return the standard deviation of the score test's moment under MAR."""
+    if sample.variance.is_independent:
+        return math.sqrt((response.precision * sample.weights) @ direction**2)
+    moments = direction * sample.weights * (sample.r - response.probability)
+    return math.sqrt(gram(sample.variance.pieces(moments[None]))[0, 0])
+
+
+def _needed_shift(df: float) -> float:
+    """Return the number of standard errors at which a two-sided test has the power."""
+    shares = np.array([1 - LEVEL / 2, POWER])
+    quantiles = special.ndtri(shares) if math.isinf(df) else special.stdtrit(df, shares)
+    return float(quantiles.sum())

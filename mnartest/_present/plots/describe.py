@@ -1,0 +1,96 @@
+"""The patterns of missing values, beside how the rows that lack one column differ."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from mnartest._analyses.describe.record import Description
+from mnartest._base.errors import MNARTestError
+from mnartest._present.labels import readable, readable_all
+from mnartest._present.plots import canvas
+
+_COLUMNS, _PATTERNS, _DIFFERENCES = 15, 10, 15  # the most that stay legible
+_NEGLIGIBLE = 0.1  # the usual limit for a standardised difference in a balance table
+_OBSERVED = "#e4e8ec"
+
+
+def overview(seen: Description, column: Any, ax: Any) -> Figure:
+    column = seen.most_missing if column is None else str(column)
+    differences = None if column is None else seen.compare(column)["std_difference"]
+    if ax is None:
+        figure = canvas.new_figure((10.5, 4.4))
+        axes = list(figure.subplots(1, 2, width_ratios=(5, 4)))
+    elif len(axes := canvas.several_axes(ax)) != 2:
+        raise MNARTestError("ax must be two Axes, such as plt.subplots(1, 2)[1].")
+    _patterns(axes[0], seen)
+    if column is None or differences is None or differences.isna().all():
+        _say(axes[1], "There are no rows to compare.")
+    else:
+        _differences(axes[1], differences.dropna(), column, seen)
+    return canvas.figure_of(axes[0])
+
+
+def _say(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
+def _patterns(ax: Axes, seen: Description) -> None:
+    if not seen.incomplete:
+        _say(ax, "No value is missing.")
+        return
+    (gaps, sizes), names = seen.patterns, seen.incomplete[:_COLUMNS]
+    cells = gaps[:_PATTERNS, :_COLUMNS].T
+    colours = ListedColormap([_OBSERVED, canvas.DARK])
+    ax.pcolormesh(cells, cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=2)
+    texts = [
+        f"{canvas.label(text, 22)} ({seen.missing[name] / seen.nobs:.1%})"
+        for name, text in zip(names, readable_all(names, seen.labels), strict=True)
+    ]
+    ax.set_yticks(np.arange(len(names)) + 0.5, texts, fontsize="small")
+    counts = [f"{size:,}" for size in sizes[:_PATTERNS]]
+    crowded = len(counts) * len(counts[0]) > 40
+    ax.set_xticks(
+        np.arange(len(counts)) + 0.5, counts, fontsize="small", rotation=90 * crowded
+    )
+    ax.set_ylim(len(names), 0)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    xlabel = "Rows with the pattern" + _first(len(counts), len(sizes))
+    ylabel = "Column and share missing" + _first(len(names), len(seen.incomplete))
+    canvas.finish(ax, "Patterns (dark is missing)", xlabel, ylabel)
+
+
+def _first(shown: int, total: int) -> str:
+    return f" (top {shown} of {total:,})" if shown < total else ""
+
+
+def _differences(ax: Axes, whole: pd.Series, column: str, seen: Description) -> None:
+    shown = whole.iloc[:_DIFFERENCES]
+    values, places = shown.to_numpy(), np.arange(len(shown))
+    finite = np.isfinite(values)
+    reach = 1.15 * np.abs(values[finite]).max(initial=2 * _NEGLIGIBLE)
+    ends = np.clip(values, -reach, reach)
+    ax.axvspan(-_NEGLIGIBLE, _NEGLIGIBLE, color=_OBSERVED, linewidth=0)
+    ax.axvline(0, color=canvas.FAINT, linewidth=1)
+    ax.hlines(places, 0, ends, color=canvas.DARK, linewidth=1)
+    # A variable that tells the two sets of rows apart exactly runs off the scale.
+    markers = np.where(finite, "o", np.where(values > 0, ">", "<"))
+    for end, place, marker in zip(ends, places, markers, strict=True):
+        ax.plot(end, place, marker, color=canvas.DARK, clip_on=False)
+    texts = [canvas.label(text, 22) for text in readable_all(shown.index, seen.labels)]
+    ax.set_yticks(places, texts, fontsize="small")
+    ax.set(xlim=(-reach, reach), ylim=(len(shown) - 0.5, -0.5))
+    name = canvas.label(readable(column, seen.labels), 22)
+    xlabel = (
+        "Difference from the other rows, in standard\n"
+        f"deviations (shaded: under {_NEGLIGIBLE})"
+    )
+    ylabel = "Variable" + _first(len(shown), len(whole))
+    canvas.finish(ax, f"Rows that lack {name}", xlabel, ylabel)
