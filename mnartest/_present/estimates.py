@@ -103,9 +103,11 @@ def effects_table(view: View) -> Table:
             ("Selection effect", effects.selection),
         )
     ]
+    scores = "'s scores" if view.fitted.family == "ordinal" else ""
     legend = (
-        "The means are those of the outcome. The selection effect is the log odds "
-        "ratio of being observed per unit of the outcome, and is zero under MAR. "
+        f"The means are those of the outcome{scores}. The selection effect is the log "
+        "odds ratio of being observed per unit of the outcome, and is zero under "
+        "MAR. "
     )
     if math.isnan(effects.selection.value):
         legend += (

@@ -85,13 +85,23 @@ def _data(view: View) -> list[str]:
         f"We tested whether {view.outcome} was missing at random (MAR) {given}, using "
         f"{view.instruments} as {instrument}, by the approach of Duan et al. (2020) as "
         f"implemented in mnartest {__version__}.",
-        "The outcome's ordered categories were modelled by the density-ratio model "
-        "(adjacent-category logits), and its means are those of the categories' scores."
-        if fitted.family == "ordinal"
-        else f"The outcome was modelled by a generalised linear model ({fitted.family} "
-        f"family, {fitted.link} link).",
+        _outcome_model(fitted.family, fitted.link),
         *design_sentences(design),
     ]
+
+
+def _outcome_model(family: str, link: str) -> str:
+    if family != "ordinal":
+        return (
+            f"The outcome was modelled by a generalised linear model ({family} family, "
+            f"{link} link)."
+        )
+    return (
+        "The outcome's ordered levels were modelled by the density-ratio (adjacent-"
+        "category logit) model, in which a coefficient is the change in the log odds "
+        "of the higher of two levels one point apart. Means are those of the levels' "
+        "scores."
+    )
 
 
 def design_sentences(design: Design) -> list[str]:

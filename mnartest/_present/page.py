@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import os
 import platform
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -31,6 +32,9 @@ _ROOM, _LABEL_ROOM = 100, 18  # characters that fit across a printed page
 _PHONE_ROOM, _PHONE_LABEL_ROOM = 46, 9  # and across a screen of 390 pixels
 _SHORT_TABLE = 8  # rows that are kept on one printed page
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
+# Matplotlib's caches of fonts are not safe to share. And both it and pandas save and
+# restore the warning filters, which two threads at once would leave changed.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,12 @@ class _Picture:
 def write_page(path: str | os.PathLike[str], build: Callable[[], Page]) -> None:
     """Check the path before any work is done, then replace the file in one step."""
     target = checked_target(path)
-    replace_file(target, render(build()).encode())
+    with _ONE_AT_A_TIME:
+        text = _render(build())
+    replace_file(target, text.encode())
 
 
-def render(page: Page) -> str:
+def _render(page: Page) -> str:
     said: set[str] = set()
 
     def drawn(chapters: Iterable[Chapter]) -> list[tuple[str, list[object]]]:

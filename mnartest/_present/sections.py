@@ -104,7 +104,7 @@ def fit_document(
 ) -> Document:
     rows = [
         ("Family", family),
-        ("Link", link),
+        ("Link", tables.link_name(family, link)),
         ("Scale", number(fit.scale)),
         ("Covariance type", design.variance.name),
         *tables.count_rows(design),

@@ -105,10 +105,16 @@ def count_rows(design: Design) -> list[Row]:
     return rows
 
 
+def link_name(family: str, link: str) -> str:
+    return f"adjacent-category {link}" if family == "ordinal" else link
+
+
 def settings_table(view: View) -> Table:
     fitted, used = view.fitted, settings(view.fitted)
     scale = used["scale_used"]
-    if scale == "none":
+    if fitted.family == "ordinal":
+        scale = "ordered levels"
+    elif scale == "none":
         scale = "fixed at 1"
     elif scale == "known":
         scale = f"known, {used['scale']:.6g}"
@@ -116,7 +122,7 @@ def settings_table(view: View) -> Table:
         scale += " (auto)" if used["scale"] == "auto" else f" ({used['scale']} refused)"
     rows: list[Row] = [
         ("Family", fitted.family),
-        ("Link", fitted.link),
+        ("Link", link_name(fitted.family, fitted.link)),
         ("MAR estimator", used["estimator"]),
         ("Smoother", used["smoother"]),
     ]

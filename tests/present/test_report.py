@@ -15,7 +15,7 @@ import mnartest
 from mnartest import MNARTestError
 from mnartest._present.cells import with_interval
 from mnartest._present.document import Chapter, Plot
-from mnartest._present.page import Page, render
+from mnartest._present.page import Page, write_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 
@@ -72,12 +72,15 @@ def test_the_page_is_self_contained_and_names_are_text(page):
     assert any("$x$ -- $y" in text and "体重" in text for text in drawn)
 
 
-def residual_page(results):
-    plot = Plot(lambda: results.plot_residuals(labels={"y": "体重"}), "Residuals.")
-    return render(Page("Title", [], [Chapter("Plots", [plot])]))
+def page_of(draw, path):
+    chapter = Chapter("Plots", [Plot(draw, "A plot.")])
+    write_page(path, lambda: Page("Title", [], [chapter]))
+    return path.read_text(encoding="utf-8")
 
 
-def test_reports_on_several_threads_leave_global_state_alone(res, monkeypatch):
+def test_reports_on_several_threads_leave_global_state_alone(
+    res, monkeypatch, tmp_path
+):
     matplotlib = pytest.importorskip("matplotlib")
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     monkeypatch.delattr(matplotlib, "pyplot", raising=False)
@@ -85,25 +88,25 @@ def test_reports_on_several_threads_leave_global_state_alone(res, monkeypatch):
     def state():
         return dict(dict.items(matplotlib.rcParams)), list(warnings.filters)
 
-    def looking():
-        seen.append(state())
-        return res.plot_residuals()
+    def draw():
+        seen.append(state())  # what another thread would see meanwhile
+        return res.plot_residuals(labels={"y": "体重"})
 
-    alone = residual_page(res)  # this also imports all that is needed
-    with matplotlib.rc_context({"lines.linewidth": 1.5, "svg.hashsalt": "mine"}):
+    seen, paths = [], [tmp_path / f"{number}.html" for number in range(3)]
+    alone = page_of(draw, paths[0])  # this also imports all that is needed
+    with matplotlib.rc_context({"svg.hashsalt": "mine"}):
         warnings.simplefilter("error")  # a glyph that matplotlib lacks must not warn
         before, seen = state(), []
         with ThreadPoolExecutor(3) as pool:
-            pages = list(pool.map(residual_page, [res] * 3))
-        render(Page("Title", [], [Chapter("Plots", [Plot(looking, "Residuals.")])]))
-        assert [state(), *seen] == [before, before]
+            pages = list(pool.map(page_of, [draw] * 3, paths))
+        assert [*seen, state()] == [before] * 4
     assert pages == [alone] * 3
 
 
-def test_a_dark_style_with_tex_still_gives_black_text_on_white(res):
+def test_a_dark_style_with_tex_still_gives_black_text_on_white(res, tmp_path):
     style = pytest.importorskip("matplotlib.style")
     with style.context(["dark_background", {"text.usetex": True, "font.size": 20}]):
-        (svg,) = pictures(residual_page(res))
+        (svg,) = pictures(page_of(res.plot_residuals, tmp_path / "page.html"))
     texts = re.findall("<text.*?>", svg)
     assert len(texts) > 10
     assert [text for text in texts if "#ffffff" in text or "20px" in text] == []

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import io
 import re
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +23,6 @@ from mnartest._present.plots import canvas
 _POINTS_PER_INCH, _IMAGE_DPI = 72, 100
 _FONT_SIZE = 10  # matplotlib's default, which the figures' sizes are chosen for
 _RANDOM_ID = re.compile(r'(?<=id=")(?:[a-zA-Z]|image)[0-9a-f]{10}(?=")')
-_DRAWING = threading.Lock()  # matplotlib's caches of fonts are not safe to share
 
 
 class _Renderer(RendererSVG):
@@ -72,7 +70,7 @@ class _Canvas(FigureCanvasSVG):
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:
     """Run a plot function that makes its own figure, and return the picture."""
-    with _DRAWING, canvas.off_screen():
+    with canvas.off_screen():
         figure = draw()
         _black_on_white(figure)
         surface = _Canvas(figure)
