@@ -20,9 +20,29 @@ FILE_OPTIONS: Options = {
         "metavar": "CODE",
         "nargs": "+",
         "action": "extend",
-        "help": "more codes for a missing value; COLUMN=CODE for one column only",
+        "help": "more codes for a missing value, as in -99, -1,-2, -5:-1 or Refused; "
+        "COLUMN=CODE for one column only",
     },
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "na_labels": {
+        "action": "store_true",
+        "help": "read labels such as Don't know and Refused as missing",
+    },
+    "keep_levels": {
+        "metavar": "WORD",
+        "nargs": "+",
+        "action": "extend",
+        "help": "words such as NA that are levels; COLUMN=WORD for one column only",
+    },
+    "identifiers": {
+        "metavar": "COLUMN",
+        "nargs": "+",
+        "action": "extend",
+        "help": "columns in which 2.1 and 2.10 differ, beside those of --groups",
+    },
+    "sheet": {
+        "metavar": "NAME",
+        "help": "a workbook's sheet, or an R workspace's data frame",
+    },
     "sep": {"metavar": "CHARACTER", "help": "the separator, or tab, space, whitespace"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8, cp1252 or cp932"},
@@ -43,7 +63,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="delimited text, Excel, Stata, SPSS, SAS, rds or Parquet, compressed or "
+        help="delimited text, Excel, Stata, SPSS, SAS, R or Parquet, compressed or "
         "not; - for standard input",
     )
     add_options(parser, "reading FILE", FILE_OPTIONS)
@@ -55,16 +75,30 @@ def read(
     doubts: list[str],
 ) -> Any:
     """Read the needed ``columns`` of FILE, and add its warnings to ``doubts``."""
+    from mnartest._files.attrs import NONANSWERS
+
     source, options = _source(parsed.file), given(parsed, FILE_OPTIONS)
     if getattr(parsed, "report", None) is not None:
         _check_report(parsed.report, source)
-    if "na_values" in options:
-        options["na_values"] = _by_column(options["na_values"])
+    for name in options.keys() & {"na_values", "keep_levels"}:
+        options[name] = _by_column(options[name])
+    if identifiers := _identifiers(parsed):
+        options["identifiers"] = identifiers
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MNARTestWarning)
         data = mnartest.read_table(source, columns=columns, **options)
     doubts += [str(w.message) for w in caught if w.category is MNARTestWarning]
+    data.attrs.pop(NONANSWERS, None)  # the doubts name these, and the notes take them
     return data
+
+
+def _identifiers(parsed: argparse.Namespace) -> list[str]:
+    """Return the columns that any flag uses to tell units apart."""
+    names: list[str] = []
+    for flag in ("identifiers", "groups", "strata", "subject"):
+        value = getattr(parsed, flag, None) or []
+        names += [value] if isinstance(value, str) else value
+    return list(dict.fromkeys(names))
 
 
 def _source(file: str) -> Any:
@@ -105,7 +139,7 @@ def shield_codes(arguments: Sequence[str]) -> list[str]:
     """Put a space before codes such as -200,0, which argparse takes for options."""
     shielded, among_codes = [], False
     for argument in arguments:
-        if among_codes and re.match(r"-([\d.,]|inf$|-+$)", argument, re.IGNORECASE):
+        if among_codes and re.match(r"-([\d.,]|inf($|:)|-+$)", argument, re.IGNORECASE):
             argument = argument if argument == "--" else f" {argument}"
         elif argument.startswith("--"):
             among_codes = argument == "--na-values"

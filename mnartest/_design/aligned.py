@@ -41,6 +41,9 @@ def aligned_column(value: Any, data: Any, design: Design, role: str) -> Floats:
 
 def _rows_in_use(values: Any, design: Design, name: str) -> Any:
     kept, index = design.kept, design.index
+    schedule = None if design.visits is None else design.visits.schedule
+    if schedule is not None and len(values) == (schedule.position >= 0).sum():
+        return schedule.spread(values, carry=False)[kept]
     if len(values) not in (len(kept), len(index)):
         in_use = f", of which {len(index):,} are in use" * (len(index) < len(kept))
         raise MNARTestError(
@@ -59,7 +62,7 @@ def _rows_in_use(values: Any, design: Design, name: str) -> Any:
     return align(values, index, len(index), name)
 
 
-def _like_outcome(column: Column, levels: tuple[str, str] | None) -> Floats:
+def _like_outcome(column: Column, levels: tuple[str, ...] | None) -> Floats:
     if levels is not None:
         if column.is_factor or len(pd.unique(column.values)) <= 2:
             factor = column.as_factor()

@@ -16,7 +16,7 @@ from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.limits import MAX_COLUMNS, check_levels
 from mnartest._files.attrs import NONANSWERS
-from mnartest._files.spelling import EXACT_INTEGERS, tidy
+from mnartest._files.spelling import EXACT_INTEGERS, are_long, tidy
 from mnartest._files.units import amounts
 
 Mask = NDArray[np.bool_]
@@ -126,7 +126,9 @@ class Column:
         codes = self._codes_or_last()
         complete = codes < len(self.levels)
         if self.kind == "category":
-            levels = pd.CategoricalDtype(pd.Index(self.levels, object), self.ordered)
+            levels = pd.CategoricalDtype(
+                pd.Index(self.levels, dtype=object), self.ordered
+            )
             codes = np.where(complete, codes, -1)
             return pd.Series(pd.Categorical.from_codes(codes, dtype=levels))
         values = pd.Series(np.array([*self.levels, None], object)[codes], dtype=object)
@@ -167,7 +169,7 @@ def read_column(values: Any, name: str) -> Column:
 
 def _read_numeric(values: Any, floats: Floats, name: str) -> Column:
     """Take ``values`` for their ``floats``, unless those merge long identifiers."""
-    if values.dtype.kind != "f" and (np.abs(floats) >= EXACT_INTEGERS).any():
+    if values.dtype.kind != "f" and are_long(floats):
         exact = pd.Series(values)
         if exact.nunique() > pd.Series(floats).nunique():
             return _read_text(exact, name)

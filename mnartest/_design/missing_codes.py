@@ -10,7 +10,7 @@ from mnartest._base.errors import Note
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, means_missing
-from mnartest._files.nonanswers import is_nonanswer
+from mnartest._files.nonanswers import is_nonanswer, nonanswers_among
 
 _REPEATED = [int(digit * width) for digit in "6789" for width in range(2, 11)]
 _NEARLY_NINES = [10**width - less for width in range(2, 11) for less in (2, 3, 4)]
@@ -31,7 +31,9 @@ _LONE_CODE = 2**31 - 2  # from here on, one value far from the rest is enough
 def missing_code_notes(column: Column, role: str) -> list[Note]:
     """Warn of a likely missing code in a column that has no NaN."""
     if column.is_factor:
-        words = [x for x in column.labels if means_missing(x) or is_nonanswer(x)]
+        labels = column.labels
+        words = nonanswers_among(labels)
+        words += [x for x in labels if means_missing(x) and not is_nonanswer(x)]
         found = f"a level {listing(words)}" if words else ""
     else:
         found = _labelled(column) or _piled(column.values)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import no_such_column
-from mnartest._files.spelling import EXACT_INTEGERS
+from mnartest._files.spelling import are_long
 
 
 class Table:
@@ -136,7 +136,7 @@ def _from_foreign(values: Any) -> Any:
         array = values.to_pandas().array
     except ImportError:  # polars needs pyarrow for this
         array = np.asarray(values)
-    if array.dtype.kind == "f" and (np.abs(array) >= EXACT_INTEGERS).any():
+    if array.dtype.kind == "f" and are_long(array):
         # One null turns integers into floats, which would merge long identifiers.
         items = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
         if pd.api.types.infer_dtype(items, skipna=True) == "integer":

@@ -9,7 +9,7 @@ NONANSWERS = "nonanswers"
 
 
 class ByColumn(dict[str, Any]):
-    """A dict of immutable values, which is quick to copy.
+    """A dict that is quick to copy, since its copies share the values.
 
     pandas deep-copies ``attrs`` in every operation, even in taking one column. With a
     plain dict, a loop over 20,000 labelled columns would take minutes.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.wording import listing
+from mnartest._files.identifiers import are_identifiers
 from mnartest._files.missing import MISSING, is_gap
+from mnartest._files.nonanswers import are_place_codes, nonanswers_among
 from mnartest._files.request import Request, option
-from mnartest._files.spelling import as_number, cell_text, readings, tidy
+from mnartest._files.spelling import are_long, as_number, cell_text, readings, tidy
+from mnartest._files.units import amounts, without_unit
 
 _BOOLEANS = {"true": True, "false": False}
+_INT64 = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
+_MOST_LEVELS = 300  # more than there are countries: beyond, a column is no factor
 
 
 @dataclass(frozen=True)
@@ -34,59 +40,99 @@ class Style:
         return next(iter(self.marks))
 
 
-def read_cells(cells: pd.Series, name: str, style: Style, request: Request) -> Any:
-    """Interpret cells that are text, NaN or, from a sheet, numbers."""
+def read_cells(cells: Any, name: str, style: Style, request: Request) -> Any:
+    """Interpret cells that are text or, from a sheet, numbers."""
     # Work on the distinct cells, of which a factor has few.
     positions, uniques = pd.factorize(cells)
     codes = request.codes(name, style.mark)
     distinct = [tidy(c) if isinstance(c, str) else c for c in uniques.tolist()]
     texts = [c for c in distinct if isinstance(c, str)]
-    absent = {text for text in texts if text in MISSING or codes.match_text(text)}
+    absent = missing_words(texts, MISSING, name, request, style.mark)
     present = [text for text in texts if text not in absent]
     spelt = [text for text in present if not is_gap(text)]
     stored = [c for c in distinct if not isinstance(c, str)]
 
-    def spread(values: Sequence[Any], dtype: type) -> Any:
-        return np.array([*values, np.nan], dtype=dtype)[positions]
+    def spread(values: Sequence[Any]) -> Any:
+        return np.array([*values, np.nan], dtype=float)[positions]
 
     if spelt and not stored and all(text.casefold() in _BOOLEANS for text in spelt):
-        truth = spread([_BOOLEANS.get(c.casefold(), np.nan) for c in distinct], float)
+        truth = spread([_BOOLEANS.get(c.casefold(), np.nan) for c in distinct])
         known = ~np.isnan(truth)
         return truth == 1 if known.all() else pd.array(truth, dtype="boolean")
 
     if spelt or stored or not present:
-        numbers = _numbers(spelt, name, style, request)
-        if numbers is not None:
+        # Beside a sheet's own numbers, which show 0.3 as 30%, a unit is in doubt.
+        bare = ({} if stored else without_unit(spelt)) or {t: t for t in spelt}
+        numbers = _numbers(bare, name, style, request)
+        if numbers is None:
+            _warn_of_strays(distinct, set(spelt), positions, name, request)
+        elif not stored and (exact := _long_integers(numbers)):
+            whole = np.array([*(exact.get(c, 0) for c in distinct), 0])[positions]
+            return codes.blank(whole, spread([c in exact for c in distinct]) != 1)
+        elif are_identifiers(numbers, name, request):
+            absent.update(filter(is_gap, present))
+        else:
             found = [
                 numbers.get(c, np.nan) if isinstance(c, str) else c for c in distinct
             ]
-            values = codes.blank(spread(found, float))
+            values = codes.blank(spread(found))
             if not _none_may_be_zero(present, values):
                 return _whole(values)
             request.warn(
                 f"{name!r} was read as text, because 'None' among its counts may mean "
                 f"zero. If it means missing, declare it with {option('na_values')}."
             )
-        else:
-            _warn_of_strays(distinct, set(spelt), positions, name, request)
 
     absent.update(np.array(stored)[codes.match(np.array(stored))].tolist())
     levels = [np.nan if c in absent else cell_text(c) for c in distinct]
     return pd.Series([*levels, np.nan]).array.take(positions)
 
 
+def missing_words(
+    texts: list[str],
+    usual: Collection[str],
+    name: str,
+    request: Request,
+    mark: str | None = None,
+) -> set[Any]:
+    """Return the distinct ``texts`` that are the ``usual`` words or declared codes."""
+    codes = request.codes(name, mark)
+    if codes.words and len(texts) <= _MOST_LEVELS:
+        request.words_seen.update(text for text in texts if not readings(text))
+    declared = set(filter(codes.match_text, texts))
+    assumed = {text for text in texts if text in usual}
+    if request.na_labels:
+        assumed.update(nonanswers_among(texts))
+    assumed -= request.kept(name) | declared
+    others = set(texts) - declared - assumed
+    if "NA" in assumed and len(others) <= _MOST_LEVELS and are_place_codes(others):
+        request.warn(
+            f"'NA' in {name!r} was read as missing, though the other values are codes "
+            f"such as {min(others)!r}. If it is one of them, keep it with "
+            f"keep_levels= (--keep-levels {name}=NA)."
+        )
+    return declared | assumed
+
+
+def _long_integers(numbers: dict[str, float]) -> dict[str, int]:
+    """Read whole numbers exactly if floats would not, and 64 bits hold them apart."""
+    if not (are_long(list(numbers.values())) and all(map(_INT64.fullmatch, numbers))):
+        return {}
+    return {text: int(text) for text in numbers}
+
+
 def _numbers(
-    texts: list[str], name: str, style: Style, request: Request
+    texts: dict[str, str], name: str, style: Style, request: Request
 ) -> dict[str, float] | None:
-    """Read every text with one decimal mark, or return None if neither serves."""
-    point, comma = _read_all(texts, "."), _read_all(texts, ",")
+    """Read each cell's number with one decimal mark. Give None if neither serves."""
+    point, comma = read_all(texts, "."), read_all(texts, ",")
     if point == comma:
         return point
     if point is not None and comma is not None:
         return point if _settle(point, comma, name, style, request) == "." else comma
     if point is not None:
         # Beside decimal commas, 1,234 and 2.5 in one column are typing of two kinds.
-        grouped = any("," in text and len(readings(text)) > 1 for text in texts)
+        grouped = any("," in t and len(readings(t)) > 1 for t in texts.values())
         return None if grouped and "," in style.marks else point
     if "." in style.marks and (style.given or style.sep != ";"):
         return None
@@ -98,13 +144,14 @@ def _numbers(
     return comma
 
 
-def _read_all(texts: list[str], mark: str) -> dict[str, float] | None:
+def read_all(texts: dict[str, str], mark: str) -> dict[str, float] | None:
+    """Map each cell to its number, given as text, or return None if one has none."""
     numbers = {}
-    for text in texts:
+    for cell, text in texts.items():
         number = as_number(text, mark)
         if number is None:
             return None
-        numbers[text] = number
+        numbers[cell] = number
     return numbers
 
 
@@ -148,7 +195,9 @@ def _none_may_be_zero(texts: list[str], values: Any) -> bool:
 
 def _whole(values: Any) -> Any:
     """Hold complete whole numbers as integers, as pandas does."""
-    whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+    whole = (
+        np.isfinite(values).all() and not are_long(values) and not (values % 1).any()
+    )
     return values.astype(np.int64) if whole else values
 
 
@@ -157,7 +206,10 @@ def _warn_of_strays(
 ) -> None:
     """Say why a column that is mostly numbers stays text."""
     counts = np.bincount(positions + 1, minlength=len(distinct) + 1)[1:]
-    is_stray = [c in spelt and not readings(c) for c in distinct]
+    with_unit = amounts(sorted(spelt))
+    if 2 * counts[[c in with_unit for c in distinct]].sum() < counts.sum():
+        with_unit = {}  # a few values with a unit are themselves the strays
+    is_stray = [c in spelt and not (c in with_unit or readings(c)) for c in distinct]
     is_value = [c in spelt or not isinstance(c, str) for c in distinct]
     if 2 * counts[is_stray].sum() >= counts[is_value].sum():
         return
@@ -168,6 +220,11 @@ def _warn_of_strays(
         request.warn(
             f"{name!r} was read as text, because it has {listing(strays)} among its "
             f"numbers. If that means missing, declare it with {option('na_values')}."
+        )
+    elif with_unit:
+        request.warn(
+            f"{name!r} was read as text, because its numbers are not all written like "
+            f"{next(iter(with_unit))!r}. Give them one unit and one decimal mark."
         )
     else:
         commas = sorted(text for text in spelt if "," in text)

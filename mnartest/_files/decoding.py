@@ -72,7 +72,7 @@ def _encoding(head: bytes, request: Request) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROLS.findall(head.replace(b"\0", b""))) > len(head) / 50:
         raise request.error(
-            "it is not text, nor an Excel, Stata, SPSS, SAS, rds or Parquet file. Save "
+            "it is not text, nor an Excel, Stata, SPSS, SAS, R or Parquet file. Save "
             "it in one of these formats."
         )
     return None

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import csv
+import importlib.util
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from typing import Any
 
 from mnartest._files.layout import Row
 from mnartest._files.limits import LONGEST_LINE
 from mnartest._files.request import WHITESPACE
 from mnartest._files.spelling import readings
+from mnartest._files.units import without_symbol
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # of two that tie, the first is meant
 _DECLARED = re.compile(r'"?sep=(.)"?\1*', re.IGNORECASE)
@@ -19,14 +20,20 @@ _LETTER = re.compile(r"[^\W\d_]")
 _FIELDS_SCORED = 50
 
 
-@contextmanager
-def long_fields() -> Iterator[None]:
-    """Lift the csv module's limit on a field, which free text can pass."""
-    before = csv.field_size_limit(LONGEST_LINE)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+def _own_csv() -> Any:
+    """Load a second copy of the csv parser, whose limit on a field is ours to lift.
+
+    Free text can pass that limit, and the first copy's is shared by the whole process.
+    """
+    spec: Any = importlib.util.find_spec("_csv")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(LONGEST_LINE)
+    return module
+
+
+_CSV = _own_csv()
+CSVError: type[Exception] = _CSV.Error
 
 
 def split(lines: Iterable[str], sep: str) -> Iterator[Row]:
@@ -34,7 +41,7 @@ def split(lines: Iterable[str], sep: str) -> Iterator[Row]:
     if sep == WHITESPACE:
         lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
     delimiter = " " if sep == WHITESPACE else sep
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=sep != " ")
+    reader = _CSV.reader(lines, delimiter=delimiter, skipinitialspace=sep != " ")
     return ((reader.line_num, cells) for cells in reader)
 
 
@@ -71,7 +78,7 @@ def _score(rows: list[list[str]], sep: str) -> tuple[float, ...]:
     has_header = 2 * sum(bool(_LETTER.search(name)) for name in filled) >= len(filled)
     is_even = widths[width] >= 0.8 * widths.total()
     numbers = sum(
-        bool(readings(cell.strip()))
+        bool(readings(without_symbol(cell.strip())))
         for cells in rows[-20:]
         for cell in cells[:_FIELDS_SCORED]
     )

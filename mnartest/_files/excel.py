@@ -6,20 +6,22 @@ import re
 import zipfile
 from collections.abc import Iterator
 from itertools import chain, islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
+from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 
 from mnartest._base.wording import listing
 from mnartest._files import limits
 from mnartest._files.body import assemble, data_rows
 from mnartest._files.cells import read_cells
-from mnartest._files.layout import Row, find_layout
+from mnartest._files.layout import Row, find_layout, is_blank
 from mnartest._files.request import Request, option
 
 _SAMPLE_ROWS = 300
-_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _ADVICE = "If it has a password, save it without one."
 
@@ -27,10 +29,9 @@ _ADVICE = "If it has a password, save it without one."
 def read_excel(path: Path, request: Request) -> pd.DataFrame:
     calamine = request.library("python_calamine", "python-calamine")
     with request.parsing("Excel", _ADVICE), path.open("rb") as file:
-        if zipfile.is_zipfile(path):
-            _inspect(path, request)
+        too_large = _inspect(path, request) if zipfile.is_zipfile(path) else {}
         book = calamine.CalamineWorkbook.from_filelike(file)
-        rows = _rows(_sheet(book, calamine, request))
+        rows = _rows(_sheet(book, calamine, too_large, request))
         sample = list(islice(rows, _SAMPLE_ROWS + min(request.header_row or 0, 2**31)))
     layout = find_layout(sample, None, request)
     chosen = request.choose(layout.names)
@@ -39,32 +40,40 @@ def read_excel(path: Path, request: Request) -> pd.DataFrame:
         for i, column in cells.items():
             column.append(row[i])
     columns = {
-        i: read_cells(
-            pd.Series(cells.pop(i), dtype=object), name, layout.style, request
-        )
+        i: read_cells(np.array(cells.pop(i), dtype=object), name, layout.style, request)
         for i, name in chosen.items()
     }
     return assemble(columns, chosen, layout)
 
 
-def _sheet(book: Any, calamine: Any, request: Request) -> Any:
+def _sheet(
+    book: Any, calamine: Any, too_large: dict[str, str], request: Request
+) -> Any:
+    def load(name: str) -> Any:
+        if name in too_large:
+            raise request.error(
+                f"the values of the sheet {name!r} span {too_large[name]}. Delete any "
+                "stray cell far from the table, even a space, or save the sheet as CSV."
+            )
+        return book.get_sheet_by_name(name)
+
     worksheet = calamine.SheetTypeEnum.WorkSheet
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == worksheet]
     names = [sheet.name for sheet in sheets]
     if request.sheet is not None:
         for name in names:
             if name.strip().casefold() == str(request.sheet).strip().casefold():
-                return book.get_sheet_by_name(name)
+                return load(name)
         raise request.error(
             f"it has no sheet called {request.sheet!r}. Give {option('sheet')} one of "
             f"{listing(names, 12)}."
         )
     shown = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
-    filled = (sheet for sheet in map(book.get_sheet_by_name, shown) if sheet.start)
-    first = next(filled, None)
+    rest = iter(shown)
+    first = next((sheet for sheet in map(load, rest) if sheet.start), None)
     if first is None:
         raise request.error("it is empty.")
-    if next(filled, None) is not None:
+    if any(name in too_large or load(name).start for name in rest):
         request.warn(
             f"the sheet {first.name!r} was read, of {listing(shown)}. Choose one with "
             f"{option('sheet')}."
@@ -85,25 +94,54 @@ def _rows(sheet: Any) -> Iterator[Row]:
             merged = grid[first - top : last - top + 1]
             for cells in merged[1:]:
                 cells[column - left] = merged[0][column - left]
-    for line, cells in enumerate(grid, top + 1):
-        yield line, [c if type(c) in (str, float, int) else str(c) for c in cells]
+    # A stray space far away brings in a great many empty rows and columns.
+    rows = list(enumerate(grid, top + 1))
+    width = sheet.width
+    if width > 1:
+        rows = [(line, cells) for line, cells in rows if cells.count("") < width]
+    while width > 2 and is_blank(list({cells[width - 1] for _, cells in rows})):
+        width -= 1
+    for line, cells in rows:
+        yield (
+            line,
+            [c if type(c) in (str, float, int) else str(c) for c in cells[:width]],
+        )
 
 
-def _inspect(path: Path, request: Request) -> None:
-    """Look through a workbook's XML for what calamine would not survive, or hide."""
+def _inspect(path: Path, request: Request) -> dict[str, str]:
+    """Look through a workbook's XML for what calamine would not survive, or hide.
+
+    Returns the sheets that are too large to load, each with its size in words.
+    """
     with zipfile.ZipFile(path) as archive:
+        sizes = {}
         for part in archive.infolist():
             # Reading every part to its end also proves the sizes that it declares.
             with archive.open(part) as stream:
-                _inspect_part(stream, request)
+                if size := _inspect_part(stream, request):
+                    sizes[PurePosixPath(part.filename).name] = size
+        if not sizes:
+            return {}
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    parts = {
+        link.get("Id"): PurePosixPath(link.attrib["Target"]).name for link in links
+    }
+    return {
+        sheet.attrib["name"]: sizes[parts[value]]
+        for sheet in book.iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id") and parts[value] in sizes
+    }
 
 
-def _inspect_part(stream: IO[bytes], request: Request) -> None:
-    height = width = 0
+def _inspect_part(stream: IO[bytes], request: Request) -> str:
+    height = width = filled = 0
     tail = b""
     while chunk := stream.read(1 << 20):
         xml, tail = tail + chunk, chunk[-200:]
         if found := _FILLED_CELL.findall(xml):
+            filled += len(found)
             height = max(height, int(found[-1][1]))
             width = max(width, *map(_column_number, {letters for letters, _ in found}))
         for formula in _UNCOMPUTED.finditer(xml):
@@ -115,12 +153,14 @@ def _inspect_part(stream: IO[bytes], request: Request) -> None:
                     "the workbook in a spreadsheet program and save it again."
                 )
                 break
-    if height * width > limits.LARGEST_SHEET:
-        raise request.error(
-            f"a sheet's values span {height:,} rows and {width:,} columns, and the "
-            f"limit is {limits.LARGEST_SHEET:,} cells. Delete any stray cell far from "
-            "the table, or save the sheet as CSV."
-        )
+    allowed = max(limits.SMALL_SHEET, limits.SPARSEST_SHEET * filled)
+    limit = min(limits.LARGEST_SHEET, allowed)
+    if height * width <= limit:
+        return ""
+    return (
+        f"{height:,} rows and {width:,} columns, and the limit for a sheet with "
+        f"{filled:,} values is {limit:,} cells"
+    )
 
 
 def _column_number(letters: bytes) -> int:

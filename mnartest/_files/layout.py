@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import zip_longest
 from typing import Any
 
+from mnartest._base.wording import in_words
 from mnartest._files.cells import Style
+from mnartest._files.identifiers import ODD_SPELLING
 from mnartest._files.missing import Codes, is_gap
+from mnartest._files.nonanswers import is_nonanswer
 from mnartest._files.request import Request, option
 from mnartest._files.spelling import cell_text, mark_shown, readings, tidy
+from mnartest._files.units import without_symbol
 
 Row = tuple[int, list[Any]]  # the line on which a row ends, from 1, and its cells
 
 # A row's shape has one letter for each cell.
 _EMPTY, _GAP, _NUMBER, _WORD = " ", "-", "n", "w"
 _LONGEST_PREAMBLE = 100
+_IMPORT_ID = '{"ImportId"'
+_PHRASE = re.compile(r"[ ?{]")
+_FEW_PHRASES = 0.25  # exports have the odd name such as "Duration (in seconds)"
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Layout:
     keyed: bool  # whether the first column is numbers or identifiers, not a factor
     unnamed: frozenset[int]
     numeric: frozenset[int]
-    wordy: frozenset[int]  # the columns with any cell that is not a number or a gap
+    wordy: frozenset[int]  # the columns with any cell that is no plain number or gap
     style: Style
 
 
@@ -56,14 +65,17 @@ def find_layout(sample: list[Row], sep: str | None, request: Request) -> Layout:
     given = request.header_row is not None
     header = 0 if given else _find_header(rows, shapes, used, numeric, request)
     start = header + 1
-    if start < len(rows) and _is_second_header(shapes[start], numeric):
-        if not given:
-            raise _two_headers(rows[header][0], rows[start][0], request)
-        request.warn(
-            f"line {rows[start][0]} was skipped: it has words, such as units, where "
-            "the rows below have numbers."
-        )
+    while start < len(rows) and _is_second_header(shapes[start], numeric):
         start += 1
+    start = max(start, _after_import_ids(rows, header))
+    if skipped := rows[header + 1 : start]:
+        if not (given or _explain(skipped, rows[header])):
+            raise _two_headers(rows[header][0], skipped[0][0], request)
+        lines = in_words([str(line) for line, _ in skipped])
+        subject = f"line {lines} was" if len(skipped) == 1 else f"lines {lines} were"
+        request.warn(f"{subject} skipped as questions or units under the column names.")
+    if start == len(rows):
+        raise request.error("it has no rows of data.")
     body = [cells for _, cells in rows[start:]]
     titles = [tidy(cell_text(cell)) for cell in rows[header][1]]
     if titles[0] == "#" and all(len(cells) == len(titles) - 1 for cells in body):
@@ -78,16 +90,12 @@ def find_layout(sample: list[Row], sep: str | None, request: Request) -> Layout:
         names[0] = None
     numeric = _survey(shapes[start:])[1]
     wordy = {i for shape in shapes[start:] for i, k in enumerate(shape) if k == _WORD}
-    if request.decimal:
-        marks = {request.decimal}
-    else:
-        texts = {
-            tidy(cell)
-            for cells in body
-            for i, cell in enumerate(cells)
-            if i in numeric and isinstance(cell, str) and kind(cell) == _NUMBER
-        }
-        marks = {mark for mark in map(mark_shown, texts) if mark}
+    spelt = [set(column) for column in zip_longest(*body, fillvalue="")]
+    texts = {i: {tidy(c) for c in spelt[i] if isinstance(c, str)} for i in numeric}
+    wordy |= {i for i in numeric if any(map(ODD_SPELLING.fullmatch, texts[i]))}
+    numbers = (text for text in set().union(*texts.values()) if kind(text) == _NUMBER)
+    shown = (mark_shown(without_symbol(text)) for text in numbers)
+    marks = {request.decimal} if request.decimal else set(filter(None, shown))
     return Layout(
         last_skipped=rows[start - 1][0],
         names=names,
@@ -112,7 +120,9 @@ def _kind(cell: Any, codes: Codes) -> str:
         return _EMPTY
     if is_gap(text) or codes.match_text(text):
         return _GAP
-    return _NUMBER if readings(text) else _WORD
+    if readings(text) or readings(without_symbol(text)):
+        return _NUMBER
+    return _GAP if is_nonanswer(text) else _WORD  # a row of "Refused" is no header
 
 
 def _survey(shapes: list[str]) -> tuple[set[int], set[int]]:
@@ -169,14 +179,35 @@ def _find_header(
     (*rank, best), *others = sorted(candidates)
     if rank[0]:  # names such as 2019 among the words: only the first row can be meant
         return candidates[0][-1]
-    if others and list(others[0][:-1]) == rank:
-        raise _two_headers(rows[best][0], rows[others[0][-1]][0], request)
+    tied = [rows[other[-1]] for other in others if list(other[:-1]) == rank]
+    if tied and not _explain(tied, rows[best]):
+        raise _two_headers(rows[best][0], tied[0][0], request)
     return best
 
 
 def _is_second_header(shape: str, numeric: set[int]) -> bool:
     words = _count(shape, _WORD, numeric)
     return _NUMBER not in shape and words >= max(2, len(numeric) / 2)
+
+
+def _after_import_ids(rows: list[Row], header: int) -> int:
+    """Return the row after Qualtrics' last header, which is marked as such."""
+    for i, (_, cells) in enumerate(rows[header : header + 3], header):
+        if str(cells[0]).startswith(_IMPORT_ID):
+            return i + 1
+    return 0
+
+
+def _explain(rows: list[Row], names: Row) -> bool:
+    """Say whether ``rows`` are phrases under short ``names``, as in a survey."""
+
+    def phrases(row: Row) -> float:
+        cells = [text for text in map(tidy, map(str, row[1])) if text]
+        return sum(bool(_PHRASE.search(text)) for text in set(cells)) / len(cells)
+
+    if str(rows[-1][1][0]).startswith(_IMPORT_ID):
+        return True
+    return phrases(names) < _FEW_PHRASES and all(phrases(row) >= 0.5 for row in rows)
 
 
 def _two_headers(first: int, second: int, request: Request) -> Exception:

@@ -9,6 +9,9 @@ LARGEST_UNPACKED = 8 << 30
 LARGEST_RATIO = 250
 ALWAYS_ALLOWED = 256 << 20
 LARGEST_SHEET = 100_000_000  # cells in the rectangle that the values span
+# The library fills that whole rectangle, at 40 bytes a cell, so beyond this size at
+# least one cell in SPARSEST_SHEET must hold a value.
+SMALL_SHEET, SPARSEST_SHEET = 5_000_000, 100
 LONGEST_LINE = 32 << 20
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
 
 # Phrases in English, German, French, Spanish, Portuguese, Italian, Dutch and the
 # Nordic languages, without accents or apostrophes. These count anywhere in a label.
@@ -17,9 +19,9 @@ _PHRASES = re.compile(
     r"|recorded|known|specified|collected|measured|in universe)"
     r"|(?:valid|legitimate|logical) skip|skipped on web|(?:system|user|item) missing"
     r"|missing (?:data|value|by design)"
-    r"|weiss (?:ich )?nicht|keine (?:angabe|antwort)|trifft nicht zu$|verweigert"
+    r"|weiss (?:ich )?nicht|keine (?:angabe|antwort)|verweigert"
     r"|ne sai[st] pas|sans (?:reponse|objet)|non (?:renseigne|concerne)e?"
-    r"|no (?:sabe|contesta|responde|aplica)|nao (?:sabe|sei|respondeu|se aplica)"
+    r"|ns nc|no (?:sabe|contesta|responde|aplica)|nao (?:sabe|sei|respondeu|se aplica)"
     r"|non (?:sa|so|risponde)|weet (?:ik )?niet|geen antwoord|ve[td] (?:ej|inte|ikke)"
     r")\b"
 )
@@ -27,11 +29,24 @@ _PHRASES = re.compile(
 # "Missing teeth" are answers.
 _WORDS = re.compile(
     r"refus(?:ed|al|es?)?|declined|missing|unknown|not sure|unsure|blank|skip(?:ped)?"
-    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|ns nc|unbekannt|fehlend|inconnu|manquant|ignorado"
+    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|unbekannt|fehlend|inconnu|manquant|ignorado"
 )
 _PARTS = re.compile(r"[/,;:()\[\]]| - | or ")
 
 
+def are_place_codes(levels: Collection[str]) -> bool:
+    """Say whether most levels are two capitals, so that NA and DK may be countries."""
+    others = {level for level in levels if level and not is_nonanswer(level)}
+    return 2 * sum(bool(re.fullmatch("[A-Z]{2}", x)) for x in others) > len(others)
+
+
+def nonanswers_among(levels: Collection[str]) -> list[str]:
+    """Return those of a column's levels or labels that mean missing."""
+    shortest = 3 if are_place_codes(levels) else 1
+    return [x for x in levels if len(x) >= shortest and is_nonanswer(x)]
+
+
+@lru_cache(maxsize=4096)  # a survey repeats its labels in every column
 def is_nonanswer(label: str) -> bool:
     """Say whether a label or a level means that the value is missing."""
     plain = unicodedata.normalize("NFKD", label.casefold().replace("\xb4", "'"))
@@ -44,17 +59,16 @@ def is_nonanswer(label: str) -> bool:
     return bool(_WORDS.fullmatch(parts[0]) or _PHRASES.search(" ".join(parts)))
 
 
-def nonanswer_codes(
-    labels: Mapping[float, str], values: Collection[float]
-) -> set[float]:
+def nonanswer_codes(labels: Mapping[Any, str], values: Collection[Any]) -> set[Any]:
     """Return the codes whose label, or whose place below the scale, marks no answer.
 
     In any language, surveys put such codes below zero. But negative numbers are real
     if one has no label, or if they mirror the positive ones, as on a scale of -3 to 3.
     """
-    found = {code for code, label in labels.items() if is_nonanswer(label)}
+    words = set(nonanswers_among(labels.values()))
+    found = {code for code, label in labels.items() if label in words}
     rest = {*labels, *values} - found
-    negative = {code for code in rest if code < 0}
+    negative = {code for code in rest if not isinstance(code, str) and code < 0}
     if negative and negative <= labels.keys() and 0 < max(rest) != -min(rest):
         found |= negative
     return found

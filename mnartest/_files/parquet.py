@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mnartest._files.limits import LARGEST_UNPACKED, check_cells, check_unpacked
 from mnartest._files.request import Request
+from mnartest._files.spelling import are_long
 from mnartest._files.typed import read_typed
 
 
@@ -32,6 +34,13 @@ def read_parquet(path: Path, request: Request) -> pd.DataFrame:
         table = parquet.ParquetFile(file)
         for i, name in chosen.items():
             copies = table.read([stored[i]])
-            values = copies.column(stored[:i].count(stored[i])).to_pandas()
-            columns[name] = read_typed(values, name, request)
+            copy = stored[:i].count(stored[i]) if copies.num_columns > 1 else 0
+            columns[name] = read_typed(_series(copies.column(copy)), name, request)
     return pd.DataFrame(columns, copy=False)
+
+
+def _series(column: Any) -> pd.Series:
+    values = column.to_pandas()
+    if values.dtype.kind == "f" and are_long(values):
+        return column.to_pandas(integer_object_nulls=True)  # keeps identifiers exact
+    return values

@@ -1,74 +1,117 @@
-"""R's rds files, through rdata's parser."""
+"""R's rds files and workspaces (rda, RData), through rdata's parser."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnartest._base.wording import listing
 from mnartest._files.limits import check_cells
 from mnartest._files.request import Request, option
 from mnartest._files.typed import read_typed
 
-_TIME_UNITS: dict[str, Any] = {"Date": "D", "POSIXct": "s"}
+_MICROSECONDS = {"Date": 86_400e6, "POSIXct": 1e6}
+_MARKED_ENCODINGS = {1 << 3: "utf-8", 1 << 2: "cp1252"}  # by a string's flag
 
 
 @dataclass(frozen=True)
-class _Vector:
+class _Object:
     """An R object. rdata's own conversion would drop its labels and missing codes."""
 
     node: Any
-    convert: Callable[[Any], Any]
+    convert: Callable[[Any], Any]  # gives the bare values of a node
 
     def values(self) -> Any:
-        plain = replace(self.node.info, object=False, attributes=False)
-        return self.convert(replace(self.node, info=plain, attributes=None))
+        return self.convert(self.node)
 
-    def attribute(self, name: str) -> _Vector | None:
-        pair = self.node.attributes
-        while pair is not None and pair.tag is not None:
-            if self.convert(pair.tag) == name:
-                return _Vector(pair.value[0], self.convert)
-            pair = pair.value[1]
-        return None
+    def attribute(self, name: str) -> _Object | None:
+        return dict(self.pairs(self.node.attributes)).get(name)
 
     def listed(self, name: str) -> list[Any]:
         found = self.attribute(name)
-        return [] if found is None else found.values().tolist()
+        values = None if found is None else found.values()
+        return values.tolist() if isinstance(values, np.ndarray) else []
+
+    def pairs(self, pair: Any) -> Iterator[tuple[str, _Object]]:
+        """Yield the names and objects in a pairlist."""
+        while pair is not None and pair.tag is not None:
+            symbol = pair.tag.referenced_object or pair.tag
+            name = symbol.value.value.decode(errors="replace")
+            yield name, replace(self, node=pair.value[0])
+            pair = pair.value[1]
 
 
-def read_rds(path: Path, request: Request) -> pd.DataFrame:
+def read_r(kind: str, path: Path, request: Request) -> pd.DataFrame:
     rdata = request.library("rdata", "rdata")
-    with request.parsing("rds"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with request.parsing(kind):
         parsed = rdata.parser.parse_data(
             path.read_bytes(),
-            extension=".rds",
+            extension=f".{kind}",
             altrep_constructor_dict=_bounded(rdata.parser.DEFAULT_ALTREP_MAP, request),
         )
-        converter = rdata.conversion.SimpleConverter(
-            default_encoding=request.encoding or parsed.extra.encoding or "utf-8",
-            force_default_encoding=request.encoding is not None,
+        converter = rdata.conversion.SimpleConverter()
+        native = parsed.extra.encoding or "utf-8"
+        top = _Object(parsed.object, partial(_bare, converter, native, request))
+        frame = _frame(
+            dict(top.pairs(top.node)) if kind == "rda" else {"": top}, request
         )
-        frame = _Vector(parsed.object, converter.convert)
-        if "data.frame" not in frame.listed("class"):
-            raise request.error(
-                "it holds no data frame. Save one with saveRDS(as.data.frame(x), file)."
-            )
-        names = [_text(name, request) or "NA" for name in frame.listed("names")]
+        names = [name or "NA" for name in frame.listed("names")]
     chosen = request.choose(names)
-    with request.parsing("rds"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        columns = {
-            name: _column(_Vector(frame.node.value[i], frame.convert), name, request)
-            for i, name in chosen.items()
-        }
+    with request.parsing(kind):
+        # The foreign package keeps the variable labels together, and haven apart.
+        labels = frame.listed("variable.labels") or frame.listed("var.labels")
+        columns = {}
+        for i, name in chosen.items():
+            vector = replace(frame, node=frame.node.value[i])
+            shared = labels[i : i + 1] if len(labels) == len(names) else []
+            for label in (vector.listed("label") or shared)[:1]:
+                request.describe(name, label)
+            columns[name] = _column(vector, name, request)
         return pd.DataFrame(columns, copy=False)
+
+
+def _frame(objects: dict[str, _Object], request: Request) -> _Object:
+    """Return the only data frame among the objects, or the one that was named."""
+    frames = {k: v for k, v in objects.items() if "data.frame" in v.listed("class")}
+    if not frames:
+        raise request.error(
+            "it holds no data frame. Save one with saveRDS(as.data.frame(x), file)."
+        )
+    if request.sheet in frames or (request.sheet is None and len(frames) == 1):
+        return frames[request.sheet or next(iter(frames))]
+    fault = "more than one data frame"
+    if request.sheet is not None:
+        fault = f"no data frame called {request.sheet!r}"
+    raise request.error(
+        f"it has {fault}. Give {option('sheet')} one of {listing(frames, 12)}."
+    )
+
+
+def _bare(converter: Any, native: str, request: Request, node: Any) -> Any:
+    """Convert a vector without its attributes. Anything else gives None."""
+    if node.info.type.name in ("LGL", "INT", "REAL", "CPLX"):
+        info = replace(node.info, object=False, attributes=False)
+        return converter.convert(replace(node, info=info, attributes=None))
+    if node.info.type.name != "STR":
+        return None
+    # rdata would warn, and go on, at each string that it cannot decode.
+    texts = np.full(len(node.value), None, dtype=object)
+    for i, text in enumerate(node.value):
+        marked = (e for flag, e in _MARKED_ENCODINGS.items() if text.info.gp & flag)
+        try:
+            if text.value is not None:
+                texts[i] = text.value.decode(request.encoding or next(marked, native))
+        except (UnicodeError, LookupError):
+            raise request.error(
+                f"its text cannot be decoded. Give the {option('encoding')}."
+            ) from None
+    return texts
 
 
 def _bounded(constructors: Any, request: Request) -> dict[bytes, Any]:
@@ -87,19 +130,22 @@ def _bounded(constructors: Any, request: Request) -> dict[bytes, Any]:
     }
 
 
-def _column(vector: _Vector, name: str, request: Request) -> Any:
+def _column(vector: _Object, name: str, request: Request) -> Any:
     values, classes = vector.values(), vector.listed("class")
-    for label in vector.listed("label")[:1]:
-        request.describe(name, _text(label, request))
     if not isinstance(values, np.ndarray) or np.prod(vector.listed("dim")[1:]) > 1:
         raise request.error(
             f"its column {name!r} is a list or a matrix. Ask for other columns=, or "
             "flatten it in R."
         )
-    if values.dtype.kind in "OUS":
-        texts = [_text(text, request) for text in values.tolist()]
+    labels = {}
+    if (found := vector.attribute("labels")) is not None:
+        pairs = zip(vector.listed("labels"), found.listed("names"), strict=False)
+        labels = {code: text or "" for code, text in pairs if code is not None}
+    if values.dtype == object:
         declared = ["", *vector.listed("na_values")]
-        return read_typed(pd.Series(texts, dtype=object), name, request, None, declared)
+        return read_typed(
+            pd.Series(values, dtype=object), name, request, labels, declared
+        )
     absent, data = np.ma.getmaskarray(values), np.ma.getdata(values)
     if data.dtype.kind == "b":
         return read_typed(
@@ -107,9 +153,10 @@ def _column(vector: _Vector, name: str, request: Request) -> Any:
         )
     if "integer64" in classes:  # bit64 keeps integers in the bits of doubles
         data = data.astype(np.float64).view(np.int64)
-        absent = data == np.iinfo(np.int64).min
+        whole = pd.arrays.IntegerArray(data, data == np.iinfo(np.int64).min)
+        return read_typed(pd.Series(whole), name, request)
     if "factor" in classes:
-        levels = [_text(level, request) for level in vector.listed("levels")]
+        levels = vector.listed("levels")
         cells = np.array([None, *levels], dtype=object)[np.where(absent, 0, data)]
         kept = pd.Series(levels).dropna().unique()
         factor = pd.Categorical(cells, kept, ordered="ordered" in classes)
@@ -118,20 +165,8 @@ def _column(vector: _Vector, name: str, request: Request) -> Any:
     absent = absent | np.isin(data, vector.listed("na_values"))
     if span := vector.listed("na_range"):
         absent |= (span[0] <= data) & (data <= span[1])
-    numbers = pd.Series(np.where(absent, np.nan, data) if absent.any() else data)
-    for kind, unit in _TIME_UNITS.items():
+    numbers = np.where(absent, np.nan, data) if absent.any() else data
+    for kind, unit in _MICROSECONDS.items():
         if kind in classes:
-            return pd.to_datetime(numbers, unit=unit).array
-    labels = {}
-    if (found := vector.attribute("labels")) is not None:
-        pairs = zip(found.values().tolist(), found.listed("names"), strict=False)
-        labels = {k: _text(text, request) or "" for k, text in pairs if k is not None}
-    return read_typed(numbers, name, request, labels)
-
-
-def _text(value: Any, request: Request) -> str | None:
-    if isinstance(value, bytes):  # what rdata returns for text that it cannot decode
-        raise request.error(
-            f"its text cannot be decoded. Give the {option('encoding')}."
-        )
-    return value
+            return np.where(np.isinf(numbers), np.nan, numbers * unit).astype("M8[us]")
+    return read_typed(pd.Series(numbers), name, request, labels)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -14,7 +14,7 @@ from typing import Any
 
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import listing, no_such_column
-from mnartest._files.missing import Codes, codes_by_column
+from mnartest._files.missing import Codes, by_column
 from mnartest._files.spelling import tidy
 
 WHITESPACE = "whitespace"
@@ -28,7 +28,21 @@ def option(name: str) -> str:
 
 @dataclass
 class Request:
-    """The arguments of ``read_table``, and the notes gathered while reading."""
+    """The arguments of ``read_table``, and what is gathered while reading.
+
+    Attributes
+    ----------
+    name : the source, as messages call it.
+    scratch : a folder for copies, which is removed after reading.
+    columns, ..., identifiers : the arguments. Codes and levels become dicts by column.
+    notes : the warnings so far.
+    encoding_doubt : the warning to give if a code page that was assumed matters.
+    variable_labels : the label of each column that has one.
+    value_labels : the label of each code, for the columns that became factors.
+    words_seen : the labels and levels seen, among which to look for a misspelt code.
+    nonanswers : by column, the codes and labels that seem to mean missing.
+    used_codes : by column, the declared codes that have matched.
+    """
 
     name: str
     scratch: Path
@@ -41,12 +55,23 @@ class Request:
     header_row: int | None
     fill: bool
     labels: bool
+    na_labels: bool
+    keep_levels: Any
+    identifiers: Any
     notes: list[Note] = field(default_factory=list)
-    encoding_doubt: str = ""  # set where a code page had to be assumed
+    encoding_doubt: str = ""
     variable_labels: dict[str, str] = field(default_factory=dict)
+    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    words_seen: set[str] = field(default_factory=set)
+    nonanswers: dict[str, tuple[tuple[Any, str], ...]] = field(default_factory=dict)
+    used_codes: dict[str, set[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.na_values = codes_by_column(self.na_values)
+        self.na_values = by_column(self.na_values, "na_values")
+        self.keep_levels = by_column(self.keep_levels, "keep_levels")
+        named = by_column(self.identifiers, "identifiers")
+        self._require("identifiers", list(named) == ["*"], "a list of column names")
+        self.identifiers = set(named["*"])
         if isinstance(self.sep, str):
             self.sep = _SEPARATOR_NAMES.get(self.sep, self.sep)
         is_character = isinstance(self.sep, str) and len(self.sep) == 1
@@ -93,8 +118,13 @@ class Request:
 
     def codes(self, column: str, mark: str | None = None) -> Codes:
         """Return a column's missing codes, in a file with this decimal mark."""
-        declared: Mapping[str, list[Any]] = self.na_values
-        return Codes.of([*declared.get("*", ()), *declared.get(column, ())], mark)
+        codes = Codes.of(_for_column(self.na_values, column), mark)
+        codes.used = self.used_codes.setdefault(column, set())
+        return codes
+
+    def kept(self, column: str) -> set[str]:
+        """Return the words that are levels of a column, whatever they usually mean."""
+        return set(_for_column(self.keep_levels, column))
 
     def choose(self, names: Sequence[str | None]) -> dict[int, str]:
         """Map the position of each wanted column to its name. None is never wanted."""
@@ -136,7 +166,13 @@ class Request:
             wanted = [wanted]
         wanted = list(dict.fromkeys(tidy(str(name)) for name in wanted))
         known = set(names)
-        for name in [*wanted, *(key for key in self.na_values if key != "*")]:
+        self.identifiers = {
+            tidy(name)
+            for text in self.identifiers
+            for name in ([text] if text in known else text.split(","))
+        }
+        keys = {*self.na_values, *self.keep_levels, *self.identifiers} - {"*"}
+        for name in [*wanted, *sorted(keys)]:
             if name not in known:
                 raise MNARTestError(no_such_column(name, names))
         if not wanted:
@@ -167,6 +203,10 @@ class Request:
                 f"it is damaged, cut short or a kind of {kind} file that is not "
                 f"supported ({detail}). {advice or 'Save or copy it again.'}"
             ) from error
+
+
+def _for_column(given: dict[str, list[str]], column: str) -> list[str]:
+    return [*given.get("*", ()), *given.get(column, ())]
 
 
 def _distinct(name: str, position: int, counts: Counter[str]) -> str:

@@ -36,10 +36,10 @@ _SIGNATURES = {
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "Parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
+    "rda": rb"RD[XAB][23]\r?\n[XAB]\r?\n",
     "rds": rb"X\n\x00\x00\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
 }
 _UNSUPPORTED = {
-    rb"RD[XAB][23]\r?\n": "an R workspace. Save the data frame with saveRDS()",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file. Save it as sas7bdat or XPORT",
     rb".{40,200}SPSS PORT FILE": "an SPSS portable file. Save it as sav",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]": (

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
+
+import numpy as np
 
 EXACT_INTEGERS = 2**53  # beyond this, floating point merges neighbours
 
@@ -57,6 +60,12 @@ def mark_shown(text: str) -> str | None:
     """Return the decimal mark that a cell proves, as 1.5 and 1.234,5 do."""
     fits = [mark for mark in ".," if as_number(text, mark) is not None]
     return fits[0] if len(fits) == 1 else None
+
+
+def are_long(numbers: Any) -> bool:
+    """Say whether floating point could merge some of these whole numbers."""
+    sizes = np.abs(np.asarray(numbers, dtype=np.float64))
+    return bool(((sizes >= EXACT_INTEGERS) & np.isfinite(sizes)).any())
 
 
 def cell_text(value: object) -> str:

@@ -47,7 +47,7 @@ def read_statistical(kind: str, path: Path, request: Request) -> pd.DataFrame:
     check_cells(header.number_rows or 0, len(chosen), request)
     stored = {header.column_names[i]: name for i, name in chosen.items()}
     # pyreadstat gives NaN for .a to .z and for SPSS's user-missing values.
-    frame, meta = read(usecols=list(stored), dates_as_pandas_datetime=True)
+    frame, meta = read(usecols=None if request.columns is None else list(stored))
     labels = meta.variable_value_labels
     for key, name in stored.items():
         request.describe(name, meta.column_names_to_labels.get(key))

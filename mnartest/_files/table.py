@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import MNARTestError, issue_warnings
-from mnartest._files.attrs import ByColumn
+from mnartest._files.attrs import NONANSWERS, ByColumn
+from mnartest._files.doubts import warn_of_nonanswers, warn_of_unused_codes
 from mnartest._files.excel import read_excel
 from mnartest._files.parquet import read_parquet
-from mnartest._files.rds import read_rds
+from mnartest._files.rds import read_r
 from mnartest._files.request import Request
 from mnartest._files.source import plain_file, source_name
 from mnartest._files.statistical import FUNCTIONS, read_statistical
@@ -29,7 +30,8 @@ _READERS: dict[str, tuple[_Reader, set[str]]] = {
     "text": (read_text, {"sep", "decimal", "encoding", "header_row"}),
     "Excel": (read_excel, {"sheet", "decimal", "header_row"}),
     "Parquet": (read_parquet, set()),
-    "rds": (read_rds, {"encoding"}),
+    "rds": (partial(read_r, "rds"), {"encoding"}),
+    "rda": (partial(read_r, "rda"), {"encoding", "sheet"}),
     **{kind: (partial(read_statistical, kind), {"encoding"}) for kind in FUNCTIONS},
 }
 
@@ -46,6 +48,9 @@ def read_table(
     header_row: int | None = None,
     fill: bool = False,
     labels: bool = True,
+    na_labels: bool = False,
+    keep_levels: str | Iterable[str] | Mapping[str, Any] | None = None,
+    identifiers: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Read a text, Excel, Stata, SPSS, SAS, R or Parquet file into a data frame.
 
@@ -59,10 +64,12 @@ def read_table(
     columns : list of str, or callable, optional
         The columns to read, or a function that picks them from the list of names.
     na_values : code, list of codes or dict, optional
-        More codes for a missing value. A number matches however it is spelt. A dict
-        gives codes by column, with the key ``"*"`` for every column.
+        More codes for a missing value. A number matches however it is spelt, a word
+        also matches a value label, and ``"-5:-1"`` is a range. A dict gives codes by
+        column, with the key ``"*"`` for every column.
     sheet : str, optional
         The name of a workbook's sheet. The default is the first that has content.
+        In an R workspace, the name of the data frame, if there are several.
     sep : str, optional
         The one character between fields, or ``"whitespace"`` for runs of blanks.
     decimal : {".", ","}, optional
@@ -76,13 +83,22 @@ def read_table(
     labels : bool, default True
         Make a factor of a column whose values all have value labels. With False it
         keeps its numeric codes.
+    na_labels : bool, default False
+        Read as missing every value whose label or text says that there is no answer,
+        such as "Don't know" and "Refused".
+    keep_levels : str, list of str or dict, optional
+        Words such as ``"NA"`` that are levels, and not missing, in columns of text.
+        A dict gives them by column.
+    identifiers : str or list of str, optional
+        Columns that name things, in which ``2.1`` and ``2.10`` must stay distinct.
 
     Returns
     -------
     pandas.DataFrame
         Numbers, booleans, text and factors, with NaN or NA where a value is missing.
         ``attrs["variable_labels"]`` maps names to the labels of a Stata, SPSS, SAS or
-        R file, and ``attrs["source"]`` holds the ``path`` and the ``options`` given.
+        R file, ``attrs["value_labels"]`` gives the codes behind its factors, and
+        ``attrs["source"]`` holds the ``path`` and the ``options`` given.
 
     Raises
     ------
@@ -108,6 +124,9 @@ def read_table(
         "header_row": header_row,
         "fill": fill,
         "labels": labels,
+        "na_labels": na_labels,
+        "keep_levels": _plain(keep_levels),
+        "identifiers": _plain(identifiers),
     }
     try:
         with TemporaryDirectory(prefix="mnartest-") as scratch:
@@ -122,8 +141,15 @@ def read_table(
         ) from error
     if not len(frame):
         raise request.error("it has no rows of data.")
-    if request.variable_labels:
-        frame.attrs["variable_labels"] = ByColumn(request.variable_labels)
+    warn_of_nonanswers(request)
+    warn_of_unused_codes(request, frame.columns)
+    for key, found in (
+        ("variable_labels", request.variable_labels),
+        ("value_labels", request.value_labels),
+        (NONANSWERS, request.nonanswers),
+    ):
+        if found:
+            frame.attrs[key] = ByColumn(found)
     if isinstance(path, str | os.PathLike):
         defaults = read_table.__kwdefaults__ or {}
         changed = {k: _plain(v) for k, v in options.items() if v != defaults[k]}

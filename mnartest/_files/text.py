@@ -9,30 +9,34 @@ from __future__ import annotations
 
 import csv
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from mnartest._files.body import assemble, data_rows, may_be_foot
 from mnartest._files.cells import read_cells
 from mnartest._files.decoding import as_utf8, whole_lines
 from mnartest._files.dialect import (
+    CSVError,
     declared_separator,
     find_separator,
-    long_fields,
     split,
 )
+from mnartest._files.identifiers import may_have_merged
 from mnartest._files.layout import Layout, Row, find_layout
 from mnartest._files.limits import LONGEST_LINE
 from mnartest._files.missing import MISSING
 from mnartest._files.request import WHITESPACE, Request
 
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 1000, 40, 100_000
+_CELLS_AT_ONCE = (
+    4_000_000  # bounds the parser's memory, which holds unwanted fields too
+)
 _END = "\x1a"  # a last line of its own, unless a quote is still open
 _UNEVEN_BLANKS = (b"\t", b"  ", b"\n ", b" \n", b" \r")
 
@@ -47,28 +51,36 @@ class _Body:
     fields: list[int]  # the position in the table of each field of a row
     padded: bool = False  # skipping blanks halves the speed of pandas
 
-    def parse(self, wanted: Iterable[int], **options: Any) -> pd.DataFrame:
-        with self.path.open("rb") as file, warnings.catch_warnings():
-            # A column whose type changes part of the way down is read again as text.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+    def parse(self, wanted: Iterable[int], **options: Any) -> dict[int, list[Any]]:
+        """Return each wanted column in pieces, whose types may differ."""
+        place = {field: i for i, field in enumerate(self.fields)}
+        fields = sorted(wanted, key=place.__getitem__)
+        parts: dict[int, list[Any]] = {field: [] for field in fields}
+        if not fields:
+            return parts
+        with self.path.open("rb") as file:
             file.seek(self.start)
-            return pd.read_csv(
+            chunks = pd.read_csv(
                 file,
                 sep=self.sep,
                 header=None,
-                names=[str(i) for i in self.fields],
-                usecols=[str(i) for i in wanted],
+                usecols=[place[field] for field in fields],
                 index_col=False,
                 skipinitialspace=self.padded,
                 keep_default_na=False,
-                na_values=sorted(MISSING),
+                chunksize=max(1, _CELLS_AT_ONCE // len(self.fields)),
+                low_memory=False,  # or pandas would join the pieces itself, and warn
                 **options,
             )
+            for chunk in chunks:
+                for field, (_, values) in zip(fields, chunk.items(), strict=True):
+                    parts[field].append(values.to_numpy())
+        return parts
 
 
 def read_text(path: Path, request: Request) -> pd.DataFrame:
     path = as_utf8(path, request)
-    with long_fields(), path.open(encoding="utf-8-sig", newline="\n") as file:
+    with path.open(encoding="utf-8-sig", newline="\n") as file:
         try:
             lines = _lines(file, request)
             sample = _sample(lines, request.header_row or 0)
@@ -91,7 +103,7 @@ def read_text(path: Path, request: Request) -> pd.DataFrame:
                 body = _checked_copy(
                     _closed(rows, sep, request), chosen, layout, request
                 )
-        except csv.Error as error:
+        except CSVError as error:
             raise request.error(f"{error}. Look for a quote left open.") from error
     with request.parsing("text"):
         columns = _columns(body, chosen, layout, request)
@@ -205,23 +217,24 @@ def _columns(
     mark = "," if style.mark == "," and body.sep != "," else "."
     # Only where the mark is settled may pandas take 1.234 for a fraction.
     trusted = style.mark == mark or (style.sep == "," and "," not in style.marks)
-    as_text = {str(i): object for i in chosen if i in layout.wordy}
-    parsed = body.parse(chosen, dtype=as_text, decimal=mark)
-    columns, again = {}, []
-    for i, name in chosen.items():
-        cells = parsed.pop(str(i))
-        if str(i) in as_text:
-            columns[i] = read_cells(cells, name, style, request)
-        elif cells.dtype.kind in ("if" if trusted else "i"):
-            columns[i] = request.codes(name, style.mark).blank(
-                cells.to_numpy(copy=True)
-            )
-        else:
-            again.append(i)
-    if again:
-        parsed = body.parse(again, dtype=object)
-        for i in again:
-            columns[i] = read_cells(parsed.pop(str(i)), chosen[i], style, request)
+    plain = [
+        i
+        for i, name in chosen.items()
+        if i not in layout.wordy and name not in request.identifiers
+    ]
+    columns = {}
+    parsed = body.parse(plain, na_values=sorted(MISSING), decimal=mark)
+    for i in plain:
+        parts = parsed.pop(i)
+        if all(part.dtype.kind in ("if" if trusted else "i") for part in parts):
+            values = np.concatenate(parts)
+            if values.dtype.kind == "i" or not may_have_merged(values):
+                columns[i] = request.codes(chosen[i], style.mark).blank(values)
+    rest = [i for i in chosen if i not in columns]
+    parsed = body.parse(rest, dtype=object, na_filter=False)
+    for i in rest:
+        cells = np.concatenate(parsed.pop(i))
+        columns[i] = read_cells(cells, chosen[i], style, request)
     return columns
 
 

@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mnartest._files.cells import missing_words, read_all
 from mnartest._files.missing import Codes
+from mnartest._files.nonanswers import nonanswer_codes
 from mnartest._files.request import Request
-from mnartest._files.spelling import cell_text, tidy
+from mnartest._files.spelling import are_long, cell_text, tidy
+from mnartest._files.units import without_unit
+
+_NUMBERS = ("decimal", "integer", "floating", "mixed-integer-float")
 
 
 def read_typed(
@@ -24,62 +29,107 @@ def read_typed(
 ) -> Any:
     """Return a column's values. Text that is in ``missing`` becomes NaN."""
     codes = request.codes(name)
+    labels = {code: tidy(text) for code, text in (labels or {}).items()}
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = _tidy_levels(column.cat.categories.tolist(), codes, missing)
+        levels = _tidy_levels(column.cat.categories.tolist(), name, request, missing)
         kept = pd.Series(levels).dropna().unique()
         values = np.array([*levels, np.nan], dtype=object)[column.cat.codes]
         return pd.Categorical(values, kept, ordered=column.cat.ordered)
     held = pd.api.types.infer_dtype(column, skipna=True)
     if held == "string":
         positions, distinct = pd.factorize(column)
-        levels = _tidy_levels(distinct.tolist(), codes, missing)
-        return pd.Series([*levels, np.nan]).array.take(positions)
+        levels = _tidy_levels(distinct.tolist(), name, request, missing)
+        if not labels and (amounts := _amounts(levels)) is not None:
+            return codes.blank(np.array([*amounts, np.nan])[positions])
+        labels = {tidy(k): text for k, text in labels.items() if isinstance(k, str)}
+        texts = pd.Series([*levels, np.nan]).array.take(positions)
+        return _labelled(texts, labels, name, request)
     if held == "boolean":
         return column.astype("boolean" if column.hasnans else bool).array
-    if column.dtype == object and (
-        held in ("decimal", "integer", "floating", "mixed-integer-float")
-        or column.isna().all()
-    ):
-        column = column.astype(float)
-    if column.dtype.kind not in "iuf":
+    if held in ("date", "datetime") and column.dtype == object:
+        return _times(column)
+    numbers = _numbers(column, held, codes)
+    if numbers is None:
         return column.array
-    numbers = column.to_numpy(
-        dtype=float if column.dtype.kind == "f" else None, copy=True
-    )
-    return _labelled(codes.blank(numbers), labels or {}, codes, request)
+    labels = {float(k): text for k, text in labels.items() if not isinstance(k, str)}
+    return _labelled(numbers, labels, name, request)
+
+
+def _numbers(column: pd.Series, held: str, codes: Codes) -> Any:
+    """Return numbers less the missing codes, with long identifiers exact, or None."""
+    absent = column.isna().to_numpy()
+    is_untyped = column.dtype == object and absent.all()
+    if held not in _NUMBERS and not is_untyped:
+        return None
+    if held == "integer":
+        whole = np.array(column.mask(absent, 0).tolist() if absent.any() else column)
+        if whole.dtype.kind in "iu":
+            return codes.blank(whole, absent)
+    numbers = codes.blank(column.astype(float).to_numpy(copy=True))
+    if held != "floating" and are_long(numbers):
+        texts = column.map(str).mask(np.isnan(numbers))
+        if texts.nunique() > pd.Series(numbers).nunique():
+            return texts.array
+    return numbers
+
+
+def _times(column: pd.Series) -> Any:
+    """Hold dates in microseconds, as nanoseconds do not reach 9999-12-31."""
+    return np.array(column.where(column.notna(), None).tolist(), dtype="datetime64[us]")
 
 
 def _tidy_levels(
-    levels: list[Any], codes: Codes, missing: Collection[str]
+    levels: list[Any], name: str, request: Request, missing: Collection[str]
 ) -> list[Any]:
-    tidied = (tidy(level) if isinstance(level, str) else level for level in levels)
-    return [
-        np.nan if level in missing or codes.match_text(str(level)) else level
-        for level in tidied
-    ]
+    tidied = [tidy(level) if isinstance(level, str) else level for level in levels]
+    absent = missing_words(list(map(str, tidied)), missing, name, request)
+    return [np.nan if str(level) in absent else level for level in tidied]
+
+
+def _amounts(levels: list[Any]) -> list[Any] | None:
+    """Return the numbers in text such as "30%", if the decimal mark is in no doubt."""
+    bare = without_unit([level for level in levels if isinstance(level, str)])
+    found = [read_all(bare, mark) for mark in ".,"]
+    fits = [numbers for numbers in found if numbers]
+    if not fits or fits[0] != fits[-1]:
+        return None
+    return [fits[0].get(level, np.nan) for level in levels]
 
 
 def _labelled(
-    numbers: Any, labels: Mapping[Any, str], codes: Codes, request: Request
+    values: Any, labels: Mapping[Any, str], name: str, request: Request
 ) -> Any:
-    """Make a factor of numbers that all have a label, and so are only codes."""
-    texts = {float(k): tidy(v) for k, v in labels.items() if not isinstance(k, str)}
-    declared = [code for code, text in texts.items() if text in codes.words]
-    numbers = Codes.of(declared).blank(numbers)
-    if not (texts and request.labels):
-        return numbers
-    positions, distinct = pd.factorize(numbers, sort=True)
-    seen = {float(code): texts.get(float(code), "") for code in distinct}
-    if len(seen) < 2 or not all(seen.values()) or _are_amounts(seen):
-        return numbers
-    uses = Counter(seen.values())
+    """Blank the codes with a declared label. Make a factor if the rest have labels."""
+    if not labels:
+        return values
+    codes, column = request.codes(name), pd.Series(values)
+    doubted = nonanswer_codes(labels, column.dropna().unique().tolist())
+    declared = [
+        code
+        for code, text in labels.items()
+        if codes.match_word(text) or (request.na_labels and code in doubted)
+    ]
+    request.words_seen.update(labels.values())
+    column = column.mask(column.isin(declared))
+    positions, distinct = pd.factorize(column, sort=True)
+    seen = {code: labels.get(code, "") for code in distinct.tolist()}
+    if left := tuple((code, text) for code, text in seen.items() if code in doubted):
+        request.nonanswers[name] = left
+    if (
+        not request.labels
+        or len(seen) < 2
+        or not all(seen.values())
+        or _are_amounts(seen)
+    ):
+        return column.array if column.dtype.kind == "O" else column.to_numpy(copy=True)
     levels = list(seen.values())
-    if len(uses) < len(levels):  # two codes with one label are still two levels
+    if len(set(levels)) < len(levels):  # two codes with one label are still two levels
         levels = [f"{text} ({cell_text(code)})" for code, text in seen.items()]
+    request.value_labels[name] = dict(zip(seen, levels, strict=True))
     return pd.Categorical.from_codes(positions, pd.Index(levels))
 
 
-def _are_amounts(labels: Mapping[float, str]) -> bool:
+def _are_amounts(labels: Mapping[Any, str]) -> bool:
     """Say whether most labels just repeat their number, as "18 years" does."""
     units = Counter(
         found[1]

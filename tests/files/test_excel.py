@@ -103,3 +103,11 @@ def test_the_unpacked_size_is_limited(read, monkeypatch):
     monkeypatch.setattr(limits, "LARGEST_UNPACKED", 1000)
     with pytest.raises(MNARTestError, match="unpacks to more than"):
         read(xlsx(data=ROWS))
+
+
+def test_a_stray_space_costs_no_more_than_its_sheet(read):
+    book = xlsx(lambda sheet: sheet.cell(1_048_576, 79, " "), data=ROWS, notes=ROWS)
+    with pytest.raises(MNARTestError, match="'notes' span 1,048,576 rows and 79"):
+        read(book, sheet="notes")
+    assert read(book, sheet="data") == TABLE
+    assert read(xlsx(lambda sheet: sheet.cell(5000, 79, " "), data=ROWS)) == TABLE

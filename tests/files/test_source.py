@@ -1,12 +1,16 @@
 import bz2
+import csv
 import gzip
 import io
 import lzma
 import os
 import sys
+import warnings
 import zipfile
 
+import pandas as pd
 import pytest
+import rdata
 
 from mnartest import MNARTestError, read_table
 from mnartest._files import limits
@@ -84,7 +88,7 @@ def test_sources_that_are_not_files(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"RDX3\nX\n", "saveRDS"),
+        (b"RDX3\nX\n", "cut short"),
         (b"<html><table>", "HTML or XML"),
         (b'[{"y": 1}]', "JSON"),
         (bytes(range(256)) * 4, "not text"),
@@ -134,3 +138,25 @@ def test_a_missing_reader_gives_the_install_command(
 def test_a_bad_option_is_named(read, options):
     with pytest.raises(MNARTestError, match=f"{next(iter(options))}="):
         read(TEXT, **options)
+
+
+@pytest.mark.parametrize("form", ["csv", "rds"])
+def test_reading_changes_no_global_state_even_for_a_moment(tmp_path, form):
+    """Another thread would see such a change, and might put it back later."""
+    path = tmp_path / "table"
+    frame = pd.DataFrame({"y": [1.5, 2.5], "g": pd.Series(["a", "b"], dtype=object)})
+    rdata.write_rds(path, frame) if form == "rds" else frame.to_csv(path, index=False)
+    states = []
+
+    def watch(frame, event, argument):
+        if "_files" in frame.f_code.co_filename:
+            states.append((csv.field_size_limit(), list(warnings.filters)))
+
+    read_table(path)  # libraries add filters of their own as they are imported
+    before = (csv.field_size_limit(), list(warnings.filters))
+    sys.setprofile(watch)
+    try:
+        read_table(path)
+    finally:
+        sys.setprofile(None)
+    assert states == [before] * len(states) != []

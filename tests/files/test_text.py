@@ -1,6 +1,8 @@
 import codecs
+import cProfile
 import csv
 import io
+import pstats
 import tracemalloc
 import warnings
 
@@ -9,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnartest import MNARTestError, MNARTestWarning, read_table
+from mnartest._files import text as text_reader
 
 CLEAN = "y,u,site\n1.5,10,Zürich\n,20,None\n-2.25,1234,Bern\n4,40,Bern\n"
 TABLE = {
@@ -251,3 +254,39 @@ def test_any_text_gives_a_table_or_a_clear_error(pieces):
         assert len(read_table(io.StringIO("".join(pieces)))) > 0
     except MNARTestError as error:
         assert "damaged" not in str(error)
+
+
+QUESTIONS = 'Your weight?,"Your age,\nin years",Town\n'
+IMPORT_IDS = ",".join(f'"{{""ImportId"":""QID{i}""}}"' for i in range(3)) + "\n"
+
+
+@pytest.mark.parametrize("header_row", [None, 1])
+@pytest.mark.parametrize("under", [QUESTIONS, QUESTIONS + IMPORT_IDS])
+def test_the_headers_of_a_survey_platform(read, under, header_row):
+    text = CLEAN.replace("site\n", "site\n" + under) + "4,40,Bern\n" * 4
+    with pytest.warns(MNARTestWarning, match="skipped as questions"):
+        table = read(text, header_row=header_row)
+    assert table == {name: [*cells, *cells[-1:] * 4] for name, cells in TABLE.items()}
+
+
+def test_such_headers_over_words_alone(read):
+    with pytest.warns(MNARTestWarning, match="lines 3 and 4 were skipped"):
+        assert read("a,b,c\n" + QUESTIONS + IMPORT_IDS + "x,y,z\n")["a"] == ["x"]
+
+
+def test_a_type_that_changes_far_down_the_file(read, monkeypatch):
+    monkeypatch.setattr(text_reader, "_CELLS_AT_ONCE", 1500)
+    table = read("a,b,c\n" + "1,1,1\n" * 1500 + "0.25,?,\n")
+    assert [cells[-2:] for cells in table.values()] == [[1, 0.25], [1, None], [1, None]]
+
+
+def test_the_work_is_linear_in_the_columns():
+    def calls(width):
+        rows = [[f"x{i}" for i in range(width)], *[["1.25", "a"] * (width // 2)] * 4]
+        file = io.StringIO("\n".join(map(",".join, rows)))
+        with cProfile.Profile() as profile:
+            read_table(file)
+        return pstats.Stats(profile).total_calls
+
+    calls(10)  # imports
+    assert calls(400) < 4.4 * calls(100)

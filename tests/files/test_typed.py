@@ -1,8 +1,11 @@
 """The formats that store types: Stata, SPSS, SAS, R and Parquet."""
 
 import dataclasses
+import datetime
 import decimal
 import gzip
+import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,7 @@ import pyreadstat
 import pytest
 import rdata
 
-from mnartest import MNARTestError, read_table
+from mnartest import MNARTestError, MNARTestWarning, read_table
 from mnartest._files import limits
 
 FRAME = pd.DataFrame(
@@ -116,7 +119,8 @@ def test_value_labels(read, path, write):
     }
     arms = read_table(path, na_values=9).arm
     assert list(arms.cat.categories) == ["placebo", "drug"]
-    assert read(path, labels=False) == frame.to_dict("list")
+    with pytest.warns(MNARTestWarning, match="Refused"):
+        assert read(path, labels=False) == frame.to_dict("list")
 
 
 def test_an_old_stata_file_in_a_code_page(read, path):
@@ -201,3 +205,51 @@ def test_an_rds_file_without_a_data_frame(read, path):
     rdata.write_rds(path, np.arange(3.0))
     with pytest.raises(MNARTestError, match="no data frame"):
         read(path)
+
+
+@pytest.mark.parametrize("compression", ["gzip", "xz", None])
+def test_a_workspace_gives_its_one_data_frame(read, path, compression):
+    objects = {"note": np.arange(3.0), "trial": FRAME}
+    rdata.write_rda(path, objects, compression=compression)
+    assert read(path, columns=["u"]) == {"u": [1, 2, 3, 4]}
+
+
+def test_one_of_several_data_frames_must_be_named(read, path):
+    rdata.write_rda(path, {"first": FRAME, "second": FRAME[["u"]]})
+    for options in ({}, {"sheet": "third"}):
+        with pytest.raises(MNARTestError, match=r"--sheet.*'first', 'second'"):
+            read(path, **options)
+    assert read(path, sheet="second") == {"u": [1, 2, 3, 4]}
+
+
+def test_the_last_date_of_all(read, path):
+    days = [datetime.date(9999, 12, 31), None, datetime.date(2020, 2, 1)]
+    expected = [pd.Timestamp("9999-12-31"), None, pd.Timestamp("2020-02-01")]
+    start = datetime.date(1582, 10, 14)  # from which SPSS counts seconds
+    seconds = [np.nan if d is None else (d - start).total_seconds() for d in days]
+    for form in ("DATE11", "DATETIME20"):
+        frame = pd.DataFrame({"d": seconds})
+        pyreadstat.write_sav(frame, path, variable_format={"d": form})
+        assert read(path) == {"d": expected}
+    write_r_column(path, r_vector([2932896, np.nan, 18293, 0], **{"class": ["Date"]}))
+    assert read(path)["y"][:3] == expected
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
+def test_the_frame_remembers_its_labels_and_source(path, write):
+    write(FRAME, path, column_labels={"y": "Weight (kg)"})
+    frame = read_table(path, na_values=np.array([-200]), labels=False).head()
+    expected = {
+        "variable_labels": {"y": "Weight (kg)"},
+        "source": {
+            "path": str(path),
+            "options": {"na_values": [-200], "labels": False},
+        },
+    }
+    assert json.loads(json.dumps(frame.attrs)) == expected
+    assert b"mnartest._" not in pickle.dumps(frame)
+
+
+def test_a_variable_label_from_r(path):
+    write_r_column(path, r_vector([1.0, 2.0, 3.0, 4.0], label=["Weight"]))
+    assert read_table(path).attrs["variable_labels"] == {"y": "Weight"}

@@ -105,7 +105,8 @@ ADVICE = {
     "cbind": "The outcome must be one column. For successes and failures, give one "
     "row for each trial.",
     "is.na": "Rows with a missing covariate are dropped before any term is "
-    "evaluated. Fill in the column, and add an indicator to the data.",
+    "evaluated. Keep them with missing='keep', or fill in the column and add an "
+    "indicator to the data.",
     "as.character": "Leave as.character out: a factor is compared, and read by "
     "as.numeric, by the spelling of its levels.",
     "s": "For a smooth term, use ns(x, 3) or bs(x, 4).",

@@ -1,0 +1,62 @@
+"""The warnings about missing codes that can be given only once every column is read."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from mnartest._base.wording import listing, nearest
+from mnartest._files.missing import is_gap, pieces
+from mnartest._files.request import Request, option
+from mnartest._files.spelling import cell_text
+
+_COLUMNS_SHOWN = 10  # a whole survey has such codes in thousands of columns
+
+
+def warn_of_nonanswers(request: Request) -> None:
+    """Name the codes that were read as answers, though their labels deny it."""
+    if not request.nonanswers:
+        return
+    shown = list(request.nonanswers.items())[:_COLUMNS_SHOWN]
+    found = "; ".join(
+        f"{name!r} has " + ", ".join(f"{cell_text(c)} ({text!r})" for c, text in codes)
+        for name, codes in shown
+    )
+    if more := len(request.nonanswers) - len(shown):
+        found += f"; and so do {more:,} more columns"
+    name, codes = shown[0]
+    example = " ".join(f"{name}={cell_text(code)}" for code, _ in codes)
+    request.warn(
+        f"codes that seem to mean missing were read as answers: {found}. If they do, "
+        "the results are wrong. Declare them all with na_labels=True (--na-labels), or "
+        f"some with na_values= (--na-values {example})."
+    )
+
+
+def warn_of_unused_codes(request: Request, names: Collection[str]) -> None:
+    """Name the declared codes that matched nothing in the columns read."""
+    for column, codes in request.na_values.items():
+        if column != "*" and column not in names:
+            continue
+        used = set().union(
+            *(
+                found
+                for name, found in request.used_codes.items()
+                if column in ("*", name)
+            )
+        )
+        unused = [
+            piece
+            for code in codes
+            if code not in used
+            for piece in pieces(code)
+            if piece not in used and not is_gap(piece)
+        ]
+        if not unused:
+            continue
+        close = nearest(unused[0], request.words_seen)
+        hint = "Write a list as -1,-2 or with spaces, and a range as -5:-1."
+        request.warn(
+            f"no value of {'the columns read' if column == '*' else repr(column)} "
+            f"matches {listing(unused)} in {option('na_values')}. "
+            + (f"Did you mean {close!r}?" if close else hint)
+        )
