@@ -32,11 +32,17 @@ class Schedule:
     subjects : the subjects' labels, sorted, and named as their column is.
     times : the visits' labels, in order, and named likewise.
     position : subjects by visits: the row given, or -1 where there is none.
+    index : the labels of the rows given, if they have any.
     """
 
     subjects: pd.Index
     times: pd.Index
     position: Codes
+    index: pd.Index | None
+
+    @property
+    def n_given(self) -> int:
+        return int(self.position.max()) + 1
 
     @property
     def visit(self) -> Codes:
@@ -107,7 +113,7 @@ def make_schedule(
     _check_shared(steps[np.diff(ordered // len(times)) == 0], times)
     position = np.full(len(subjects) * len(times), -1)
     position[cells] = np.arange(len(cells))
-    return Schedule(subjects, times, position.reshape(len(subjects), len(times)))
+    return Schedule(subjects, times, position.reshape(len(subjects), -1), index)
 
 
 def _numbered(values: Any, name: str) -> tuple[Codes, pd.Index]:
