@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,12 @@ from mnartest._design.design import Encoder, Variable
 from mnartest._design.rank import first_dependent
 from mnartest._design.table import Table
 from mnartest._design.terms import Terms
+
+# Own slopes go into the model of response unscreened, so they must be few beside the
+# rows, and beside the observed and the missing outcomes that they are fitted to.
+_MOST_SLOPES = 100
+_ROWS_PER_SLOPE = 20
+_EVENTS_PER_SLOPE = 3
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,40 @@ def with_columns(
     )
 
 
+def with_own_slopes(terms: Terms, parts: Iterable[Mask], observed: Mask) -> Terms:
+    """Let the smoothers give each covariate an effect of its own in each part.
+
+    A part is taken whole or not at all, so that no order of the covariates matters.
+    """
+    room = min(_MOST_SLOPES, len(observed) // _ROWS_PER_SLOPE)
+    own: list[Floats] = []
+    for part in sorted(parts, key=np.count_nonzero, reverse=True):
+        slopes = (c for v in terms.covariates for c in _slopes(v, part, observed))
+        most = min(room - len(own), _rarer(observed[part]) // _EVENTS_PER_SLOPE)
+        found = list(itertools.islice(slopes, most + 1))
+        own += found if len(found) <= most else []
+    own += [] if terms.basis is None else list(terms.basis.T)
+    return replace(terms, basis=np.array(own).T if own else None)
+
+
+def _slopes(variable: Variable, part: Mask, observed: Mask) -> Iterator[Floats]:
+    """Yield a covariate's columns in ``part``, unless a level is sparse there."""
+    values = variable.values[part]
+    if np.ptp(values) == 0:
+        return
+    if variable.levels is None:
+        yield part * (variable.values - values.mean())
+        return
+    levels = np.unique(values)
+    if all(_rarer(observed[part][values == k]) >= _EVENTS_PER_SLOPE for k in levels):
+        yield from ((part & (variable.values == k)).astype(float) for k in levels[1:])
+
+
+def _rarer(observed: Mask) -> int:
+    """Count the observed outcomes or the missing ones, whichever are fewer."""
+    return int(min(observed.sum(), (~observed).sum()))
+
+
 def with_visit(terms: Terms, visit: Codes, times: pd.Index, observed: Mask) -> Terms:
     """Make the visit a covariate, since both dropout and the outcome change with it.
 
@@ -88,12 +129,14 @@ def with_visit(terms: Terms, visit: Codes, times: pd.Index, observed: Mask) -> T
     """
     used, first, codes = np.unique(visit, return_index=True, return_inverse=True)
     times = times[used]
+    if len(times) == 1:
+        return terms
+    # A baseline fades from visit to visit, and so does its tie to the last value seen.
+    terms = with_own_slopes(terms, [visit == j for j in used], observed)
     by_visit = [
         v for v in terms.covariates if (v.values[first][codes] == v.values).all()
     ]
-    if len(times) == 1 or any(
-        len(set(v.values[first])) == len(times) for v in by_visit
-    ):
+    if any(len(set(v.values[first])) == len(times) for v in by_visit):
         return terms
     variable = Variable(str(times.name), codes.astype(float), tuple(map(str, times)))
     names = {f"C({times.name})[T.{times[j]}]": j for j in range(1, len(times))}

@@ -101,7 +101,7 @@ def _draft(
     def on(rows: Mask) -> dict[str, Column]:
         selection = None if rows.all() else rows
         raw = {**model.covariates, **model.instruments}
-        return {name: gaps.take_rows(column, selection) for name, column in raw.items()}
+        return {name: column.take(selection) for name, column in raw.items()}
 
     kept, columns = chosen.kept.copy(), on(chosen.kept)
     draft = model.draft(columns)

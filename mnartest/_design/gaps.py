@@ -6,15 +6,14 @@ reference levels, and which variables a row lacks becomes a covariate itself.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from mnartest._base.errors import Note
 from mnartest._base.wording import count_of
-from mnartest._core.numerics.blocks import Floats
-from mnartest._design.added import with_columns
+from mnartest._design.added import with_columns, with_own_slopes
 from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Variable
 from mnartest._design.terms import Terms
@@ -22,31 +21,17 @@ from mnartest._design.terms import Terms
 MISSING_LEVEL = "(missing)"
 # A coefficient for fewer respondents fits them almost exactly, and has no sound error.
 _LEAST_RESPONDENTS = 5
-_ROWS_PER_CROSSING = 10  # what a slope of their own needs, for each covariate column
-
-
-def take_rows(column: Column, rows: Mask | None) -> Column:
-    """As ``Column.take``, for rows that may have gaps."""
-    values = column.values if rows is None else column.values[rows]
-    if not column.is_factor:
-        return replace(column, values=values)
-    known = ~np.isnan(values)
-    if known.all():
-        return replace(column, values=values).take(None)
-    return spread(replace(column, values=values).take(known), known, np.nan)
-
-
-def spread(column: Column, known: Mask, filling: Floats | float) -> Column:
-    """Return ``column`` on the ``known`` rows, and ``filling`` on the others."""
-    values = np.empty((len(known), *column.values.shape[1:]))
-    values[known], values[~known] = column.values, filling
-    return replace(column, values=values)
 
 
 def filled(column: Column, known: Mask) -> Column:
-    """Spread a complete ``column``. A factor's gaps get the code after its last."""
-    filling = len(column.levels) if column.is_factor else column.values.mean(axis=0)
-    return spread(column, known, filling)
+    """Spread ``column`` over the ``known`` rows, and fill the others.
+
+    A factor's gaps get the code after its last level.
+    """
+    values = np.empty((len(known), *column.values.shape[1:]))
+    values[known] = column.values
+    values[~known] = len(column.levels) or column.values.mean(axis=0)
+    return replace(column, values=values)
 
 
 def as_variable(column: Column, *, factor: bool = False) -> Variable:
@@ -67,37 +52,21 @@ def with_indicators(terms: Terms, gaps: Mapping[str, Mask], observed: Mask) -> T
     for name, rows in gaps.items():
         if not any(np.array_equal(rows, other) for other in distinct.values()):
             distinct[name] = rows
-    levelled = {v.name for v in terms.covariates if v.levels is not None}
-    variables = [
-        Variable(_indicator_name(name), rows.astype(np.float64), ("no", "yes"))
+    marks = {
+        name: Variable(f"{name}[missing]", rows.astype(np.float64), ("no", "yes"))
         for name, rows in distinct.items()
-        if name not in levelled  # it has a level for its gaps
-    ]
-    own = [c for name, rows in distinct.items() for c in _crossings(terms, rows)]
-    own += [] if terms.basis is None else list(terms.basis.T)
-    columns = {
-        _indicator_name(name): rows.astype(np.float64)
-        for name, rows in distinct.items()
-        if (rows & observed).sum() >= _LEAST_RESPONDENTS
     }
+    columns = {
+        mark.name: mark.values
+        for mark in marks.values()
+        if mark.values[observed].sum() >= _LEAST_RESPONDENTS
+    }
+    # A factor among the covariates has a level for its gaps already.
+    factors = {v.name for v in terms.covariates if v.levels is not None}
+    variables = [mark for name, mark in marks.items() if name not in factors]
     terms = with_columns(terms, columns, variables, observed)
-    return replace(terms, basis=np.array(own).T if own else None)
-
-
-def _indicator_name(name: str) -> str:
-    return f"{name}[missing]"
-
-
-def _crossings(terms: Terms, lacking: Mask) -> Iterator[Floats]:
-    """Yield the covariates' own slopes in the rows that lack a variable.
-
-    There the others stand in for it, so their slopes differ in every model.
-    """
-    covariates = terms.exog[:, : terms.n_covariate_columns]
-    varying = np.flatnonzero(np.ptp(covariates[lacking], axis=0))
-    if min(lacking.sum(), (~lacking).sum()) >= _ROWS_PER_CROSSING * len(varying):
-        for column in covariates.T[varying]:
-            yield lacking * (column - column[lacking].mean())
+    # Where a variable is missing the others stand in for it, so their slopes differ.
+    return with_own_slopes(terms, distinct.values(), observed)
 
 
 def kept_note(gaps: Mapping[str, Mask], instruments: Mapping[str, Column]) -> Note:

@@ -8,6 +8,7 @@ from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, Mask, means_missing
+from mnartest._files.nonanswers import is_nonanswer
 
 MAX_LEVELS = 30
 _FEW_MISSING = 10
@@ -24,6 +25,8 @@ def code_outcome(
     values, labels = seen.values, seen.labels
     if any(map(means_missing, labels)) or (len(labels) > 2 and not ordinal):
         raise _levels_error(seen)
+    if len(labels) > 2 and not seen.ordered and any(map(is_nonanswer, labels)):
+        raise _levels_error(seen)  # "Refused" has no place on a scale
     if values.min() == values.max():
         value = labels[0] if labels else f"{values[0]:g}"
         raise MNARTestError(
@@ -46,6 +49,13 @@ def code_outcome(
 
 
 def _levels_error(column: Column) -> MNARTestError:
+    if refusals := [label for label in column.labels if is_nonanswer(label)]:
+        return MNARTestError(
+            f"The outcome {column.name!r} has the levels {listing(column.labels)}, "
+            f"among which {listing(refusals)} would count as an answer. Make such "
+            f"levels missing with na_labels=True (--na-labels), or {_DECLARE}. For "
+            "ordered categories, also use family='ordinal' (--family ordinal)."
+        )
     return MNARTestError(
         f"The outcome {column.name!r} has the levels {listing(column.labels)}, but it "
         "must be numbers or have two real levels. If a level means missing, "
@@ -56,26 +66,23 @@ def _levels_error(column: Column) -> MNARTestError:
 
 def _scores(column: Column) -> tuple[Floats, tuple[str, ...] | None]:
     """Score categories 0, 1, ... in order. One that nobody chose keeps its place."""
-    codes, levels = column.values, column.levels
-    if not any(isinstance(level, str) for level in levels):
-        lookup = np.array([*levels, np.nan], dtype=np.float64)
-        return lookup[np.nan_to_num(codes, nan=-1).astype(np.intp)], None
+    scale = column.known or column.levels
+    labels = [str(level) for level in scale]
+    codes = np.nan_to_num(column.values, nan=-1).astype(np.intp)
+    if not any(isinstance(level, str) for level in scale):
+        return np.array([*column.levels, np.nan], dtype=np.float64)[codes], None
     # pandas and R sort the categories of plain text, which says nothing of their order.
-    alphabetical = list(column.labels) in (
-        sorted(column.labels),
-        sorted(column.labels, key=str.casefold),
-    )
-    if column.kind == "text" or (
-        alphabetical and not getattr(column, "ordered", False)
-    ):
+    alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
+    if column.kind == "text" or (alphabetical and not column.ordered):
         raise MNARTestError(
             f"The ordinal family needs the order of the levels of {column.name!r} "
             f"({listing(column.labels)}). Give it with pd.Categorical(..., "
             "categories=[lowest, ..., highest], ordered=True), or give numeric scores; "
             "labels=False (--no-labels) reads a labelled scale as its codes."
         )
-    low, high = int(np.nanmin(codes)), int(np.nanmax(codes))
-    return codes - low, column.labels[low : high + 1]
+    places = np.array([*map(scale.index, column.levels), np.nan])[codes]
+    low, high = int(np.nanmin(places)), int(np.nanmax(places))
+    return places - low, tuple(labels[low : high + 1])
 
 
 def check_response(name: str, observed: Mask, rows_dropped: int) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Codes
-from mnartest._design.columns import Mask
+from mnartest._design.columns import Mask, check_identifiers
 
 # On a shared schedule a subject's next row is mostly at the next time. With dates or
 # study days it almost never is, and nearly every "visit" would count as missed.
@@ -103,6 +103,7 @@ def make_schedule(
     subject: Any, time: Any, names: tuple[str, str], index: pd.Index | None
 ) -> Schedule:
     """``names`` are those of the two columns, and ``index`` labels the rows."""
+    check_identifiers(subject, names[0])
     who, subjects = _numbered(subject, names[0])
     when, times = _numbered(_in_time_order(pd.Series(time), names[1]), names[1])
     cells = who * len(times) + when

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError
 from mnartest._core.numerics.blocks import Codes
+from mnartest._design.columns import check_identifiers
 from mnartest._design.options import DesignOptions
 from mnartest._design.schedule import Schedule, make_schedule
 from mnartest._design.table import Table, align, as_array, as_vector
@@ -151,6 +152,7 @@ def _name(label: Any) -> str | None:
 
 def _factorize(values: Any, name: str) -> Codes:
     # Hash the labels as they are: long integer identifiers would collide as floats.
+    check_identifiers(values, name)
     try:
         return np.asarray(pd.factorize(values)[0])
     except (TypeError, NotImplementedError):

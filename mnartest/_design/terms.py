@@ -69,7 +69,7 @@ class Specification(Protocol):
 
     @property
     def recorded(self) -> Mask:
-        """The rows in which the outcome's raw columns are all present."""
+        """Where the outcome is observed, in use or not."""
 
     @property
     def longest_lag(self) -> int:

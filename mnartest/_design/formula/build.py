@@ -13,10 +13,10 @@ from mnartest._base.wording import listing
 from mnartest._design.assemble import assemble
 from mnartest._design.columns import Column, check_finite, check_text, read_column
 from mnartest._design.design import Design
+from mnartest._design.formula.expressions import evaluate_outcome
 from mnartest._design.formula.lags import Lag, lift_lags, without_atoms
 from mnartest._design.formula.model import (
     FormulaModel,
-    evaluate_where_known,
     pointing_at,
 )
 from mnartest._design.formula.names import Code, bind
@@ -149,7 +149,7 @@ class _Reader:
         self.read(atom, code)
         with pointing_at(atom):
             everywhere = np.ones(self.source.n_rows, dtype=bool)
-            return evaluate_where_known(code, self.columns, everywhere)
+            return evaluate_outcome(code, self.columns, everywhere)
 
 
 def _at_one_visit(

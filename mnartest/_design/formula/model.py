@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,12 @@ from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Variable
 from mnartest._design.formula.coding import Block, Coder, column_names, fill, width_of
 from mnartest._design.formula.encoder import FormulaEncoder, Recipe
-from mnartest._design.formula.expressions import Memory, Value, evaluate
+from mnartest._design.formula.expressions import (
+    Memory,
+    Value,
+    evaluate,
+    evaluate_outcome,
+)
 from mnartest._design.formula.names import Code
 from mnartest._design.formula.parts import Formula
 from mnartest._design.formula.roles import Roles, atoms_of
@@ -59,12 +64,19 @@ class FormulaModel:
 
     @property
     def recorded(self) -> Mask:
-        return _known(self.codes[self.parsed.outcome], self.raw)
+        code = self.codes[self.parsed.outcome]
+        known = _known(code, self.raw)
+        if "ifelse" in code.source:
+            # It may be undefined in rows that are not used, which is no fault.
+            with suppress(MNARTestError):
+                everywhere = evaluate_outcome(code, self.raw, np.ones_like(known))
+                return ~np.isnan(everywhere.values)
+        return known
 
     def outcome(self, rows: Mask) -> tuple[Column, list[Column]]:
         code = self.codes[self.parsed.outcome]
         with pointing_at(self.parsed.outcome):
-            column = evaluate_where_known(code, self.raw, rows)
+            column = evaluate_outcome(code, self.raw, rows)
         observed = rows.copy()
         observed[rows] = ~np.isnan(column.values)
         raw = [self.raw[name] for name in code.columns]
@@ -136,22 +148,6 @@ def pointing_at(atom: Atom) -> Iterator[None]:
 
 def _known(code: Code, columns: Columns) -> Mask:
     return ~np.any([np.isnan(columns[name].values) for name in code.columns], axis=0)
-
-
-def evaluate_where_known(code: Code, raw: Columns, rows: Mask) -> Column:
-    """Return one column on ``rows``, NaN where a raw column is missing."""
-    if code.is_column:
-        column = raw[code.columns[0]]
-        return replace(column, values=column.values[rows])
-    known = rows & _known(code, raw)
-    if not known.any():
-        return Column(code.name, np.full(rows.sum(), np.nan))
-    columns = {name: raw[name].take(known) for name in code.columns}
-    value = evaluate(code, columns, {}, learn=True)
-    if value.matrix.shape[1] > 1:
-        raise MNARTestError("The outcome must be one column, and this is several.")
-    column = replace(value.column, values=value.matrix[:, 0])
-    return gaps.spread(column, known[rows], np.nan)
 
 
 def _evaluate(
