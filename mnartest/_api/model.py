@@ -11,6 +11,7 @@ from mnartest._analyses.mar_test import pose, run_test
 from mnartest._analyses.settings import FitOptions, outcome_model
 from mnartest._api.arguments import callers_names, design_options, record_from
 from mnartest._api.results import MARTestResults
+from mnartest._base.wording import printable
 from mnartest._core.mar.propensity import Propensity
 from mnartest._design.arrays import design_from_arrays
 from mnartest._design.design import Design
@@ -159,7 +160,8 @@ class MARTest:
         self.instrument_names = design.instrument_names
 
     def __repr__(self) -> str:
-        return f"<MARTest {self.formula or self.endog_names}, {self.family} family>"
+        name = printable(self.formula or self.endog_names)
+        return f"<MARTest {name}, {self.family} family>"
 
     def fit(
         self,

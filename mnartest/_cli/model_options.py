@@ -86,6 +86,10 @@ def add_model_options(parser: ArgumentParser, more: Options | None = None) -> No
     """Add the flags of the model, with ``more`` among them, and of the study."""
     add_options(parser, "model", MODEL_OPTIONS | (more or {}))
     add_options(parser, "study design", STUDY_OPTIONS)
+    add_label_options(parser)
+
+
+def add_label_options(parser: ArgumentParser) -> None:
     names = parser.add_argument_group("readable names")
     names.add_argument(
         "--labels",
@@ -121,13 +125,18 @@ def model_columns(parsed: Namespace, names: list[str]) -> list[str]:
 
 def model_keywords(parsed: Namespace, data: Any) -> dict[str, Any]:
     """Return the keywords that the flags of ``add_model_options`` stand for."""
-    from mnartest._design.labels import checked_labels
-
     keywords = given(parsed, MODEL_OPTIONS | STUDY_OPTIONS)
     for role, listed in _listed_columns(parsed, list(data.columns)).items():
         keywords[role] = listed[0] if len(listed) == 1 else listed
-    labels = checked_labels(parsed.file_labels, data) | dict(parsed.own_labels or ())
+    labels = chosen_labels(parsed, data)
     return keywords | {"labels": labels} if labels else keywords
+
+
+def chosen_labels(parsed: Namespace, data: Any) -> dict[str, str]:
+    """Return the labels that the flags of ``add_label_options`` ask for."""
+    from mnartest._design.labels import checked_labels
+
+    return checked_labels(parsed.file_labels, data) | dict(parsed.own_labels or ())
 
 
 def _listed_columns(parsed: Namespace, names: list[str]) -> dict[str, list[str]]:

@@ -24,6 +24,7 @@ from mnartest._design.design import Design, Variable
 from mnartest._design.gaps import as_variable
 from mnartest._design.limits import check_size
 from mnartest._design.options import DesignOptions
+from mnartest._design.outcome import read_outcome
 from mnartest._design.selection import Scope
 from mnartest._design.source import Source, name_of
 from mnartest._design.table import Table, as_array, as_vector, first_index
@@ -150,7 +151,7 @@ def design_from_arrays(
         raise MNARTestError("instruments has no columns. The test needs at least one.")
     check_size(source.n_rows, len(given), "Pass fewer columns.")
     columns = [(n, Column(n, v)) for n, v in _read_columns(given, split).items()]
-    outcome = read_column(source.vector(endog, "endog", carry=False), name)
+    outcome = read_outcome(source.vector(endog, "endog", carry=False), name)
     check_text(outcome)
     check_finite(outcome.values, name)
     model = ArrayModel(outcome, dict(columns[:split]), dict(columns[split:]))

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, listing
+from mnartest._core.glm.ordinal import MAX_LEVELS
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column, Mask, means_missing
+from mnartest._design.columns import Column, Mask, means_missing, read_column
 from mnartest._files.nonanswers import is_nonanswer
 
-MAX_LEVELS = 30
 _FEW_MISSING = 10
 _RESPONDENTS_PER_COLUMN = 5
 _DECLARE = "declare it with na_values= (--na-values) when reading the file"
+
+
+def read_outcome(values: Any, name: str) -> Column:
+    """Read a column, taking a labelled scale to be ranked by its file's codes."""
+    column = read_column(values, name)
+    coded = getattr(values, "attrs", {}).get("value_labels", {}).get(name, {})
+    in_order = [coded[code] for code in sorted(coded) if coded[code] in column.levels]
+    is_scale = in_order == list(column.levels) and not any(map(is_nonanswer, in_order))
+    return replace(column, ordered=True) if coded and is_scale else column
 
 
 def code_outcome(

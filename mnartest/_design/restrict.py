@@ -9,6 +9,7 @@ import numpy as np
 
 from mnartest._base.errors import MNARTestError
 from mnartest._core.numerics.blocks import Floats
+from mnartest._core.sample.variance import Clustered, Independent, Variance
 from mnartest._design import outcome
 from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Design, Variable
@@ -51,7 +52,7 @@ def restrict(design: Design, rows: Mask) -> Design:
         exog_names=tuple(design.exog_names[j] for j in columns),
         index=design.index[rows],
         kept=kept,
-        variance=design.variance.take(np.flatnonzero(rows)),
+        variance=_taken(design.variance, rows),
         offset=take(design.offset),
         weights=take(design.weights),
         basis=take(design.basis),
@@ -60,6 +61,14 @@ def restrict(design: Design, rows: Mask) -> Design:
         n_outside=design.n_outside + int((~rows).sum()),
         notes=(),
     )
+
+
+def _taken(variance: Variance, rows: Mask) -> Variance:
+    """Clusters that are left with one row each are independent rows."""
+    taken = variance.take(np.flatnonzero(rows))
+    if isinstance(taken, Clustered) and np.bincount(taken.codes).max() == 1:
+        return Independent()
+    return taken
 
 
 def _independent(exog: Floats, observed: Mask) -> list[int]:

@@ -21,7 +21,7 @@ from mnartest._core.sample.survey import Replicated, Stratified
 from mnartest._core.sample.variance import Clustered, Independent, Variance
 from mnartest._design.columns import Mask, read_numbers
 from mnartest._design.options import DesignOptions, Sources
-from mnartest._design.source import Source, combined, option_name
+from mnartest._design.source import Source, combined, name_of, option_name
 
 # Surveys number their clusters 1, 2, 3 within each stratum. Without the strata those
 # look like a handful of huge clusters.
@@ -179,7 +179,7 @@ def _read_replicates(source: Source, options: DesignOptions) -> Sampling:
     names = [value] if isinstance(value, str) else source.names_in(value)
     if names and source.table is not None:
         # A pattern such as PWGTP* also matches the full weight.
-        full = option_name(options.weights, "")
+        full = option_name(options.weights, name_of(options.weights) or "")
         value = [n for n in matching_columns(names, source.table.names) if n != full]
         given = [source.vector(name, "replicates") for name in value]
     else:

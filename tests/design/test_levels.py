@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from mnartest import MNARTestError
+from mnartest import MNARTestError, read_table
 from mnartest._design import formula as formulas
 from mnartest._design.options import DesignOptions
 from tests.design.helpers import build_design
@@ -128,12 +128,20 @@ def test_categories_with_no_order_are_refused(kind, data):
         build_design("y ~ u | z", data.assign(y=text.astype(kind)), ordinal=True)
 
 
+def test_a_labelled_scale_is_ranked_by_its_codes(data, tmp_path):
+    codes = pd.Series(np.resize([1, 2, 3], 200)).where(data["y"].notna())
+    labels = {"y": {1: "bad", 2: "fair", 3: "good"}}  # alphabetical by chance
+    data.assign(y=codes).to_stata(tmp_path / "a.dta", value_labels=labels)
+    design = build_design("y ~ u | z", read_table(tmp_path / "a.dta"), ordinal=True)
+    assert_array_equal(design.endog, codes - 1)
+
+
 def test_numbers_are_their_own_scores_up_to_a_limit(data):
     scores = pd.Series(np.resize([0, 25, 100], 200)).where(data["y"].notna())
     for formula in ("y ~ u | z", "factor(y) ~ u | z"):
         design = build_design(formula, data.assign(y=scores), ordinal=True)
         assert_array_equal(design.endog, scores)
-    with pytest.raises(MNARTestError, match="150 values.*at most 30"):
+    with pytest.raises(MNARTestError, match=r"150 values.*at most 30"):
         build_design("y ~ u | z", data, ordinal=True)
 
 

@@ -29,6 +29,7 @@ from mnartest._design.formula.parts import (
 from mnartest._design.formula.roles import assign_roles, atoms_of
 from mnartest._design.formula.terms import Atom, Side
 from mnartest._design.options import DesignOptions
+from mnartest._design.outcome import read_outcome
 from mnartest._design.selection import Scope
 from mnartest._design.source import Source
 from mnartest._design.table import Table
@@ -60,7 +61,7 @@ def build_design(
         a: reader.bind(a) for a in (*parsed.atoms, *(basis.atoms if basis else ()))
     }
     outcome = codes[parsed.outcome]
-    reader.never_carry(outcome)
+    reader.set_outcome(outcome)
     notes: list[Note] = []
     if last_visit and source.schedule is not None:
         changing = {*reader.lags, str(source.schedule.times.name)}
@@ -107,8 +108,7 @@ class _Reader:
             self.names |= dict.fromkeys(self.lags)
         return bind(atom, self.names, self.namespace, self.source.n_given)
 
-    def never_carry(self, outcome: Code) -> None:
-        """Keep a missed outcome missing, even if no subject's ever changes."""
+    def set_outcome(self, outcome: Code) -> None:
         self._outcome = outcome.columns[0] if len(outcome.columns) == 1 else None
 
     def column(self, name: str) -> Column:
@@ -119,10 +119,12 @@ class _Reader:
             now = self.column(self.lags[name].column)
             values = schedule.lagged(now.values, self.lags[name].steps)
             column = replace(now, name=name, values=values)
+        elif name == self._outcome:
+            # A missed outcome stays missing, even if no subject's ever changes.
+            column = read_outcome(self.source.vector(name, name, carry=False), name)
         else:
-            carry = name != self._outcome
-            column = read_column(self.source.vector(name, name, carry=carry), name)
-            check_finite(column.values, name)
+            column = read_column(self.source.vector(name, name), name)
+        check_finite(column.values, name)
         self.columns[name] = column
         return column
 
