@@ -168,5 +168,6 @@ def _column(vector: _Object, name: str, request: Request) -> Any:
     numbers = np.where(absent, np.nan, data) if absent.any() else data
     for kind, unit in _MICROSECONDS.items():
         if kind in classes:
-            return np.where(np.isinf(numbers), np.nan, numbers * unit).astype("M8[us]")
+            times = np.where(np.isfinite(numbers), numbers, np.nan) * unit
+            return times.astype("datetime64[us]")
     return read_typed(pd.Series(numbers), name, request, labels)

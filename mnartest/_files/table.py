@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,10 @@ _READERS: dict[str, tuple[_Reader, set[str]]] = {
     "rda": (partial(read_r, "rda"), {"encoding", "sheet"}),
     **{kind: (partial(read_statistical, kind), {"encoding"}) for kind in FUNCTIONS},
 }
+
+# pandas silences warnings for a moment here and there. Two threads that do so at once
+# can leave them silenced for good, or lose each other's.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def read_table(
@@ -134,11 +139,21 @@ def read_table(
             file, kind = plain_file(path, request)
             reader, applicable = _READERS[kind]
             request.check_applies(kind, applicable)
-            frame = reader(file, request)
+            with _ONE_AT_A_TIME:
+                frame = _read(reader, file, request)
     except OSError as error:
         raise MNARTestError(
             f"Cannot read {name}: {error.strerror or error}."
         ) from error
+    if isinstance(path, str | os.PathLike):
+        defaults = read_table.__kwdefaults__ or {}
+        changed = {k: _plain(v) for k, v in options.items() if v != defaults[k]}
+        frame.attrs["source"] = {"path": os.fsdecode(path), "options": changed}
+    return frame
+
+
+def _read(reader: _Reader, file: Path, request: Request) -> pd.DataFrame:
+    frame = reader(file, request)
     if not len(frame):
         raise request.error("it has no rows of data.")
     warn_of_nonanswers(request)
@@ -150,10 +165,6 @@ def read_table(
     ):
         if found:
             frame.attrs[key] = ByColumn(found)
-    if isinstance(path, str | os.PathLike):
-        defaults = read_table.__kwdefaults__ or {}
-        changed = {k: _plain(v) for k, v in options.items() if v != defaults[k]}
-        frame.attrs["source"] = {"path": os.fsdecode(path), "options": changed}
     issue_warnings(request.notes)
     return frame
 
