@@ -9,13 +9,25 @@ import numpy as np
 import pandas as pd
 
 from mnartest._analyses import notes
+from mnartest._analyses.adjusted import (
+    SCORES_NOTE,
+    AdjustedFit,
+    Advice,
+    advise,
+    fit_adjusted,
+    fit_respondents,
+    instrument_test,
+    on_scores,
+    regression_from,
+)
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS, described
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients, two_sided_pvalue
 from mnartest._analyses.settings import FitOptions, engine_options
 from mnartest._base.errors import Note, issue_warnings
 from mnartest._base.progress import Progress
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.effects import Effects, estimate_effects
+from mnartest._core.inference.departure.adjustment import Adjustment
+from mnartest._core.inference.effects import Effects, adjust, estimate_effects
 from mnartest._core.inference.engine import STAGES, Analysis, analyse
 from mnartest._core.inference.health import Health, examine
 from mnartest._core.mar.propensity import Propensity
@@ -150,9 +162,56 @@ class FittedTest:
         return (matrix + matrix.T) / 2
 
     @cached_property
-    def effects(self) -> Effects:
+    def adjustment(self) -> Adjustment:
+        """The one solution that the effects and the adjusted fit share."""
         with computing():
-            return estimate_effects(self.analysis)
+            return adjust(self.analysis, on_scores(self.analysis.model))
+
+    @cached_property
+    def effects(self) -> Effects:
+        adjustment = self.adjustment
+        with computing():
+            return estimate_effects(adjustment)
+
+    @cached_property
+    def adjusted_fit(self) -> AdjustedFit:
+        """The adjusted estimates, with their influence values and their notes."""
+        analysis, adjustment = self.analysis, self.adjustment
+        sample, model = analysis.sample, on_scores(analysis.model)
+        with computing():
+            if self.adjusted_is_comparable:
+                regression = regression_from(sample, model, analysis.mar)
+            else:
+                regression = fit_respondents(sample, model, None)[0]
+            names = self.design.exog_names
+            fit = fit_adjusted(adjustment, regression, sample.coding, names)
+        if self.adjusted_is_comparable:
+            return fit
+        return replace(fit, notes=(SCORES_NOTE, *fit.notes))
+
+    @property
+    def adjusted(self) -> Coefficients:
+        return self.adjusted_fit.coefficients
+
+    @property
+    def adjusted_is_comparable(self) -> bool:
+        """Whether the adjusted coefficients are on the scale of the others."""
+        return on_scores(self.analysis.model) is self.analysis.model
+
+    @cached_property
+    def instrument_test(self) -> ChiSquareTest:
+        adjustment = self.adjustment
+        with computing():
+            return instrument_test(adjustment)
+
+    def advice(self, alpha: float) -> Advice:
+        """Say which estimate to believe, if MAR is tested at level ``alpha``."""
+        if np.isnan(self.robust_pvalue):
+            return Advice("neither", "With no test of MAR, no estimate is favoured.")
+        analysis = self.analysis
+        holds = analysis.misfit.pvalue >= alpha and analysis.mnar.form == "full"
+        rejected = self.robust_pvalue < alpha
+        return advise(self.adjusted_fit, self.instrument_test, rejected, holds)
 
     def comparison(self) -> pd.DataFrame:
         """See :meth:`MARTestResults.comparison`."""
@@ -172,7 +231,11 @@ class FittedTest:
             "z": z,
             "pvalue": two_sided_pvalue(z, self.df),
             "relative_bias": relative,
+            "adjusted": np.nan,
+            "adjusted_se": np.nan,
         }
+        if self.adjusted_is_comparable:
+            columns.update(adjusted=self.adjusted.params, adjusted_se=self.adjusted.bse)
         return pd.DataFrame(columns, index=list(mar.names))
 
 

@@ -1,0 +1,259 @@
+"""The adjusted estimates in the user's terms: their limits, and whether to use them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnartest._analyses.catalogue import described
+from mnartest._analyses.estimates import ChiSquareTest, Coefficients
+from mnartest._base.errors import Note
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.departure.adjustment import Adjustment
+from mnartest._core.inference.departure.regression import LINEAR, Regression
+from mnartest._core.inference.departure.support import Support, examine_support
+from mnartest._core.inference.departure.working import Completion
+from mnartest._core.mar.fit import MARFit, fit_within_range
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.sample.rows import Sample
+
+INSTRUMENT_NULL = (
+    "The instrument does not affect being observed, and the selection effect has the "
+    "form assumed."
+)
+SCORES_NOTE = Note(
+    "The outcome is ordinal, so estimates under a departure from MAR are those of a "
+    "linear regression of its scores, and not adjacent-category log odds ratios.",
+    warn=False,
+)
+_CHECK_LEVEL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedFit:
+    """A regression at the selection effect that the instrument points to.
+
+    Attributes
+    ----------
+    coefficients : NaN if there is no such effect. With a weak instrument the standard
+        errors are stretched so that 95% intervals span the effects that it allows, and
+        are infinite if it sets no bound.
+    influence : in the user's coding and the sample's order, before any stretching.
+    model : the family and link that were fitted.
+    weak : whether the instrument is weak in that sense.
+    strained : whether the respondents are a poor stand-in for the nonrespondents.
+    notes : the limits of these estimates.
+    """
+
+    coefficients: Coefficients
+    influence: Floats
+    model: OutcomeModel
+    weak: bool
+    strained: bool
+    notes: tuple[Note, ...]
+
+    @property
+    def exists(self) -> bool:
+        return bool(np.isfinite(self.coefficients.params).all())
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.coefficients.bse).all())
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Which estimate to believe.
+
+    Attributes
+    ----------
+    choice : "mar", "adjusted", "mnar" or "neither".
+    text : the choice and its reason, in a sentence or two.
+    """
+
+    choice: str
+    text: str
+
+
+def on_scores(model: OutcomeModel) -> OutcomeModel:
+    """Return the model to fit under a departure. Ordered categories are scored."""
+    return LINEAR if model.family.name == "ordinal" else model
+
+
+def fit_respondents(
+    sample: Sample, model: OutcomeModel, known_lam: float | None
+) -> tuple[Regression, MARFit]:
+    """Fit the complete cases, and return the regression that starts from them."""
+    weights = sample.weights[sample.observed]
+    model, fit = fit_within_range(sample, model, weights, known_lam)
+    return regression_from(sample, model, fit), fit
+
+
+def regression_from(sample: Sample, model: OutcomeModel, fit: MARFit) -> Regression:
+    beta, lam = model.split(fit.theta)
+    return Regression(sample.x, sample.offset, sample.weights, model, beta, lam)
+
+
+def fit_adjusted(
+    adjustment: Adjustment,
+    regression: Regression,
+    coding: Floats,
+    names: Sequence[str],
+    levels: Sequence[str] = ("",),
+) -> AdjustedFit:
+    """``levels`` describes each level of the selection effect, as in " in arm 1"."""
+    found = adjustment.estimate(regression, coding)
+    coefficients = Coefficients(
+        "MNAR, adjusted by the instrument",
+        tuple(names),
+        found.estimates,
+        found.covariance,
+        adjustment.instrument.sample.variance.df,
+    )
+    strain = []
+    if adjustment.completion is not None:
+        strain = support_notes(adjustment.completion, "the adjusted estimates")
+    notes = (*_instrument_notes(adjustment, coefficients, levels), *strain)
+    weak = adjustment.is_weak
+    return AdjustedFit(
+        coefficients, found.influence, regression.model, weak, bool(strain), notes
+    )
+
+
+def instrument_test(adjustment: Adjustment) -> ChiSquareTest:
+    """The p-value is NaN if the instrument offers nothing further to test."""
+    test = adjustment.check
+    if math.isnan(test.statistic):
+        return ChiSquareTest(math.nan, test.df, math.nan, INSTRUMENT_NULL)
+    return described(test, INSTRUMENT_NULL)
+
+
+def range_in_words(low: float, high: float) -> str:
+    """Complete "the instrument allows ..." for a range of departures."""
+    if math.isnan(low):
+        return "none"
+    if math.isinf(low) and math.isinf(high):
+        return "any size"
+    if math.isinf(low) or math.isinf(high):
+        side, end = ("below", high) if math.isinf(low) else ("above", low)
+        return f"anything {side} {end:.3g}"
+    return f"{low:.3g} to {high:.3g}"
+
+
+def _instrument_notes(
+    adjustment: Adjustment, fit: Coefficients, levels: Sequence[str]
+) -> Iterator[Note]:
+    if not adjustment.is_weak:
+        if np.isnan(fit.params).any():
+            yield Note(
+                "The regression has no finite solution at the estimated selection "
+                "effect, so the adjusted estimates are NaN. Use fewer terms."
+            )
+        return
+    allowed = "; ".join(
+        range_in_words(*adjustment.allowed(level)) + levels[level]
+        for level in adjustment.instrument.free
+    )
+    allows = f"The selection effects that it allows (95%): {allowed}."
+    remedy = "State a departure yourself with sensitivity().at(), or find a "
+    if np.isnan(fit.params).any():
+        yield Note(
+            "The instrument points to no single selection effect, so the adjusted "
+            f"estimates are NaN. {allows} {remedy}better instrument."
+        )
+    elif np.isinf(fit.bse).any():
+        yield Note(
+            "The instrument is too weak to bound the selection effect, so the "
+            f"intervals of the adjusted estimates are unbounded. {allows} "
+            f"{remedy}stronger instrument."
+        )
+    else:
+        yield Note(
+            "The instrument fixes the selection effect only loosely, so the adjusted "
+            f"standard errors are stretched to cover its range. {allows}",
+            warn=False,
+        )
+
+
+def support_notes(completion: Completion, what: str) -> list[Note]:
+    """Warn if the respondents cannot stand in for the rest in ``what``."""
+    return list(_support_notes(examine_support(completion), what))
+
+
+def _support_notes(support: Support, what: str) -> Iterator[Note]:
+    remedy = (
+        "Reweighting cannot bring back values that are almost never observed, so the "
+        "intervals may be too narrow. Try the outcome on a scale with shorter tails, "
+        "such as its logarithm, or give bounds()."
+    )
+    if support.rests_on_few:
+        yield Note(
+            f"The weights behind {what} rest on a few respondents: in effect "
+            f"{support.effective_size:,.0f} stand in for all the missing outcomes. "
+            + remedy
+        )
+    elif support.hides_a_tail:
+        yield Note(
+            f"The outcome has a long tail ({support.tail_distance:.0f} standard "
+            f"deviations) on the side that selection hides, so {what} rest on a few "
+            f"respondents there. {remedy}"
+        )
+    if support.extrapolates:
+        yield Note(
+            f"{support.beyond:,} nonrespondents lie beyond all respondents, in their "
+            f"predicted outcome or their odds of being missing, so {what} extrapolate "
+            "and the intervals may be too narrow. Restrict the data to where outcomes "
+            "are observed, or give bounds()."
+        )
+
+
+def advise(
+    adjusted: AdjustedFit,
+    check: ChiSquareTest,
+    mar_rejected: bool,
+    outcome_model_holds: bool,
+) -> Advice:
+    """Choose among the estimates by the tests of what each one assumes."""
+    form_rejected = check.pvalue < _CHECK_LEVEL
+    if not mar_rejected:
+        caveat = "The adjusted estimates show how far the data let them be wrong."
+        if form_rejected:
+            caveat = (
+                "But the instrument test rejects, so being observed may depend on the "
+                "outcome in a way that the robust test does not see."
+            )
+        elif not adjusted.is_bounded:
+            caveat = "But the instrument is too weak to say how wrong they could be."
+        return Advice("mar", f"The data do not contradict the MAR estimates. {caveat}")
+    if adjusted.is_bounded and not form_rejected:
+        text = (
+            "Believe the adjusted estimates: they need no model for the outcome, and "
+            + (
+                "this instrument offers no check of what they assume."
+                if math.isnan(check.pvalue)
+                else "the instrument test finds no fault with what they assume."
+            )
+        )
+        if adjusted.strained:
+            text += " They lean on few respondents, though: see the notes."
+        return Advice("adjusted", text)
+    fault = "the instrument does not bound the adjusted estimates"
+    if form_rejected:
+        fault = "the instrument test rejects what the adjusted estimates assume"
+    if outcome_model_holds:
+        return Advice(
+            "mnar",
+            f"Prefer the MNAR estimates, with caution: {fault}, while the misfit test "
+            "finds no fault with the outcome model. They too are wrong if the "
+            "instrument affects being observed directly.",
+        )
+    return Advice(
+        "neither",
+        f"Believe neither the adjusted nor the MNAR estimates: {fault}, and the MNAR "
+        "fit is in doubt as well. Use sensitivity() to see how large a departure from "
+        "MAR the conclusion survives; its by= and dependence= allow other forms of "
+        "selection.",
+    )

@@ -1,0 +1,1 @@
+"""Estimates under a departure from MAR, with no model for the outcome's law."""

@@ -1,0 +1,124 @@
+"""Odds of being missing that let the respondents stand in for the nonrespondents.
+
+With odds ``o = exp(c'b - tilt)``, the coefficients solve
+
+    sum w r o b = sum w (1 - r) b,
+
+which is a convex problem. ``tilt`` is the selection effect times the outcome.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.newton import Point, maximise
+
+# Of the squared length of a Newton step, per row. That step is still taken, so the
+# coefficients are left with an error of about this size.
+TOLERANCE = 1e-7
+_LARGEST_LEVERAGE = 0.9  # a row that is fitted exactly has no residual to scale up
+
+
+class Unsolvable(ArithmeticError):
+    """The departure is too extreme for the equations to be solved."""
+
+
+@dataclass(frozen=True)
+class Odds:
+    """One solution.
+
+    Attributes
+    ----------
+    coefficients : c.
+    tilt, values : the tilt and the odds of each respondent.
+    moments : the sum of ``w o b b'`` over the respondents.
+    """
+
+    coefficients: Floats
+    tilt: Floats
+    values: Floats
+    moments: Floats
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The equations.
+
+    Attributes
+    ----------
+    basis : b, for every row.
+    weights : w, for every row.
+    n_observed : the count of respondents, who come first.
+    ridge : the penalty on each coefficient but the constant's.
+    """
+
+    basis: Columns
+    weights: Floats
+    n_observed: int
+    ridge: float
+
+    @property
+    def seen(self) -> slice:
+        return slice(0, self.n_observed)
+
+    @property
+    def unseen(self) -> slice:
+        return slice(self.n_observed, len(self.weights))
+
+    @cached_property
+    def target(self) -> Floats:
+        return self.basis.totals(self.weights[self.unseen], self.unseen)
+
+    @cached_property
+    def penalty(self) -> Floats:
+        return np.append(0.0, np.full(len(self.basis) - 1, self.ridge))
+
+    def bread(self, odds: Odds) -> Floats:
+        return inverse(odds.moments + np.diag(self.penalty))
+
+    def excess(self, odds: Floats) -> Floats:
+        """Return ``r / pi - 1``: a respondent's odds, and -1 for the other rows."""
+        return np.append(odds, np.full(len(self.weights) - len(odds), -1.0))
+
+    def unshrunk(self, bread: Floats, masses: Floats) -> Floats:
+        """Return one over one less each respondent's leverage in a weighted fit."""
+        leverage = masses * self.basis.distances(bread, self.seen)
+        return 1 / (1 - np.clip(leverage, 0.0, _LARGEST_LEVERAGE))
+
+    def guess(self, near: Odds, tilt: Floats) -> Floats:
+        """Return the coefficients at ``tilt``, to first order from a solution."""
+        change = self.weights[self.seen] * near.values * (tilt - near.tilt)
+        return near.coefficients + self.bread(near) @ self.basis.totals(
+            change, self.seen
+        )
+
+    def solve(self, tilt: Floats, start: Floats, centre: Floats | None = None) -> Odds:
+        """Solve from ``start``. The ridge pulls towards ``centre``, or else to it."""
+        seen, w = self.seen, self.weights[self.seen]
+        centre = start if centre is None else centre
+        log_odds = self.basis.combine(start, seen) - tilt
+        top = log_odds.max()
+        start = start.copy()
+        start[0] += np.log(self.target[0] / (w @ np.exp(log_odds - top))) - top
+
+        def odds_at(coefficients: Floats) -> Floats:
+            return np.exp(self.basis.combine(coefficients, seen) - tilt)
+
+        def evaluate(change: Floats) -> Point:
+            moments = self.basis.gram(w * odds_at(centre + change), seen)
+            value = self.target @ change - moments[0, 0]
+            point = Point(value, self.target - moments[0], moments)
+            return point.penalised(change, self.penalty)
+
+        found = maximise(evaluate, start - centre, TOLERANCE * self.target[0])
+        if not found.converged:
+            raise Unsolvable
+        best = centre + found.best
+        moments = found.point.information - np.diag(self.penalty)
+        return Odds(best, tilt, odds_at(best), moments)

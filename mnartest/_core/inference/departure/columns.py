@@ -1,0 +1,94 @@
+"""A basis kept in parts, so that adding a few columns never copies the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnartest._core.numerics.blocks import Floats, each_block, sum_blocks
+from mnartest._core.numerics.linalg import eigen
+
+_COPIED_ELEMENTS = 2**20  # below this, one array is quicker than several
+_NEW_SHARE = 1e-8  # of a column's mean square; a smaller remainder is rounding error
+_WIDEST_BLOCK = 32  # products of wide matrices need long blocks to run at full speed
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Variables, one to a row of each of ``parts``. The first is the constant."""
+
+    parts: tuple[Floats, ...]
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    def beside(self, *extra: Floats) -> Columns:
+        """Return these columns and ``extra``, over the rows that all of them have."""
+        n = min(part.shape[1] for part in (*self.parts, *extra))
+        parts = tuple(part[:, :n] for part in (*self.parts, *extra) if len(part))
+        if len(parts) > 1 and sum(part.size for part in parts) < _COPIED_ELEMENTS:
+            parts = (np.concatenate(parts),)
+        return Columns(parts)
+
+    def extended(self, extra: Floats, weights: Floats) -> Columns:
+        """Add what is new in ``extra``, as uncorrelated columns of unit variance."""
+        return self.beside(self.novelty(extra, weights)[0])
+
+    def novelty(self, extra: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Return what is new in ``extra``, and the matrix that mixed it so.
+
+        These columns must be orthonormal under ``weights``, which have mean one.
+        """
+        n = len(weights)
+        left = extra - (extra @ weights / n)[:, None]
+        scale = np.sqrt(np.einsum("ji,ji,i->j", left, left, weights) / n)
+        scale[scale <= _NEW_SHARE * np.abs(extra[:, 0])] = np.inf
+        left -= self.combine(self.totals(left * weights) / n)
+        values, vectors = eigen((left * weights) @ left.T / np.outer(scale, scale) / n)
+        keep = values > _NEW_SHARE
+        mixing = (vectors[:, keep] / np.sqrt(values[keep])).T / scale
+        return mixing @ left, mixing
+
+    def combine(self, coefficients: Floats, rows: slice = slice(None)) -> Floats:
+        """Return ``coefficients @ columns``."""
+        first, *others = self.parts
+        start = len(first)
+        total = coefficients[..., :start] @ first[:, rows]
+        for part in others:
+            total += coefficients[..., start : start + len(part)] @ part[:, rows]
+            start += len(part)
+        return total
+
+    def totals(self, values: Floats, rows: slice = slice(None)) -> Floats:
+        """Return ``values @ columns.T``, for ``values`` that cover just ``rows``."""
+        return np.concatenate([values @ p[:, rows].T for p in self.parts], axis=-1)
+
+    def gram(self, weights: Floats, rows: slice) -> Floats:
+        """Return the second moments of ``rows``. ``weights`` cover just those."""
+        chosen, root = [part[:, rows] for part in self.parts], np.sqrt(weights)
+
+        def work(block: slice) -> tuple[Floats]:
+            scaled = _stacked(chosen, block) * root[block]
+            return (scaled @ scaled.T,)
+
+        return sum_blocks(work, slice(0, len(root)), self._width)[0]
+
+    def distances(self, metric: Floats, rows: slice) -> Floats:
+        """Return ``b' metric b`` for the column ``b`` of each of ``rows``."""
+
+        def work(block: slice) -> Floats:
+            columns = _stacked(list(self.parts), block)
+            return np.einsum("ji,ji->i", metric @ columns, columns)
+
+        return np.concatenate(list(each_block(work, rows, self._width)))
+
+    @property
+    def _width(self) -> int:
+        return min(len(self), _WIDEST_BLOCK)
+
+
+def _stacked(parts: list[Floats], block: slice) -> Floats:
+    if len(parts) == 1:
+        return parts[0][:, block]
+    return np.concatenate([part[:, block] for part in parts])

@@ -1,0 +1,205 @@
+"""What an instrument says about the selection effect.
+
+If the instrument does not affect being observed, given the outcome and the covariates,
+then at the true selection effect
+
+    sum w pi(u) {r / pi(y, u) - 1} (b(u), h) = 0,
+
+where h is the part of the predicted outcome that the covariates leave. With no
+selection these are the response model's score equations and the score test's moment.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mnartest._core.inference.departure.calibration import (
+    TOLERANCE,
+    Calibration,
+    Odds,
+)
+from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.inference.departure.working import Selection, with_levels
+from mnartest._core.mar.propensity import Propensity
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.linalg import inverse
+from mnartest._core.sample.rows import Sample
+
+# Log odds per typical difference in the outcome. Beyond it the weights rest on single
+# rows, and the equations can vanish of themselves.
+LARGEST_EFFECT = 10.0
+_RIDGE = 1e-3  # the response model's, so that it is the solution with no selection
+_LONGEST_STEP = 1.5  # in the same units as the largest effect
+_MAX_STEPS, _MAX_HALVINGS = 30, 8
+
+
+@dataclass(frozen=True)
+class Root:
+    """The selection effects at which the instrument's moments vanish.
+
+    Attributes
+    ----------
+    effects : one for each level; zero for a level that lacks no outcome.
+    influence : their influence values, one row a level.
+    odds, inflation : the calibration there, and its respondents' leverage factors.
+    bread : turns the moments into changes of the odds' coefficients, and then of the
+        effects of the levels that lack outcomes.
+    strength : the least, over levels, of the squared ratio of the moment's slope to its
+        standard error. It plays the part of a first-stage F statistic.
+    """
+
+    effects: Floats
+    influence: Floats
+    odds: Odds
+    inflation: Floats
+    bread: Floats
+    strength: float
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """The instrument's equations.
+
+    Attributes
+    ----------
+    sample, spline : the rows, and their response model.
+    direction : h, scaled to unit variance.
+    selection : the form of selection.
+    calibration : on b(u), with the weights ``w pi(u)``.
+    """
+
+    sample: Sample
+    spline: Propensity
+    direction: Floats
+    selection: Selection
+    calibration: Calibration
+
+    @classmethod
+    def build(
+        cls, sample: Sample, spline: Propensity, direction: Floats, selection: Selection
+    ) -> Instrument:
+        basis = with_levels(Columns((spline.basis,)), sample, selection)
+        weights = sample.weights * spline.probability
+        calibration = Calibration(basis, weights, sample.n_observed, _RIDGE)
+        scaled = direction / (direction.std() or 1.0)
+        return cls(sample, spline, scaled, selection, calibration)
+
+    @cached_property
+    def free(self) -> list[int]:
+        """The levels that lack outcomes. The others' effects bear on nothing."""
+        lacking = np.bincount(self.selection.levels[self.calibration.unseen])
+        return np.flatnonzero(lacking).tolist()
+
+    @cached_property
+    def directions(self) -> Floats:
+        return self.selection.split(self.direction)[self.free]
+
+    @cached_property
+    def drivers(self) -> Floats:
+        return self.selection.split(self.selection.driver)[self.free]
+
+    @property
+    def start(self) -> Floats:
+        """The odds' coefficients with no selection."""
+        added = len(self.calibration.basis) - len(self.spline.gamma)
+        return np.append(-self.spline.gamma, np.zeros(added))
+
+    def solve(self, odds: Floats, effects: Floats) -> Root | None:
+        """Run Newton's method from these coefficients. None means no root is near."""
+        equations = _Equations(self)
+        size, unit = len(odds), self.selection.unit
+        params = np.append(odds, effects[self.free])
+        moments, jacobian = equations.at(params)
+        metric = equations.metric(jacobian)
+        tolerance = TOLERANCE * self.calibration.target[0] / 10
+        for _ in range(_MAX_STEPS):
+            step = -inverse(jacobian) @ moments
+            length = moments @ metric @ moments
+            if np.abs(params[size:] + step[size:]).max() * unit > LARGEST_EFFECT:
+                if np.abs(params[size:]).max() * unit > LARGEST_EFFECT - _LONGEST_STEP:
+                    return None
+            elif length < tolerance:
+                return self._root(params + step, jacobian)
+            step /= max(np.abs(step[size:]).max() * unit / _LONGEST_STEP, 1.0)
+            for _ in range(_MAX_HALVINGS):
+                moments, jacobian = equations.at(params + step)
+                if moments @ metric @ moments < length:
+                    break
+                step /= 2
+            else:
+                return None
+            params = params + step
+        return None
+
+    def _root(self, params: Floats, jacobian: Floats) -> Root:
+        calibration, n = self.calibration, self.sample.n
+        basis, seen, size = calibration.basis, calibration.seen, len(calibration.basis)
+        tilt = params[size:] @ self.drivers
+        values = np.exp(basis.combine(params[:size], seen) - tilt)
+        moments = jacobian[:size, :size] - np.diag(calibration.penalty)
+        odds, bread = Odds(params[:size], tilt, values, moments), -inverse(jacobian)
+        rows = (
+            basis.combine(bread[size:, :size]) + bread[size:, size:] @ self.directions
+        )
+        effects = np.zeros(self.selection.count)
+        influence = np.zeros((len(effects), n))
+        effects[self.free] = params[size:]
+        influence[self.free] = rows * (n * calibration.weights)
+        influence *= calibration.excess(values)
+        inflation = self.inflation(odds)
+        influence[:, seen] *= inflation
+        # The terms of each moment's slope, with b(u) taken out of both their factors.
+        loadings = calibration.bread(odds) @ jacobian[:size, size:]
+        slopes = np.zeros((len(self.free), n))
+        slopes[:, seen] = self.drivers + basis.combine(loadings.T, seen)
+        slopes[:, seen] *= rows[:, seen] * (calibration.weights[seen] * values)
+        mean = slopes.mean(axis=1)
+        spread = self.sample.variance.covariance(slopes - mean[:, None]).diagonal()
+        strength = float((mean**2 / spread).min())
+        return Root(effects, influence, odds, inflation, bread, strength)
+
+    def inflation(self, odds: Odds) -> Floats:
+        """Return what undoes the shrinking of the respondents' terms (HC2)."""
+        calibration = self.calibration
+        masses = calibration.weights[calibration.seen] * odds.values
+        return np.sqrt(calibration.unshrunk(calibration.bread(odds), masses))
+
+
+class _Equations:
+    """The moments of (b, h), in the odds' coefficients and the free effects."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        calibration, directions = instrument.calibration, instrument.directions
+        self._calibration, self._size = calibration, len(calibration.basis)
+        self._columns = calibration.basis.beside(directions, -instrument.drivers)
+        unseen, count = calibration.unseen, len(directions)
+        self._target = np.append(
+            calibration.target, directions[:, unseen] @ calibration.weights[unseen]
+        )
+        self._ridge = np.append(calibration.penalty, np.zeros(count))
+        self._spread = directions**2 @ instrument.spline.precision
+        self._regressors = np.delete(
+            np.arange(len(self._columns)), np.s_[self._size : self._size + count]
+        )
+
+    def at(self, params: Floats) -> tuple[Floats, Floats]:
+        """Return the moments and their derivatives."""
+        seen = self._calibration.seen
+        padded = np.zeros(len(self._columns))
+        padded[self._regressors] = params
+        masses = self._calibration.weights[seen] * np.exp(self._columns.combine(padded))
+        second = self._columns.gram(masses, seen)[: len(params)]
+        return (
+            second[:, 0] - self._target + self._ridge * params,
+            second[:, self._regressors] + np.diag(self._ridge),
+        )
+
+    def metric(self, jacobian: Floats) -> Floats:
+        """Return roughly the inverse of the moments' variance."""
+        size = self._size
+        metric = np.diag(np.append(np.zeros(size), 1 / self._spread))
+        metric[:size, :size] = inverse(jacobian[:size, :size])
+        return metric

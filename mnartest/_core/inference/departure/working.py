@@ -1,0 +1,262 @@
+"""What the missing outcomes are like, at a stated selection effect.
+
+The selection model is ``logit P(observed | x, y) = a'b(x) + gamma f(y)``. Calibration
+gives its odds, and the respondents' regression on b(x), weighted by those odds, gives
+the nonrespondents' mean. An estimate holds if either of the two is right.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mnartest._core.glm.links import LINKS, Link
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.departure.calibration import (
+    TOLERANCE,
+    Calibration,
+    Odds,
+    Unsolvable,
+)
+from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.newton import Point, maximise_over_rows
+from mnartest._core.sample.rows import Sample
+
+# Exact balance is often out of reach in a small sample. This ridge then keeps the odds
+# near the response model's, and the regression takes up the imbalance that is left.
+_ODDS_RIDGE = 0.5
+# In typical rows' worth of information. A logit or a log can separate, and needs more.
+_MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
+_LOG_REACH = 1.0  # how far a log mean may be extrapolated past every respondent's
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The form of selection: ``gamma[level] * driver``.
+
+    Attributes
+    ----------
+    driver : f(y) for each respondent, centred within its level.
+    levels : each row's level, from zero. All are zero if one effect serves every row.
+    count : the number of levels.
+    unit : a typical difference in f(y), which makes effects comparable.
+    """
+
+    driver: Floats
+    levels: Codes
+    count: int
+    unit: float
+
+    @classmethod
+    def on(cls, values: Floats, levels: Codes) -> Selection:
+        """``values`` is f(y) for the respondents, and ``levels`` covers every row."""
+        count, own = int(levels.max()) + 1, levels[: len(values)]
+        sizes = np.maximum(np.bincount(own, minlength=count), 1)
+        centres = np.bincount(own, values, count) / sizes
+        # A rare event's standard deviation says nothing of the size of its effect.
+        unit = np.ptp(values) / 2 if is_two_valued(values) else values.std()
+        return cls(values - centres[own], levels, count, float(unit))
+
+    def tilt(self, effects: Floats) -> Floats:
+        if self.count == 1:
+            return effects[0] * self.driver
+        return effects[self.levels[: len(self.driver)]] * self.driver
+
+    def split(self, values: Floats) -> Floats:
+        """Return a row for each level: ``values`` there, and zero elsewhere."""
+        if self.count == 1:
+            return values[None]
+        return values * (self.levels[: len(values)] == np.arange(self.count)[:, None])
+
+    def pooled(self) -> Selection:
+        """Return the form with one effect for every level."""
+        return replace(self, levels=np.zeros_like(self.levels), count=1)
+
+
+def is_two_valued(values: Floats) -> bool:
+    return bool(((values == values.min()) | (values == values.max())).all())
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The two fits at one selection effect.
+
+    Attributes
+    ----------
+    working : the model that was fitted.
+    odds : the respondents' odds of being missing.
+    coefficients : of the mean on the basis.
+    bread : the inverse of their information.
+    mean, slope : every row's mean if it is missing, and its slope in the predictor.
+    """
+
+    working: WorkingModel
+    odds: Odds
+    coefficients: Floats
+    bread: Floats
+    mean: Floats
+    slope: Floats
+
+    @cached_property
+    def masses(self) -> Floats:
+        """How much of the nonrespondents' weight each respondent carries."""
+        calibration = self.working.calibration
+        return calibration.weights[calibration.seen] * self.odds.values
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """What turns a respondent's residual into that of a fit without it (HC3)."""
+        calibration = self.working.calibration
+        masses = self.masses * self.slope[calibration.seen]
+        return calibration.unshrunk(self.bread, masses)
+
+
+@dataclass(frozen=True)
+class WorkingModel:
+    """The models of the odds and of the mean, on every complete variable.
+
+    Attributes
+    ----------
+    sample : the rows.
+    calibration : the equations for the odds, with the basis b(x).
+    start : the odds' coefficients by the response model.
+    selection : the form of selection.
+    link : of the mean: one that keeps it within the outcome's range.
+    offset : added to the mean's predictor.
+    """
+
+    sample: Sample
+    calibration: Calibration
+    start: Floats
+    selection: Selection
+    link: Link
+    offset: Floats | None
+
+    @classmethod
+    def build(
+        cls,
+        sample: Sample,
+        model: OutcomeModel,
+        basis: Columns,
+        response: Floats,
+        selection: Selection,
+    ) -> WorkingModel:
+        """``response`` is the log odds of being observed, on the first columns."""
+        link = _working_link(model)
+        return cls(
+            sample,
+            Calibration(basis, sample.weights, sample.n_observed, _ODDS_RIDGE),
+            np.append(-response, np.zeros(len(basis) - len(response))),
+            selection,
+            link,
+            sample.offset if link.name == model.link.name else None,
+        )
+
+    def reweighted(self, factors: Floats) -> WorkingModel:
+        """Return the model of a resample, whose weights are ``factors`` times ours."""
+        weights = self.calibration.weights * factors
+        return replace(self, calibration=replace(self.calibration, weights=weights))
+
+    @cached_property
+    def mar(self) -> Completion:
+        odds = self.calibration.solve(np.zeros(self.sample.n_observed), self.start)
+        return self._complete(odds, None)
+
+    def odds(self, effects: Floats) -> Odds:
+        if not effects.any():
+            return self.mar.odds
+        tilt = self.selection.tilt(effects)
+        return self.calibration.solve(tilt, self.calibration.guess(self.mar.odds, tilt))
+
+    def at(self, effects: Floats) -> Completion:
+        """Fit at one selection effect for each level, or raise ``Unsolvable``."""
+        if not effects.any():
+            return self.mar
+        return self._complete(self.odds(effects), self.mar.coefficients)
+
+    def _complete(self, odds: Odds, start: Floats | None) -> Completion:
+        masses = self.calibration.weights[self.calibration.seen] * odds.values
+        if self.link.name == "identity":
+            coefficients, bread = self._linear_mean(odds, masses)
+        else:
+            coefficients, bread = self._curved_mean(masses, start)
+        eta = self.calibration.basis.combine(coefficients)
+        if self.link.name == "log":
+            eta = np.minimum(eta, eta[self.calibration.seen].max() + _LOG_REACH)
+        if self.offset is not None:
+            eta += self.offset
+        mean, slope, _ = self.link.curve(eta)
+        slope = np.broadcast_to(slope, mean.shape)
+        return Completion(self, odds, coefficients, bread, mean, slope)
+
+    def _penalty(self, masses: Floats, slope: float) -> Floats:
+        size = _MEAN_RIDGE[self.link.name] * masses.mean() * slope
+        return np.append(0.0, np.full(len(self.calibration.basis) - 1, size))
+
+    def _linear_mean(self, odds: Odds, masses: Floats) -> tuple[Floats, Floats]:
+        basis, seen = self.calibration.basis, self.calibration.seen
+        bread = inverse(odds.moments + np.diag(self._penalty(masses, 1.0)))
+        y = self.sample.y if self.offset is None else self.sample.y - self.offset[seen]
+        coefficients = np.zeros(len(basis))
+        coefficients[0] = y.mean()
+        for _ in range(2):  # the moments are from just before the odds' last step
+            residual = y - basis.combine(coefficients, seen)
+            coefficients += bread @ basis.totals(masses * residual, seen)
+        return coefficients, bread
+
+    def _curved_mean(
+        self, masses: Floats, start: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Maximise the binomial or the Poisson quasi-likelihood."""
+        basis, y = self.calibration.basis, self.sample.y
+        offset = np.zeros(len(y)) if self.offset is None else self.offset[: len(y)]
+        typical = self.link.of_mean(np.array([y.mean()]))
+        slope = float(self.link.curve(typical)[1][0])
+        penalty = self._penalty(masses, slope)
+        if start is None:
+            start = np.append(typical - offset.mean(), np.zeros(len(basis) - 1))
+
+        def evaluate(coefficients: Floats, rows: slice) -> Point:
+            eta = basis.combine(coefficients, rows) + offset[rows]
+            mean, slopes, _ = self.link.curve(eta)
+            cumulant = mean if self.link.name == "log" else _softplus(eta)
+            return Point(
+                masses[rows] @ (y[rows] * eta - cumulant),
+                basis.totals(masses[rows] * (y[rows] - mean), rows),
+                basis.gram(masses[rows] * slopes, rows),
+            ).penalised(coefficients, penalty)
+
+        tolerance = TOLERANCE * slope * masses.sum()
+        found = maximise_over_rows(evaluate, start, len(y), tolerance, True)
+        if not found.converged:
+            raise Unsolvable
+        return found.best, inverse(found.point.information)
+
+
+def _softplus(eta: Floats) -> Floats:
+    return np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))
+
+
+def _working_link(model: OutcomeModel) -> Link:
+    low, high = model.family.mean_range
+    if high == 1:
+        return LINKS["logit"]
+    return LINKS["identity" if low < 0 and model.link.name == "identity" else "log"]
+
+
+def with_levels(basis: Columns, sample: Sample, selection: Selection) -> Columns:
+    """Give each level its own constant, and its own slope on the predicted outcome.
+
+    Selection effects that differ by level make the odds differ in just that way.
+    """
+    if selection.count == 1:
+        return basis
+    seen, w = sample.observed, sample.weights
+    basis = basis.extended(selection.split(np.ones(sample.n))[1:], w)
+    totals = basis.totals(w[seen] * selection.driver, seen)
+    predicted = basis.combine(inverse(basis.gram(w[seen], seen)) @ totals)
+    return basis.extended(selection.split(predicted)[1:], w)
