@@ -21,7 +21,12 @@ from mnartest._analyses.adjusted import (
     regression_from,
 )
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS, described
-from mnartest._analyses.estimates import ChiSquareTest, Coefficients, two_sided_pvalue
+from mnartest._analyses.estimates import (
+    ChiSquareTest,
+    Coefficients,
+    interval,
+    two_sided_pvalue,
+)
 from mnartest._analyses.settings import FitOptions, engine_options
 from mnartest._base.errors import Note, issue_warnings
 from mnartest._base.progress import Progress
@@ -203,6 +208,15 @@ class FittedTest:
         adjustment = self.adjustment
         with computing():
             return instrument_test(adjustment)
+
+    def selection_interval(self, alpha: float) -> tuple[float, float]:
+        """Return Wald's interval, or with a weak instrument the effects it allows."""
+        effect = self.effects.selection
+        if self.adjustment.is_weak:
+            with computing():
+                return self.adjustment.allowed(0, alpha)
+        low, high = interval(effect.value, effect.error, alpha, self.df)
+        return float(low), float(high)
 
     def advice(self, alpha: float) -> Advice:
         """Say which estimate to believe, if MAR is tested at level ``alpha``."""

@@ -71,7 +71,7 @@ class Regression:
         metric = inverse(first.fallback)
 
         def judged(point: Point) -> Point:
-            length = point.gradient @ metric @ point.gradient
+            length = float(point.gradient @ metric @ point.gradient)
             return replace(point, value=point.value - length)
 
         found = maximise(
@@ -132,11 +132,7 @@ class Shifted:
 
 def shifted(model: OutcomeModel, mean: Floats, shift: Any) -> Shifted:
     """Add ``shift`` on the scale of the link. A mean stops at the end of its range."""
-    if (
-        (model.link.name == "identity"
-        and model.family.mean_range[0] < 0)
-        or not np.any(shift)
-    ):
+    if model.is_linear_normal or not np.any(shift):
         flat = np.broadcast_to(0.0, mean.shape)
         return Shifted(mean + shift, np.broadcast_to(1.0, mean.shape), flat)
     link = LINKS[model.link.name]

@@ -225,7 +225,7 @@ class WorkingModel:
             mean, slopes, _ = self.link.curve(eta)
             cumulant = mean if self.link.name == "log" else _softplus(eta)
             return Point(
-                masses[rows] @ (y[rows] * eta - cumulant),
+                float(masses[rows] @ (y[rows] * eta - cumulant)),
                 basis.totals(masses[rows] * (y[rows] - mean), rows),
                 basis.gram(masses[rows] * slopes, rows),
             ).penalised(coefficients, penalty)

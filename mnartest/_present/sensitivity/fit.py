@@ -1,0 +1,44 @@
+"""The summary of one regression that needs no model for the outcome's distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from mnartest._analyses.estimates import Coefficients
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._design.design import Design
+from mnartest._present import tables
+from mnartest._present.document import Document, Table, table
+from mnartest._present.labels import readable_all
+
+
+def settings_table(design: Design, model: OutcomeModel) -> Table:
+    rows = [
+        ("Family", model.family.name),
+        ("Link", model.link.name),
+        ("Covariance type", design.variance.name),
+        *tables.count_rows(design),
+    ]
+    return table("settings", "Settings and counts", (), rows)
+
+
+def departure_document(
+    fit: Coefficients,
+    design: Design,
+    model: OutcomeModel,
+    notes: Sequence[str],
+    alpha: float,
+) -> Document:
+    names = readable_all(fit.names, design.labels)
+    parts = (
+        tables.model_table(design),
+        settings_table(design, model),
+        tables.coefficient_table(
+            "Coefficients", names, fit.params, fit.bse, alpha, df=fit.df
+        ),
+    )
+    caveat = (
+        "These estimates hold only if the assumption in the title is right. See the "
+        "summary of the whole analysis for the evidence and warnings."
+    )
+    return Document(f"Regression under {fit.method}", parts, "", (*notes, caveat))
