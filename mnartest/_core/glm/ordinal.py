@@ -54,7 +54,7 @@ class Ordinal(Family):
         law = OrdinalLaw(self, np.asarray(eta))
         return law.mean, law.variance, law.variance_drift
 
-    def natural(self, mu: Floats) -> Floats:
+    def natural(self, mu: Floats, lam: float = 0.0) -> Floats:
         """Return the linear predictor that gives the mean ``mu``."""
         step = (_REACH + np.ptp(self.log_base)) / np.diff(self.scores).min()
         eta = np.zeros_like(mu, dtype=float)
@@ -124,6 +124,10 @@ class OrdinalLaw(Law):
     @cached_property
     def gain(self) -> float:
         return 1.0
+
+    @cached_property
+    def natural(self) -> Floats:
+        return self._eta
 
     def log_probability(self, y: Floats) -> Floats:
         return self._tilted(y, self.family.log_base)

@@ -131,6 +131,11 @@ class Law:
         return self.gain * self.slope
 
     @cached_property
+    def natural(self) -> Floats:
+        """The coefficient of y in the log density."""
+        return self.family.natural(self.mean, self.lam)
+
+    @cached_property
     def _loglik(self) -> LogLik:
         return self.family.loglik(self.mean, self.lam)
 

@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
 T = TypeVar("T")
 
-_BLOCK_ELEMENTS = 2**16  # half a megabyte an array: a block's work stays in cache
+_BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
 _WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
 _MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing; see below
 

@@ -9,7 +9,8 @@ from mnartest._core.numerics.blocks import Floats
 
 _LARGEST_INVERSE = 1e11  # on a unit diagonal: past it, rounding error has taken over
 _SMALLEST_SINGULAR = 1e-13  # on a unit diagonal: about 500 times the rounding error
-_LOWEST_LOGIT = -150.0  # products of tinier numbers are denormal, and very slow
+# By a float's size in bytes: products of tinier numbers are denormal, and very slow.
+_LOWEST_LOGIT = {4: -40.0, 8: -150.0}
 
 
 def solve_positive(matrix: Floats, vector: Floats) -> Floats | None:
@@ -65,8 +66,9 @@ def exponentiate(logits: Floats) -> Floats:
     """Exponentiate in place, less each column's largest entry, and return those."""
     top = logits.max(axis=0)
     logits -= top
-    if logits.min() < _LOWEST_LOGIT:
-        np.maximum(logits, _LOWEST_LOGIT, out=logits)
+    lowest = _LOWEST_LOGIT[logits.itemsize]
+    if logits.min() < lowest:
+        np.maximum(logits, lowest, out=logits)
     np.exp(logits, out=logits)
     return top
 

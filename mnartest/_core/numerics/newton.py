@@ -13,6 +13,9 @@ from mnartest._core.numerics.linalg import inverse, solve_positive
 
 Terms = tuple[Any, ...]  # a block's share of the fields of a Point
 
+# For a smoother. The last step is still taken, and leaves about a tenth of a standard
+# error in the parameters of a level with a few rows, and next to none in the others.
+NUISANCE_TOLERANCE = 0.3
 _MAX_HALVINGS = 30  # a billionth of a step that still does not climb never will
 _ROUNDING = 1e-12  # a relative fall in the likelihood that is only rounding error
 # A subsample is solved to within one of its standard errors. If it or the whole needs

@@ -9,13 +9,17 @@ reached.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats, warm_start_rows
-from mnartest._core.numerics.linalg import inverse
-from mnartest._core.numerics.newton import MAX_ROUGH_STEPS, Point, maximise
+from mnartest._core.numerics.newton import (
+    MAX_ROUGH_STEPS,
+    NUISANCE_TOLERANCE,
+    Point,
+    maximise,
+)
 
 # A sketch has this many rows, plus some for each column and a share of the whole.
 # Each pass then cuts the squared error by a factor of about 20 to 200.
@@ -81,17 +85,35 @@ def maximise_by_sketch(
         return None
     # A start that is within the sketch's noise may well be better than its solution.
     params = start if solution.params is start else solution.best
-    covariance, previous = inverse(solution.point.information), np.inf
+    point = solution.point if params is start else rough(params)
+    previous = np.inf
     while True:
-        slope = gradient(params)
-        step = covariance @ slope
-        length = float(slope @ step)
+        # Tilt the sketch's likelihood to have the true gradient here, and maximise it.
+        # Unlike one Newton step, that is exact for a small level, which is all there.
+        tilt = gradient(params) - point.gradient
+        first = _tilted(point, tilt, params)
+        length = float(first.gradient @ first.step())
         if not 0 <= length < _SLOWEST_RATE * previous:
             return None
-        params = params + step
+        solution = maximise(
+            lambda at, tilt=tilt: _tilted(rough(at), tilt, at),  # type: ignore[misc]
+            params,
+            NUISANCE_TOLERANCE,
+            MAX_ROUGH_STEPS,
+            first,
+        )
+        if not solution.converged:
+            return None
         if length * max(sketch.rate, length / previous) < len(params) * error**2:
-            return params
-        previous = length
+            return solution.best
+        params, previous = solution.params, length
+        point = _tilted(solution.point, -tilt, params)
+
+
+def _tilted(point: Point, tilt: Floats, params: Floats) -> Point:
+    """Return the likelihood plus ``tilt @ params``."""
+    value = point.value + float(tilt @ params)
+    return replace(point, value=value, gradient=point.gradient + tilt)
 
 
 def look_ahead(

@@ -19,6 +19,7 @@ from mnartest._core.numerics.newton import Terms
 from mnartest._core.shadow.posterior import Posterior
 
 _LARGEST_EFFECT = 30.0  # beyond it the factors of the likelihood could overflow
+_SINGLE_EXPONENT = 40.0  # in single precision, the most for a factor in (node, cell)
 _FEW_COLUMNS = 4  # of the instrument: with more, summing over nodes first is faster
 
 
@@ -39,12 +40,14 @@ class LinearNormal:
         fast = cls(posterior, theta)
         return fast if np.abs(fast._cells).max() < _LARGEST_EFFECT else None
 
-    def _unnormalised(self, e: Floats, rows: slice) -> tuple[Floats, Floats]:
+    def _unnormalised(
+        self, e: Floats, rows: slice, precision: Any = np.float64
+    ) -> tuple[Floats, Floats]:
         """Return the posterior's weights, and the log of what they were divided by."""
         t = self._cells
-        mass = self._posterior.density.log_weights_plus(
-            rows, np.array([t, -t * t / 2]).T, np.array([e, np.ones_like(e)])
-        )
+        left = np.array([t, -t * t / 2], precision).T
+        right = np.array([e, np.ones_like(e)], precision)
+        mass = self._posterior.density.log_weights_plus(rows, left, right)
         top = mass.max(axis=0)
         mass -= top
         return np.exp(mass, out=mass), top
@@ -103,13 +106,16 @@ class LinearNormal:
         and the cheaper order depends on how many columns the instrument has.
         """
         features = np.vstack([self._posterior.features, self._points * self._cells])
+        features, factors, powers = (
+            part.astype(mass.dtype) for part in (features, factors, powers)
+        )
+        scale = np.asarray(1.0 if weights is None else weights, mass.dtype)
         if len(self._points) > _FEW_COLUMNS:
-            share = (1.0 if weights is None else weights) / (factors @ mass)
-            fields = (factors.T * powers[:, None]) @ share * mass
+            fields = (factors.T * powers[:, None]) @ (scale / (factors @ mass)) * mass
             return (features @ fields).swapaxes(0, 1)
         sums = (features[:, None] * factors).reshape(-1, len(mass)) @ mass
         sums = sums.reshape(len(features), len(factors), -1)
-        sums *= (1.0 if weights is None else weights) / sums[0]
+        sums *= scale / sums[0]
         return powers @ sums
 
     def expectations(
@@ -131,9 +137,12 @@ class LinearNormal:
         if weight is not None:
             mean = sample.predictor(self._beta_u, rows) + sigma * own
             weights = weight(mean + sigma * nodes, rows)
-        moments = self._node_moments(
-            self._unnormalised(own, rows)[0], np.exp(nodes * t), powers, weights
-        )
+        exponents, precision = nodes * t, self._posterior.precision
+        if np.abs(exponents).max() > _SINGLE_EXPONENT:
+            precision = np.float64
+        by_cell = self._unnormalised(own, rows, precision)[0]
+        moments = self._node_moments(by_cell, np.exp(exponents), powers, weights)
+        moments = moments.astype(float, copy=False)
         ones, mean_z, mean_zt = (
             moments[0],
             moments[1 : 1 + len(z)],

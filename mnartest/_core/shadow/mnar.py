@@ -24,7 +24,7 @@ Form = Literal["full", "weak", "failed"]  # the last two are the score form, and
 # this. With a larger one the coefficients are far from normal, and T loses its level.
 _MAX_LOG_SIGMA_ERROR = 0.2
 _UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0  # so large an error is that of a singular matrix
-# With a larger root mean square error in the linear predictor (see _predictor_size) the
+# With a larger root mean square error in the linear predictor (_predictor_metric) the
 # likelihood is too far from quadratic for its maximiser to be near normal.
 _MAX_PREDICTOR_ERROR = 0.5
 _FLAT_PREDICTOR_ERROR = 2.0  # at the maximiser: it has climbed onto a plateau
@@ -177,10 +177,12 @@ def fit_mnar(
     chosen = _choose_scale(posterior, mar, information, scale)
     free = len(sample.x) + (chosen == "joint")
     at_mar = Linearisation(start.bread, free, mar.influence, np.diag(anchor[:free]))
-    error = _predictor_size(posterior, mar.theta, inverse(information[:free, :free]))
+    metric = _predictor_metric(posterior, mar.theta)
+    error = _predictor_size(metric, inverse(information[:free, :free]))
     form: Form = "weak"
     if error <= _MAX_PREDICTOR_ERROR:
-        full = _FullForm(posterior, mar, start, at_mar).fit(spline, debias, shortcuts)
+        maximiser = _FullForm(posterior, mar, start, at_mar)
+        full = maximiser.fit(spline, metric, debias, shortcuts)
         if full is not None:
             return MNARFit(*full, chosen, "full", at_mar)
         form = "failed"
@@ -201,28 +203,29 @@ def _choose_scale(
     return "joint" if error < limit.get(asked, 0.0) else "two-stage"
 
 
-def _predictor_size(posterior: Posterior, theta: Floats, covariance: Floats) -> float:
-    """Return the root-mean-square error in the linear predictor, given the parameters'.
+def _predictor_metric(posterior: Posterior, theta: Floats) -> Floats:
+    """Return M, for which b'Mb is the mean square of the linear predictor x'b.
 
     It is in link units, or in outcome standard deviations if the link has units.
     """
     sample, model = posterior.sample, posterior.model
     beta, lam = model.split(theta)
     weights = sample.weights * model.predictor_precision(sample.predictor(beta), lam)
-    square = (covariance[: len(beta), : len(beta)] * gram(sample.x, weights)).sum()
-    return float(np.sqrt(np.abs(square) / sample.n))
+    return gram(sample.x, weights) / sample.n
 
 
-def _ran_away(posterior: Posterior, mar: MARFit, solution: Solution) -> bool:
+def _predictor_size(metric: Floats, covariance: Floats) -> float:
+    """Return the root mean square error that ``covariance`` gives the predictor."""
+    count = len(metric)
+    return float(np.sqrt(np.abs((covariance[:count, :count] * metric).sum())))
+
+
+def _ran_away(metric: Floats, moved: Floats, information: Floats) -> bool:
     """Return whether the maximiser ended far off, or where the likelihood is flat."""
-    information = solution.point.information * posterior.sample.effective_share
-    if solve_positive(information, solution.point.gradient) is None:
+    if solve_positive(information, moved) is None:
         return True
-    moved = solution.params - mar.theta[: len(solution.params)]
-    error, distance = (
-        _predictor_size(posterior, mar.theta, matrix)
-        for matrix in (inverse(information), np.outer(moved, moved))
-    )
+    error = _predictor_size(metric, inverse(information))
+    distance = _predictor_size(metric, np.outer(moved, moved))
     return error > _FLAT_PREDICTOR_ERROR or distance > _MAX_PREDICTOR_DISTANCE
 
 
@@ -237,11 +240,13 @@ class _FullForm:
         self._scores, self._point = start.compact_scores.copy(), start.point
 
     def fit(
-        self, spline: Propensity, debias: bool, shortcuts: bool
+        self, spline: Propensity, metric: Floats, debias: bool, shortcuts: bool
     ) -> tuple[Floats, Floats] | None:
         """Return the estimate and its influence, or None if it cannot be trusted."""
         solution = self._maximise(shortcuts)
-        if not solution.converged or _ran_away(self._posterior, self._mar, solution):
+        moved = solution.params - self._mar.theta[: self._free]
+        information = solution.point.information * self._sample.effective_share
+        if not solution.converged or _ran_away(metric, moved, information):
             return None
         theta, model = self._complete(solution.params), self._posterior.model
         working = fit_working_response(self._sample, model, theta, spline, shortcuts)

@@ -24,6 +24,9 @@ _BLUR = 6.0  # in cell variances: neighbouring cells then overlap with little ri
 _COARSE = 3 / _BLUR
 # m is smooth in y on a fine grid, but has steps for a discrete instrument.
 _SMOOTH_NODES, _STEPPED_NODES = 12, 24
+# From this many rows, expectations are summed in single precision, at twice the speed.
+# That moves an estimate by about a ten-thousandth of a standard error.
+_SINGLE_PRECISION_ROWS = 20_000
 
 
 class Posterior:
@@ -46,6 +49,9 @@ class Posterior:
         self.features = np.vstack([np.ones(support.size), support.points])
         self._pilot = pilot if self._is_coarse(pilot) else None
         self.node_count = _STEPPED_NODES if support.spread is None else _SMOOTH_NODES
+        # Separate values can be told apart so surely that m - S is all rounding error.
+        is_large = sample.n >= _SINGLE_PRECISION_ROWS and support.spread is not None
+        self.precision = np.float32 if shortcuts and is_large else np.float64
 
     @property
     def is_tempered(self) -> bool:
@@ -123,22 +129,64 @@ class Posterior:
 
     def contrasts(self, theta: Floats, own: Law, y: Floats, rows: slice) -> Floats:
         """Return compact m(y, u) - S(y, x), at the nodes ``y`` of the rows' own law."""
-        grid, (log_weights, cooling) = self.grid(theta, rows), self.prior(rows)
-        dispersed, count = self.model.family.has_dispersion, len(self.features)
+        result = self._mean_scores(theta, own, y, rows, self.precision)
+        if self.precision is not np.float64 and not np.isfinite(result.sum()):
+            result = self._mean_scores(theta, own, y, rows, np.float64)
+        dispersed = self.model.family.has_dispersion
         own_slope = own.dispersion_terms(y, own.loglik(y))[0] if dispersed else None
-        result = -self.compact(own.score(y), own_slope, rows)
-        for j, node in enumerate(y):
-            mass = grid.loglik(node)
-            slope = grid.dispersion_terms(node, mass)[0] if dispersed else None
-            if cooling is not None:
-                mass *= cooling
-            mass += log_weights
-            exponentiate(mass)
-            total = mass.sum(axis=0)
-            if cooling is not None:
-                mass *= cooling
-            if slope is not None:
-                result[-1, j] += np.einsum("ki,ki->i", mass, slope) / total
-            mass *= grid.score(node)
-            result[:count, j] += self.features @ mass / total
+        result -= self.compact(own.score(y), own_slope, rows)
         return result
+
+    def _mean_scores(
+        self, theta: Floats, own: Law, y: Floats, rows: slice, precision: Any
+    ) -> Floats:
+        """Return compact m(y, u), with the sums over cells in ``precision``.
+
+        A cell's score, and its log-likelihood less the row's own, are both linear in y.
+        They are measured from the middle node, where the cells that matter are small.
+        """
+        grid, (log_weights, cooling) = self.grid(theta, rows), self.prior(rows)
+        dispersed, middle = self.model.family.has_dispersion, len(y) // 2
+        loglik, rise = grid.loglik(y[middle]), grid.natural - own.natural
+        # The row's own likelihood is the same for every cell, so it often cancels.
+        needs_own = dispersed or cooling is not None
+        shared = _own_rise(own, y, middle) if needs_own else np.zeros_like(y)
+        factor = 1.0 if cooling is None else cooling
+        parts = (loglik, rise, shared, y - y[middle], self.features, factor)
+        loglik, rise, shared, steps, features, factor = (
+            np.asarray(part, precision) for part in parts
+        )
+
+        def cooled(values: Any) -> Floats:
+            cool = np.asarray(values, precision)
+            cool = cool if cooling is None else cool * factor
+            return np.broadcast_to(cool, loglik.shape)
+
+        level = cooled(loglik) + log_weights.astype(precision)
+        slope, score, gain = map(cooled, (rise, grid.score(y[middle]), grid.gain))
+        result = np.empty((len(features) + dispersed, *y.shape))
+        for j, step in enumerate(steps):
+            mass = slope * step
+            mass += level
+            if cooling is not None:
+                mass += factor * shared[j]
+            exponentiate(mass)
+            total = features[0] @ mass
+            if dispersed:
+                at_node = loglik + rise * step + shared[j]
+                field = cooled(grid.dispersion_terms(y[j], at_node)[0])
+                result[-1, j] = np.einsum("ki,ki->i", mass, field) / total
+            field = gain * step
+            field += score
+            field *= mass
+            result[: len(features), j] = features @ field / total
+        return result
+
+
+def _own_rise(own: Law, y: Floats, middle: int) -> Floats:
+    """Return the rows' own log-likelihood at each node, less that at the middle one."""
+    if own.invalid is None:
+        loglik = own.loglik(y)
+    else:  # at the stand-in mean, from which ``own.natural`` comes too
+        loglik = own.family.loglik(own.mean, own.lam)(y)
+    return loglik - loglik[middle]

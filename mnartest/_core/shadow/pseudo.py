@@ -12,7 +12,6 @@ from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.linalg import softmax_in_place
 from mnartest._core.numerics.newton import Point, Terms
 from mnartest._core.shadow.linear_normal import LinearNormal
-from mnartest._core.shadow.log_linear import is_log_linear, log_linear_contrasts
 from mnartest._core.shadow.posterior import Posterior
 
 # Takes outcomes at the nodes and their rows; returns one weight per node or per row.
@@ -157,8 +156,5 @@ def expectations(
     ]
     if slopes:
         masses += [masses[0] * s for s in (own.score(y), *own.nuisance_scores(y))]
-    if is_log_linear(posterior):
-        contrasts = log_linear_contrasts(posterior, theta, own, y, rows)
-    else:
-        contrasts = posterior.contrasts(theta, own, y, rows)
+    contrasts = posterior.contrasts(theta, own, y, rows)
     return [np.einsum("cji,ji->ci", contrasts, each) for each in masses]

@@ -13,15 +13,12 @@ import numpy as np
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.propensity import Propensity, expit, ridge_for
 from mnartest._core.numerics.blocks import Floats, sum_blocks
-from mnartest._core.numerics.newton import Point, Terms, maximise
+from mnartest._core.numerics.newton import NUISANCE_TOLERANCE, Point, Terms, maximise
 from mnartest._core.numerics.sketch import Sketch, draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 
 _RIDGE = 1.0  # a unit normal prior on the log odds ratio per sd of the outcome
 _NODES = 8  # the logistic function is smooth, so few are needed
-# A last Newton step of squared length t sqrt(n) leaves an error of about t standard
-# errors, whatever n is.
-_TOLERANCE = 0.02
 # The error allowed in a large fit, in its own standard errors. It reaches the MNAR
 # estimate only through its product with the error of f(z | u).
 _ERROR = 0.3
@@ -167,5 +164,5 @@ def fit_working_response(
         root = maximise_by_sketch(sketch, rough, likelihood.gradient, start, _ERROR)
         if root is not None:
             return likelihood.fitted(root)
-    solution = maximise(likelihood.evaluate, start, _TOLERANCE * sample.n**0.5)
+    solution = maximise(likelihood.evaluate, start, NUISANCE_TOLERANCE)
     return likelihood.fitted(solution.best)

@@ -51,6 +51,10 @@ class Family(ABC):
         """Return the derivative of the log variance in the mean."""
 
     @abstractmethod
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        """Return the coefficient of ``y`` in the log density, given the mean."""
+
+    @abstractmethod
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         """Return a function of ``y``, with the work on ``mu`` done once."""
 

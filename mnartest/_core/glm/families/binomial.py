@@ -26,6 +26,9 @@ class Binomial(Family):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return (1 - 2 * mu) / (mu * (1 - mu))
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return np.log(mu / (1 - mu))
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         return lambda y: np.log((1 - y) + (2 * y - 1) * mu)
 

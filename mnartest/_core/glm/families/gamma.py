@@ -28,6 +28,9 @@ class Gamma(Family):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return 2 / mu
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return -np.exp(-lam) / mu
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         shape = np.exp(-lam)
         rate, log_mu = shape / mu, shape * np.log(mu)

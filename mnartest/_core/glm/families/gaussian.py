@@ -26,6 +26,9 @@ class Gaussian(Family):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return 0.0
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return np.exp(-lam) * mu
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         def at(y: Floats) -> Floats:
             value = y - mu

@@ -27,6 +27,9 @@ class InverseGaussian(Family):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return 3 / mu
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return -0.5 * np.exp(-lam) / mu**2
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         return lambda y: (y / mu - 1) ** 2 * (-0.5 * np.exp(-lam) / y)
 

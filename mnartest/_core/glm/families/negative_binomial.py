@@ -26,6 +26,9 @@ class NegativeBinomial(Poisson):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return 1 / mu + 1 / (np.exp(-lam) + mu)
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return -np.log1p(np.exp(-lam) / mu)
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         size = np.exp(-lam)
         log_mu, spread = np.log(mu), np.log1p(mu / size)

@@ -70,6 +70,9 @@ class Poisson(Family):
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         return 1 / mu
 
+    def natural(self, mu: Floats, lam: float) -> Floats:
+        return np.log(mu)
+
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         log_mu = np.log(mu)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.support import Support
 
@@ -19,10 +19,8 @@ class Density(Protocol):
     def log_weights(self, rows: slice) -> Floats:
         """Return log f(z_k | u_i), up to a constant for each row. Do not modify it."""
 
-    def log_weights_plus(
-        self, rows: slice | Codes, left: Floats, right: Floats
-    ) -> Floats:
-        """Return a new array of ``log_weights(rows) + left @ right``."""
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+        """Return a new ``log_weights(rows) + left @ right``, in their precision."""
 
 
 class Smoother(Protocol):

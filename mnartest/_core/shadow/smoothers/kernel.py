@@ -53,7 +53,7 @@ class _Table:
     left: Codes
     fraction: Floats | None
 
-    def at(self, rows: slice | Codes) -> Floats:
+    def at(self, rows: slice) -> Floats:
         left = self.left[rows]
         values = self.sums.take(left, axis=1)
         if self.fraction is not None:
@@ -76,14 +76,12 @@ class KernelDensity:
     cached: Floats | None = None
     converged: bool = True
 
-    def log_weights(self, rows: slice | Codes) -> Floats:
+    def log_weights(self, rows: slice) -> Floats:
         if self.cached is not None:
             return self.cached[:, rows]
         return np.log(np.maximum(self.table.at(rows), _SMALLEST_SUM))
 
-    def log_weights_plus(
-        self, rows: slice | Codes, left: Floats, right: Floats
-    ) -> Floats:
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
         total = left @ right
         total += self.log_weights(rows)
         return total

@@ -9,7 +9,7 @@ import numpy as np
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Codes, Floats, sum_blocks
 from mnartest._core.numerics.linalg import exponentiate, softmax_in_place
-from mnartest._core.numerics.newton import Point, Terms, maximise
+from mnartest._core.numerics.newton import NUISANCE_TOLERANCE, Point, Terms, maximise
 from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.tilts import Tilts, choose_tilts, normal_scores
@@ -18,9 +18,6 @@ from mnartest._core.shadow.support import Support
 _CELLS = 25  # they lose under 0.5% of a normal instrument's variance
 _SLOPE_RIDGE = 0.02  # a prior sd of 7: keeps the slopes of a tiny level finite
 _LEVEL_RIDGE = 1e-4  # the levels are free up to a constant, and this fixes it
-# A last Newton step of squared length t sqrt(n) leaves an error of about t standard
-# errors, whatever n is.
-_TOLERANCE = 0.01
 # The error allowed in a large fit, in its own standard errors. About half of it passes
 # into a plain MNAR estimate, and next to none into a debiased one.
 _PLAIN_ERROR, _DEBIASED_ERROR = 0.015, 0.15
@@ -46,12 +43,9 @@ class TiltedDensity:
     def log_weights(self, rows: slice) -> Floats:
         return self.loadings @ self.index[:, rows]
 
-    def log_weights_plus(
-        self, rows: slice | Codes, left: Floats, right: Floats
-    ) -> Floats:
-        return np.hstack([self.loadings, left]) @ np.vstack(
-            [self.index[:, rows], right]
-        )
+    def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
+        loadings = np.hstack([self.loadings, left], dtype=left.dtype)
+        return loadings @ np.vstack([self.index[:, rows], right], dtype=left.dtype)
 
 
 @dataclass(frozen=True)
@@ -84,7 +78,7 @@ class SplineSmoother:
             )
             if root is not None:
                 return model.fitted(root, True)
-        solution = maximise(model.evaluate, start, _TOLERANCE * sample.n**0.5)
+        solution = maximise(model.evaluate, start, NUISANCE_TOLERANCE)
         return model.fitted(solution.best, solution.converged)
 
 
@@ -144,18 +138,19 @@ class TiltModel:
         return Point(*sums).penalised(params, self._ridge)
 
     def gradient(self, params: Floats) -> Floats:
-        """Return ``evaluate(params).gradient``, at a fraction of its cost."""
+        """Return ``evaluate(params).gradient``, cheaply, to single precision."""
         loadings, slopes = self._unpack(params)
         tilts = self._tilts
-        features = np.vstack([np.ones(len(loadings)), tilts])
+        features = np.vstack([np.ones(len(loadings)), tilts], dtype=np.float32)
+        loadings = loadings.astype(np.float32)
 
         def work(rows: slice) -> Terms:
             w, cell, b = self._weights[rows], self._cell[rows], self._basis[:, rows]
-            mass = loadings @ (slopes @ b)
+            mass = loadings @ (slopes @ b).astype(np.float32)
             exponentiate(mass)
             sums = features @ mass
             share = w / sums[0]
-            by_cell = np.bincount(cell, w, len(mass)) - mass @ share
+            by_cell = np.bincount(cell, w, len(mass)) - mass @ share.astype(np.float32)
             residual = tilts.take(cell, axis=1) * w - sums[1:] * share
             return (np.append(by_cell, residual @ b[1:].T),)
 
