@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from mnartest._base.wording import printable
 from mnartest._core.mar.propensity import Propensity
 from mnartest._design.arrays import design_from_arrays
 from mnartest._design.design import Design
+from mnartest._design.options import DesignOptions
 
 
 class MARTest:
@@ -101,7 +103,8 @@ class MARTest:
     ) -> None:
         options = design_options(locals())
         self._set_family(family, link, exposure)
-        self._set_design(design_from_arrays(endog, exog, instruments, options), None)
+        design = design_from_arrays(endog, exog, instruments, options)
+        self._set_design(design, None, options)
 
     @classmethod
     def from_formula(
@@ -139,7 +142,8 @@ class MARTest:
         options = design_options(locals())
         model = cls.__new__(cls)
         model._set_family(family, link, exposure)
-        model._set_design(build_design(formula, data, options, callers_names()), data)
+        design = build_design(formula, data, options, callers_names())
+        model._set_design(design, data, options)
         return model
 
     def _set_family(self, family: Any, link: Any, exposure: Any) -> None:
@@ -148,9 +152,12 @@ class MARTest:
         if exposure is not None:
             notes.check_exposure(self.link)
 
-    def _set_design(self, design: Design, data: Any) -> None:
-        # Kept for a gold standard given by name. The copy is cheap, and keeps its rows
-        # in step with the design if the user later sorts or edits the frame.
+    def _set_design(self, design: Design, data: Any, options: DesignOptions) -> None:
+        # Kept for later analyses that name other columns. The copies keep their rows
+        # in step with the design if the user later sorts or edits the originals.
+        self._options = DesignOptions(
+            **{name: copy.copy(value) for name, value in vars(options).items()}
+        )
         self._data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
         self._problem = pose(design, self._outcome, self._fixed_alpha)
         self._spline: Propensity | None = None  # no option of fit() affects it
