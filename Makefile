@@ -2,14 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A worker for each core, up to four, and so one thread for each worker.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	--numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint docs validation benchmark
+.PHONY: demo test quick lint docs validation benchmark
 
 demo: $(VENV)/.has-core
 	$(BIN)/mnartest test datasets/nhanes_bodyfat.csv 'bodyfat ~ age + female | bmi'
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+# The layers that lean most on NumPy, pandas and the readers, in about a minute.
+quick: $(VENV)/.has-test
+	$(PYTEST) tests/core tests/files tests/design tests/api tests/present/test_plots.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

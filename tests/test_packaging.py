@@ -48,6 +48,7 @@ def test_the_wheel_has_every_file_once(installed):
     data = {"_data" / path for path in files(ROOT / "datasets")}
     assert files(installed / "mnartest") == files(ROOT / "mnartest") | data
     assert (installed / "mnartest" / "py.typed").exists()
+    assert files(installed / "mnartest" / "_present" / "templates")
 
 
 def test_metadata(installed):

@@ -20,6 +20,8 @@ from mnartest._files.spelling import EXACT_INTEGERS, are_long, tidy
 from mnartest._files.units import amounts
 
 Mask = NDArray[np.bool_]
+# Given a bare type, astype in pandas silences warnings for a moment, on every thread.
+FLOAT = np.dtype(np.float64)
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {
@@ -133,7 +135,9 @@ class Column:
             return pd.Series(pd.Categorical.from_codes(codes, dtype=levels))
         values = pd.Series(np.array([*self.levels, None], object)[codes], dtype=object)
         if self.kind == "bool":
-            return values.astype(bool if complete.all() else "boolean")
+            return values.astype(
+                np.dtype(bool) if complete.all() else pd.BooleanDtype()
+            )
         return values
 
 

@@ -1,13 +1,16 @@
-"""The warnings about missing codes that can be given only once every column is read."""
+"""The warnings that are given once every column is read."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
+import pandas as pd
+
 from mnartest._base.wording import listing, nearest
 from mnartest._files.missing import is_gap, pieces
 from mnartest._files.request import Request, option
 from mnartest._files.spelling import cell_text
+from mnartest._files.units import MOST_LEVELS, amounts
 
 _COLUMNS_SHOWN = 10  # a whole survey has such codes in thousands of columns
 
@@ -60,3 +63,16 @@ def warn_of_unused_codes(request: Request, names: Collection[str]) -> None:
             f"matches {listing(unused)} in {option('na_values')}. "
             + (f"Did you mean {close!r}?" if close else hint)
         )
+
+
+def warn_of_amounts_as_levels(request: Request, frame: pd.DataFrame) -> None:
+    """Name the file's own factors whose many levels are numbers with a unit."""
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype):
+            levels = list(amounts(map(str, dtype.categories)))
+            if len(levels) > max(MOST_LEVELS, len(dtype.categories) / 2):
+                request.warn(
+                    f"{name!r} is stored as a factor, with levels such as "
+                    f"{listing(levels, 2)}. To use them as numbers, wrap the name in "
+                    "as.numeric() in a formula."
+                )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mnartest._files.request import Request, option
-from mnartest._files.spelling import EXACT_INTEGERS, are_long
+from mnartest._files.spelling import are_long
 
 # Spellings that no program gives to a measurement: 007, and 12E3 with no sign.
 ODD_SPELLING = re.compile(r"0\d+|\d+[eE]\d+")
@@ -38,11 +38,12 @@ def are_identifiers(numbers: Mapping[str, float], name: str, request: Request) -
     spellings: dict[float, set[str]] = defaultdict(set)
     for text, number in numbers.items():
         spellings[number].add(text.removesuffix(".0"))  # which a NaN adds in pandas
-    twins = next((sorted(s) for s in spellings.values() if len(s) > 1), None)
-    if twins is None:
+    merged = [number for number, texts in spellings.items() if len(texts) > 1]
+    if not merged:
         return False
-    if name in request.identifiers or abs(numbers.get(twins[0], 0)) >= EXACT_INTEGERS:
+    if name in request.identifiers or are_long(merged):
         return True
+    twins = sorted(spellings[merged[0]])
     counts = {found and found[1] for found in map(_DOTTED.fullmatch, numbers)}
     is_odd = any(map(ODD_SPELLING.fullmatch, twins))
     example = f"{twins[0]!r} and {twins[1]!r}"

@@ -10,7 +10,7 @@ from mnartest._files.spelling import readings
 
 # A sign of money or of a share always marks an amount. A word may name a level, as
 # "10 mg" does in a trial of three doses, so it marks amounts only among many values.
-_MOST_LEVELS = 10
+MOST_LEVELS = 10
 
 _MONEY = r"[A-Z]{0,3}[$\xa2-\xa5\u0e3f\u20a0-\u20c0\uff04\uffe1\uffe5]|[\u5186\u5143]"
 _SHARE = r"[%\u2030\uff05]"
@@ -56,7 +56,7 @@ def amounts(texts: Iterable[str]) -> dict[str, str]:
         if unit:  # "1 year" goes with "2 years"
             by_unit[unit.rstrip("s") or unit][text] = number
     unit = max(by_unit, key=lambda unit: len(by_unit[unit]), default="")
-    many = len(by_unit[unit]) > _MOST_LEVELS
+    many = len(by_unit[unit]) > MOST_LEVELS
     return by_unit[unit] if many or _SYMBOL.fullmatch(unit) else {}
 
 

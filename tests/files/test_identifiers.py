@@ -22,6 +22,11 @@ def test_long_identifiers_beside_a_missing_one(read, start, gap):
     assert [x and int(x) for x in found] == [start + 1, None, start + 2]
 
 
+def test_long_identifiers_with_a_decimal_point(read):
+    cells = [f"{10**17 + i}.0" for i in range(3)]
+    assert read(column(cells, ","))["y"] == cells
+
+
 @pytest.mark.parametrize("kind", [pa.int64(), pa.uint64(), pa.decimal128(30)])
 def test_long_identifiers_in_parquet(read, tmp_path, kind):
     ids = [10**17 + 1, None, 10**17 + 2]

@@ -57,3 +57,10 @@ def test_text_in_a_typed_file(read, tmp_path):
     cells = {"p": ["30%", None], "m": ["$1,200.50", "$3"], "unsure": ["1.200 €", "3 €"]}
     pd.DataFrame(cells).to_parquet(path)
     assert read(path) == cells | {"p": [30, None], "m": [1200.5, 3]}
+
+
+def test_a_stored_factor_of_amounts_is_pointed_out(read, tmp_path):
+    cells = [f"{i}%" for i in range(20)]
+    pd.DataFrame({"p": pd.Categorical(cells)}).to_parquet(tmp_path / "shares")
+    with pytest.warns(MNARTestWarning, match=r"stored as a factor.*as\.numeric"):
+        assert read(tmp_path / "shares") == {"p": cells}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
-from mnartest._design.columns import Column, read_column
+from mnartest._design.columns import FLOAT, Column, read_column
 from mnartest._design.formula.transforms import Fitted
 from mnartest._files.spelling import as_number, cell_text, tidy
 from mnartest._files.units import split_unit
@@ -138,8 +138,8 @@ def cut(
 def as_numeric(x: Any) -> Any:
     """Return the numbers that ``x`` holds or spells, without a unit such as % or $."""
     x = plain(x)
-    if getattr(x, "dtype", np.dtype(float)).kind not in "OUS":
-        return np.asarray(x.astype(float) if isinstance(x, pd.Series) else x, float)
+    if getattr(x, "dtype", FLOAT).kind not in "OUS":
+        return np.asarray(x.astype(FLOAT) if isinstance(x, pd.Series) else x, float)
     codes, distinct = pd.factorize(x)
     texts = [tidy(cell_text(value)) for value in distinct.tolist()]
     parts = [split_unit(text) for text in texts]

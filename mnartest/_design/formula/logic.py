@@ -17,7 +17,7 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
-from mnartest._design.columns import Column, read_column
+from mnartest._design.columns import FLOAT, Column, read_column
 from mnartest._design.formula.factors import Factor, plain, spelling
 from mnartest._files.spelling import as_number
 
@@ -125,7 +125,7 @@ class Comparer:
             )
         order = scale.levels if ranks and scale.ordered else sorted(ours | theirs)
         position = {level: float(i) for i, level in enumerate(order)}
-        first, second = (side.map(position).astype(float) for side in sides)
+        first, second = (side.map(position).astype(FLOAT) for side in sides)
         return first, second if np.ndim(other) else second.iloc[0]
 
     def _check_level(self, scale: Scale, value: Any) -> None:
@@ -180,7 +180,7 @@ def number(value: Any) -> Any:
     """Count True as 1: NumPy alone takes the sum of two conditions to be their 'or'."""
     value = plain(value)
     is_condition = getattr(getattr(value, "dtype", None), "kind", "") == "b"
-    return value.astype(np.float64) if is_condition else value
+    return value.astype(FLOAT) if is_condition else value
 
 
 def truth(value: Any) -> Any:
