@@ -36,15 +36,15 @@ class Kind:
 CHI_SQUARE_TESTS = {
     "score": Kind(
         "Score",
-        "Does the fitted outcome predict response?",
-        "Given the covariates, the predicted outcome does not predict response.",
-        lambda analysis: analysis.score.test,
+        "Do missing rows differ in fitted outcome?",
+        "Given the covariates, the predicted outcome does not predict being observed.",
+        lambda analysis: analysis.robust.score.test,
     ),
     "selection": Kind(
         "Selection",
-        "Does the instrument predict response?",
-        "Given the covariates, the instrument does not predict response.",
-        lambda analysis: analysis.selection.test,
+        "Do missing rows differ in the instrument?",
+        "Given the covariates, the instrument does not predict being observed.",
+        lambda analysis: analysis.robust.selection.test,
     ),
     "hausman": Kind(
         "Hausman T",

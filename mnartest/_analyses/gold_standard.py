@@ -13,7 +13,7 @@ from scipy.special import chdtrc, expit
 
 from mnartest._analyses.estimates import ChiSquareTest, two_sided_pvalue
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._base.errors import WARNING_FILTERS, MNARTestError, Note, issue_warnings
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.variance import Variance
 from mnartest._design.aligned import aligned_column
@@ -111,8 +111,10 @@ def validate(fitted: FittedTest, gold: Any, data: Any) -> GoldStandard:
     full, full_names = np.column_stack([wide, y]), [*wide_names, name]
     _check_rank(full, full_names, variance.clusters)
 
-    family, logistic = _family(fitted.family, fitted.link, fitted.mar.scale), _family()
-    start = x @ fitted.mar.params
+    family, start, logistic = _family("gaussian", "identity"), None, _family()
+    if fitted.family != "ordinal":
+        family = _family(fitted.family, fitted.link, fitted.mar.scale)
+        start = x @ fitted.mar.params
     with np.errstate(all="ignore"):
         relevance = _regress(y, x, names, family, weights, variance, offset, start)
         mnar = _regress(r, full, full_names, logistic, weights, variance)
@@ -130,6 +132,8 @@ def validate(fitted: FittedTest, gold: Any, data: Any) -> GoldStandard:
     if fitted.family == "negative-binomial":
         text = f"The relevance regression fixes alpha at {fitted.mar.scale:.4g}"
         notes.append(Note(f"{text}, its value in the MAR fit.", warn=False))
+    if fitted.family == "ordinal":
+        notes.append(Note("The relevance regression is linear in the scores.", False))
     issue_warnings(notes)
     columns = {"gold": y, "mar": expit(mar.predictor), "mnar": expit(mnar.predictor)}
     gap = np.abs(columns["mnar"] - columns["mar"])
@@ -231,7 +235,7 @@ def _regress(
     basis, triangle = np.linalg.qr(x / size)
     back = np.linalg.inv(triangle) / size[:, None]
     scaled = None if weights is None else weights / weights.mean()
-    with warnings.catch_warnings():
+    with WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what matters is checked below, and noted
         try:
             fit = GLM(y, basis, family, offset=offset, var_weights=scaled).fit(

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
 from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.wording import count_of, in_words
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import Analysis, Options
 from mnartest._core.inference.health import Health
@@ -25,7 +27,12 @@ _RANGES["inverse-gaussian"] = _RANGES["gamma"]
 _FAR_OUT = 30  # standard deviations
 _FEW_CLUSTERS = 30
 _SLOW_KERNEL_ROWS = 10_000
-_WEAK_F = 10
+_WEAK_F = 10  # the rule of Staiger and Stock (1997)
+_NOTABLE_BIAS = 1.0  # in standard errors. Unremoved, it would make a 5% test reject 17%
+_RISKY_BIAS = 0.5  # and this, 8%
+_LITTLE_LEFT = 0.01  # of the instrument's variance: less may be a formula's rounding
+_FEW_SEPARATED = 5  # rows. So few do not matter, and many samples have them
+_POOR_EFFECTIVE_SHARE = 0.4  # of the respondents, after inverse weighting
 
 
 def check_exposure(link: str) -> None:
@@ -122,13 +129,63 @@ def explain(failure: DegenerateFit, design: Design, link: str) -> MNARTestError:
     return MNARTestError(messages[failure.args[0]])
 
 
-def after_fit(analysis: Analysis, health: Health) -> list[Note]:
+def after_fit(
+    analysis: Analysis, health: Health, design: Design | None = None
+) -> list[Note]:
     return [
+        *_too_few_clusters(analysis),
+        *(_hidden_notes(analysis, design) if design else ()),
         *_instrument_notes(analysis, health),
         *_response_notes(analysis, health),
         *_outcome_notes(analysis, health),
         *_method_notes(analysis),
     ]
+
+
+def _too_few_clusters(analysis: Analysis) -> Iterator[Note]:
+    allowed = analysis.sample.variance.df
+    lost = {
+        kind.label: test.df
+        for kind in CHI_SQUARE_TESTS.values()
+        if (test := kind.of(analysis)).df > allowed
+    }
+    if lost:
+        yield Note(
+            f"The clusters give only {count_of(int(allowed), 'degree')} of freedom, "
+            f"and these tests need up to {max(lost.values())}, so they have no result "
+            f"(n/a): {in_words(list(lost))}. The robust test uses the parts that can "
+            "be computed. Use fewer terms, or cluster at a finer level if the design "
+            "allows."
+        )
+
+
+def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
+    directions = analysis.directions
+    if directions.bias_removed < _NOTABLE_BIAS and directions.bias_left < _RISKY_BIAS:
+        return
+    # The sample holds the covariates that vary, and then any offset.
+    names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
+    names.append("the offset")
+    involved = [structure.covariates for structure in directions.cleaner.hidden]
+    source = in_words([names[j] for j in sorted(set().union(*involved))])
+    if not all(involved):
+        source = "several covariates together"
+    found = (
+        f"Being observed and the instrument both vary with {source}, in a shape that "
+        "splines and products do not follow. "
+    )
+    remedy = (
+        "If you know the variable behind it, such as a threshold or a score, add it as "
+        "a covariate or with basis=."
+    )
+    if directions.bias_left < _RISKY_BIAS:
+        text = "The tests allow for that by comparing each row only with rows like it, "
+        yield Note(f"{found}{text}at some cost in power. {remedy}", warn=False)
+    else:
+        yield Note(
+            f"{found}The tests could remove only part of it. The robust test has been "
+            f"made more cautious, but a rejection may still be a false alarm. {remedy}"
+        )
 
 
 def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
@@ -139,7 +196,7 @@ def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
             "power, so a non-rejection says little, and the MNAR estimates are "
             "unreliable. Choose an instrument that predicts the outcome better."
         )
-    if analysis.instrument_left < 0.01:
+    if analysis.instrument_left < _LITTLE_LEFT:
         yield Note(
             f"The covariates explain {1 - analysis.instrument_left:.2%} of the "
             "instrument's variance. If it is computed from them, no test here is "
@@ -149,16 +206,20 @@ def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
 
 def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
     sample = analysis.sample
-    if health.separated_rows >= 5:
+    if health.separated_rows >= _FEW_SEPARATED:
         yield Note(
-            f"Separation: the covariates predict response perfectly in "
-            f"{health.separated_rows:,} rows, which add nothing to the robust test. "
+            "Separation: the covariates predict perfectly whether the outcome is "
+            f"observed in {health.separated_rows:,} rows, which add nothing to the "
+            "robust test. "
             "Merge sparse levels, or leave out the groups whose outcome is always or "
             "never observed."
         )
-    if health.near_zero_rows >= max(3, sample.n / 100) or health.effective_share < 0.4:
+    if (
+        health.near_zero_rows >= max(3, sample.n / 100)
+        or health.effective_share < _POOR_EFFECTIVE_SHARE
+    ):
         yield Note(
-            f"Some response probabilities are near zero (the smallest is "
+            f"Some chances of being observed are near zero (the smallest is "
             f"{health.smallest_probability:.2g}): inverse weighting leaves an "
             f"effective sample size of {health.effective_size:,.0f} from "
             f"{sample.n_observed:,} respondents. Restrict the data to where outcomes "
@@ -166,8 +227,8 @@ def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
         )
     if not (analysis.spline.converged and analysis.posterior.density.converged):
         yield Note(
-            "The model of response or of the instrument did not converge, so every "
-            "test is in doubt. Use fewer covariates, or merge sparse levels."
+            "The model of being observed, or of the instrument, did not converge, so "
+            "every test is in doubt. Use fewer covariates, or merge sparse levels."
         )
 
 
@@ -225,6 +286,14 @@ def _method_notes(analysis: Analysis) -> Iterator[Note]:
             "hold, but under strong MNAR the MNAR coefficients are biased. If the "
             "scale is known, give it as scale=.",
             warn=refused,
+        )
+    if analysis.model.shape_count:
+        yield Note(
+            "The MNAR fit takes the shape of the scale (how common each level is, "
+            "beyond what the coefficients explain) from the MAR fit. The tests hold, "
+            "but under strong MNAR the MNAR coefficients can be biased. The adjusted "
+            "fit needs no such model.",
+            warn=False,
         )
     if (rank := analysis.hausman.test.df) < (size := len(analysis.sample.x)):
         yield Note(

@@ -12,7 +12,7 @@ from mnartest._analyses.catalogue import CHI_SQUARE_TESTS, described
 from mnartest._analyses.estimates import ChiSquareTest
 from mnartest._api.fit import RegressionFit
 from mnartest._base.errors import MNARTestError
-from mnartest._core.inference import statistics
+from mnartest._core.inference import hausman as theorem_1
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.variance import Clustered, Independent, Variance
 
@@ -67,9 +67,7 @@ def hausman(first: Any, second: Any, *, groups: Any = None) -> HausmanTest:
         phi = _same_rows(psi, phi)
     difference = b.to_numpy() - a.to_numpy()
     variance = _variance(groups, first, second, psi)
-    result = statistics.hausman(
-        difference, psi.to_numpy().T, phi.to_numpy().T, variance
-    )
+    result = theorem_1.hausman(difference, psi.to_numpy().T, phi.to_numpy().T, variance)
     names = a.index if _is_labelled(first) else b.index
     return HausmanTest(
         **vars(described(result.test, CHI_SQUARE_TESTS["hausman"].null)),

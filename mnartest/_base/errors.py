@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,11 +11,17 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from inspect import currentframe
 
+from mnartest._base.wording import printable
+
 
 class MNARTestError(ValueError):
     """A problem with the formula, the data or an option, and how to mend it."""
 
     __module__ = "mnartest"
+
+    def __str__(self) -> str:
+        """A message may quote the user's names, which must not steer a terminal."""
+        return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class MNARTestWarning(UserWarning):
@@ -30,7 +37,13 @@ class Note:
     text: str
     warn: bool = True
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", printable(self.text))
 
+
+# Hold this around any use of ``warnings.catch_warnings``, direct or by a library. Two
+# threads that overlap in it can leave the process's filters changed for good.
+WARNING_FILTERS = threading.RLock()
 _MUTED: ContextVar[bool] = ContextVar("mnartest_muted", default=False)
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import importlib.util
 import sys
 import time
-import warnings
 from typing import Any
 
 from mnartest._base.parallel import in_worker
@@ -56,9 +56,10 @@ class Progress:
         self.advance(finished)
 
     def _open(self) -> Any:
-        with warnings.catch_warnings():  # without ipywidgets it falls back to text
-            warnings.simplefilter("ignore")
-            from tqdm.auto import tqdm
+        if _in_notebook() and importlib.util.find_spec("ipywidgets"):
+            from tqdm.notebook import tqdm
+        else:  # tqdm.auto would warn of the missing widgets
+            from tqdm import tqdm
 
         layout = "{desc}: {bar:20} step {n}/{total} [{elapsed}{postfix}]"
         return tqdm(

@@ -76,7 +76,7 @@ def counts(spread):
             "y ~ u + g | z",
             {"g": DATA["y"].notna() & (NOISE[0] > 1)},
             {},
-            "predict response perfectly",
+            "predict perfectly whether",
         ),
         (
             "y ~ u | z",
@@ -143,8 +143,7 @@ def test_misfit_is_noted_without_moving_the_verdict():
         "y ~ u | z", DATA.assign(y=DATA["y"] + DATA["z"] ** 2 + 2 * DATA["z"])
     )
     assert any("misfit test rejects" in note for note in res.notes)
-    plain = mar_test("y ~ u | z", DATA)
-    assert res.score_test.statistic == pytest.approx(plain.score_test.statistic)
+    assert res.pvalue < 0.05 < res.robust_pvalue
 
 
 def test_a_quadratic_kernel_run_is_announced_before_it_starts():

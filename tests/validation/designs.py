@@ -1,5 +1,6 @@
 """The synthetic designs of the level and power studies, by the names in the manual."""
 
+from tests.validation.shapes import SHAPES, shaped_model
 from tests.validation.synthetic import synthetic_model
 
 BINOMIAL = {"family": "binomial"}
@@ -54,6 +55,7 @@ LEVEL = {
     "n = 20,000, a threshold drives both": {"n": 20_000, "shape": "threshold"},
     "n = 20,000, a pile at zero drives both": {"n": 20_000, "shape": "pile"},
     "n = 20,000, a logarithm drives both": {"n": 20_000, "shape": "logarithm"},
+    "Gaussian, 40 covariates": {"covariates": 40},
 }
 
 # Each is run under MAR, and with the ``effect`` given here.
@@ -103,6 +105,16 @@ STUDY_DESIGNS = {
     "30 clusters": {"clusters": 30, "effect": 0.35},
     "100 clusters, 5% missing": {"clusters": 100, "missing": 0.05, "effect": 0.6},
     "weights and 100 clusters": {"weights": True, "clusters": 100, "effect": 0.35},
+    "100 clusters of 30, covariate and instrument constant in each": {
+        "n": 3000,
+        "clusters": 100,
+        "shared": True,
+        "effect": 1.0,
+    },
+    "outcome curved in the instrument, linear formula": {
+        "instrument": "curved",
+        "effect": -0.35,
+    },
     "complete-case estimator": {"effect": 0.35},
     "kernel smoother, weights": {"weights": True, "effect": 0.35},
 }
@@ -117,5 +129,7 @@ def has_right_outcome_model(name):
 
 
 def named_design(design, mar, rng):
+    if design in SHAPES:
+        return shaped_model(design, rng)
     settings = (LEVEL | STUDY_DESIGNS)[design]
     return synthetic_model(rng, **(settings | {"effect": 0.0} if mar else settings))

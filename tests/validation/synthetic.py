@@ -25,7 +25,7 @@ RECORDED = {
 
 def draw_covariates(count, n, rng, shape="linear"):
     """Return the covariates, and an index of them with a variance near one."""
-    numeric = {1: 1, 2: 2, 5: 3, 10: 7}[count]
+    numeric = {1: 1, 2: 2, 5: 3, 10: 7, 40: 40}[count]
     data = {f"u{j + 1}": rng.standard_normal(n) for j in range(numeric)}
     if shape in RECORDED:
         data["u1"] = RECORDED[shape](data["u1"])
@@ -69,6 +69,8 @@ def draw_instrument(kind, signal, u, rng):
         codes = np.digitize(z, 1.15 * special.ndtri(np.arange(1, 12) / 12))
         effects = np.linspace(-1.6, 1.6, 12) + 0.3 * (-1) ** np.arange(12)
         return {"z": codes}, "factor(z)", effects[codes]
+    if kind == "curved":
+        return {"z": z - signal}, "z", 0.7 * (z - signal) ** 2
     if kind == "log":
         return {"z": np.exp(z)}, "log(z)", z
     if kind == "poly":
@@ -124,6 +126,7 @@ def synthetic_data(
     exposure=False,
     weights=False,
     clusters=None,
+    shared=False,
 ):
     """Return a formula, its data and the model's options.
 
@@ -134,18 +137,23 @@ def synthetic_data(
     link = link or DEFAULT_LINKS.get(family, "log")
     size = 3 * n if weights else n
     data, index = draw_covariates(covariates, size, rng, shape)
+    if shared:  # the first row of each cluster gives it its covariates and instrument
+        first = np.arange(size) % clusters
+        data, index = {name: v[first] for name, v in data.items()}, index[first]
     names, options = " + ".join(data), {"family": family, "link": link}
     signal = 0.6 * index + (bend := draw_shape(shape, data))
     logit, eta = 0.8 * index + bend, intercept + slope * index / 2
     if clusters:
         # Each cluster shifts the instrument, response and the outcome, independently.
         data["cluster"], options["groups"] = (
-            rng.integers(clusters, size=size),
+            first if shared else rng.integers(clusters, size=size),
             "cluster",
         )
         shifts = rng.normal(0, [[0.5], [0.7], [0.4]], (3, clusters))[:, data["cluster"]]
         signal, logit, eta = signal + shifts[0], logit + shifts[1], eta + shifts[2]
     columns, terms, moved = draw_instrument(instrument, signal, data["u1"], rng)
+    if shared:
+        columns, moved = {name: v[first] for name, v in columns.items()}, moved[first]
     eta = eta + slope * strength * moved
     if wrong_mean:
         eta = eta + 0.25 * moved**2 + 0.3 * data["u1"] ** 2

@@ -8,15 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.statistics import (
-    ChiSquare,
-    Hausman,
-    ResponseTest,
-    adjust_for_leverage,
-    hausman,
-    response_test,
-    robust_pvalue,
-)
+from mnartest._core.inference.direction import Directions, find_directions
+from mnartest._core.inference.hausman import Hausman, adjust_for_leverage, hausman
+from mnartest._core.inference.robust import Robust, robust_tests
+from mnartest._core.inference.statistics import ChiSquare
 from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.mar.fit import ESTIMATORS, MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity
@@ -24,7 +19,7 @@ from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
-from mnartest._core.shadow.mnar import MNARFit, evaluate_at_mar, fit_mnar
+from mnartest._core.shadow.mnar import AtMAR, MNARFit, evaluate_at_mar, fit_mnar
 from mnartest._core.shadow.posterior import Posterior
 from mnartest._core.shadow.smoothers.base import Smoother
 from mnartest._core.shadow.support import build_support
@@ -32,9 +27,24 @@ from mnartest._core.shadow.support import build_support
 STAGES = 5
 
 
+# Below this share of its variance, what b(u) leaves of the instrument is rounding
+# error.
+_NOTHING_LEFT = 1e-7
+
+
 @dataclass(frozen=True)
 class Options:
-    """``shortcuts=False`` is the plain path: no warm starts and no factorisation."""
+    """How to fit.
+
+    Attributes
+    ----------
+    smoother : estimates pi(u) and f(z | u) for T.
+    estimator : the name of the MAR estimator.
+    scale : how the MNAR fit gets its dispersion, if that is estimated.
+    known_lam : the log dispersion, if it is known.
+    debias : whether to remove the smoother's bias from the MNAR estimate.
+    shortcuts : False gives the plain path, against which the fast one is checked.
+    """
 
     smoother: Smoother
     estimator: str = "ipw"
@@ -46,7 +56,23 @@ class Options:
 
 @dataclass(frozen=True)
 class Analysis:
-    """``response`` is the smoother's pi(u). ``spline`` serves the robust tests."""
+    """The stages of one fit.
+
+    Attributes
+    ----------
+    sample, options : what was fitted, and how.
+    model : the outcome model as it was used, which may have a softened link.
+    spline : the response model on b(u), which serves the robust tests.
+    response : pi(u) from the chosen smoother, which serves T.
+    posterior : the instrument's distribution given the outcome and the covariates.
+    mar, mnar : the two fits of the outcome model.
+    directions : where the robust tests look.
+    instrument_left : the largest share of the instrument's variance that the covariates
+        leave.
+    hausman : T, with its matrix W.
+    misfit : the test of the outcome model.
+    robust : the tests that need no outcome model.
+    """
 
     sample: Sample
     model: OutcomeModel
@@ -56,16 +82,20 @@ class Analysis:
     posterior: Posterior
     mar: MARFit
     mnar: MNARFit
-    direction: Floats  # the MAR linear predictor, less its regression on b(u)
-    instrument_left: float  # the largest share of its variance that b(u) leaves
+    directions: Directions
+    instrument_left: float
     hausman: Hausman
     misfit: ChiSquare
-    score: ResponseTest
-    selection: ResponseTest
+    robust: Robust
+
+    @property
+    def direction(self) -> Floats:
+        """The predicted outcome, less all that the covariates explain."""
+        return self.directions.linear
 
     @property
     def robust_pvalue(self) -> float:
-        return robust_pvalue(self.score.test, self.selection.test)
+        return self.robust.pvalue
 
     @property
     def converged(self) -> bool:
@@ -90,7 +120,7 @@ def analyse(
     stage("response model")
     spline = spline or fit_response_basis(sample, shortcuts)
     left = _instrument_left(sample, spline)
-    if left < 1e-7:
+    if left < _NOTHING_LEFT:
         raise DegenerateFit("instrument")
     response = smoother.response_probability(sample, spline)
 
@@ -110,12 +140,19 @@ def analyse(
     start = evaluate_at_mar(posterior, mar.theta, response)
     if not (start.point.is_finite() and np.isfinite(start.bread).all()):
         raise DegenerateFit("overflow")
-    eta = mar.theta[len(sample.u) : p] @ sample.x[len(sample.u) :]
-    direction = spline.residualise(eta[None])
-    score = response_test(sample, spline, direction, np.ones((1, 1)))
-    selection = response_test(
-        sample, spline, spline.residualise(start.g[:p]), mar.information
-    )
+    directions = find_directions(sample, spline, model, mar.theta)
+    if directions.cleaner.hidden:
+        left = min(left, directions.share_left)
+        if left < _NOTHING_LEFT:
+            raise DegenerateFit("instrument")
+    smooth = directions.cleaner.smooth(start.g)
+    cleaned = directions.cleaner.local(smooth)
+    robust = robust_tests(sample, spline, directions, cleaned[:p], mar.information)
+    hidden = None
+    if directions.cleaner.hidden and options.debias:
+        # T holds the selection test's moment, and so has the same bias to lose.
+        hidden = (smooth - cleaned) * (w * (sample.r - spline.probability))
+    del smooth, cleaned
 
     stage("MNAR fit")
     mnar = fit_mnar(
@@ -128,29 +165,28 @@ def analyse(
         options.debias,
         shortcuts,
     )
-    psi = mar.influence[:p]
-    misfit = start.scores
-    misfit[:, seen] += w[seen] * start.g[:, seen]
-    misfit = mnar.at_mar(misfit)[:p]
+    psi, contrasts = mar.influence[:p], mar.comparable_contrasts()
+    misfit = _misfit(sample, start, mnar, psi, contrasts)
+    del start
+    if hidden is not None:
+        hidden = mnar.at_mar.direct(hidden)
+        theta = mnar.theta + hidden[: len(mnar.theta)].mean(axis=1)
+        mnar = replace(mnar, theta=theta, influence=mnar.influence + hidden)
     if options.debias:
-        widened = adjust_for_leverage(psi, mnar.influence[:p])
+        widened = adjust_for_leverage(psi, mnar.influence[:p], contrasts)
         mnar = replace(mnar, influence=np.vstack([widened, mnar.influence[p:]]))
-    return Analysis(
-        sample,
-        model,
-        options,
-        spline,
-        response,
-        posterior,
-        mar,
-        mnar,
-        direction[0],
-        left,
-        hausman((mnar.theta - mar.theta)[:p], psi, mnar.influence[:p], sample.variance),
-        hausman(misfit.mean(axis=1), psi, misfit, sample.variance).test,
-        score,
-        selection,
-    )
+    difference = (mnar.theta - mar.theta)[:p]
+    test = hausman(difference, psi, mnar.influence[:p], sample.variance, contrasts)
+    stages = (spline, response, posterior, mar, mnar, directions)
+    return Analysis(sample, model, options, *stages, left, test, misfit, robust)
+
+
+def _misfit(
+    sample: Sample, start: AtMAR, mnar: MNARFit, psi: Floats, contrasts: Floats
+) -> ChiSquare:
+    """Test the part of T's moment that has mean zero only if the model is right."""
+    phi = start.influence(mnar.at_mar, sample.r)[: len(psi)]
+    return hausman(phi.mean(axis=1), psi, phi, sample.variance, contrasts).test
 
 
 def _instrument_left(sample: Sample, spline: Propensity) -> float:

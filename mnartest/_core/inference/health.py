@@ -7,36 +7,64 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.inference.engine import Analysis
+from mnartest._core.mar.fit import MARFit
 from mnartest._core.numerics.linalg import inverse
+from mnartest._core.sample.rows import Sample
+
+# A respondent with a smaller chance of being observed stands for over fifty rows.
+_NEAR_ZERO = 0.02
+# Overdispersion is reported if it is beyond doubt, and large enough to matter.
+_CLEAR_ERRORS, _NOTABLE_DISPERSION = 3, 1.2
 
 
 @dataclass(frozen=True)
 class Health:
-    first_stage_f: float  # robust Wald statistic of the instrument's terms, per df
+    """How far a fit can be trusted.
+
+    Attributes
+    ----------
+    first_stage_f : the robust Wald statistic of the instrument's terms, per degree of
+        freedom. NaN if the clusters are too few to give one.
+    smallest_probability, near_zero_rows : the least chance of being observed, and the
+        number of rows whose chance is near zero.
+    effective_size : Kish's, of the respondents under inverse weighting.
+    effective_share : that, over what it is without inverse weighting.
+    separated_rows : those whose response the covariates predict perfectly.
+    overdispersion : the Pearson ratio of Poisson counts, if it is large.
+    """
+
+    first_stage_f: float
     smallest_probability: float
     near_zero_rows: int
-    effective_size: float  # Kish's, of the respondents under inverse weighting
-    effective_share: float  # of what it is without inverse weighting
+    effective_size: float
+    effective_share: float
     separated_rows: int
-    overdispersion: float | None  # the Pearson ratio of Poisson counts, if it is large
+    overdispersion: float | None
 
 
 def examine(analysis: Analysis) -> Health:
     sample, pi, seen = analysis.sample, analysis.response, analysis.sample.observed
-    terms = slice(len(sample.u), len(sample.x))
-    effect = analysis.mar.theta[terms]
-    spread = sample.variance.covariance(analysis.mar.influence[terms])
     w = sample.weights[seen]
     plain, weighted = (v.sum() ** 2 / (v @ v) for v in (w, w / pi[seen]))
     return Health(
-        float(effect @ inverse(spread) @ effect / len(effect)),
+        first_stage_f(sample, analysis.mar),
         float(pi.min()),
-        int((pi < 0.02).sum()),
+        int((pi < _NEAR_ZERO).sum()),
         float(weighted),
         float(weighted / plain),
         int(analysis.spline.separated().sum()),
         _overdispersion(analysis),
     )
+
+
+def first_stage_f(sample: Sample, mar: MARFit) -> float:
+    terms, df = slice(len(sample.u), len(sample.x)), sample.variance.df
+    effect = mar.theta[terms]
+    if len(effect) > df:
+        return np.nan
+    spread = sample.variance.covariance(mar.influence[terms])
+    hotelling = 1 - (len(effect) - 1) / df
+    return float(effect @ inverse(spread) @ effect) * hotelling / len(effect)
 
 
 def _overdispersion(analysis: Analysis) -> float | None:
@@ -47,4 +75,6 @@ def _overdispersion(analysis: Analysis) -> float | None:
     pearson, w = (sample.y - mean) ** 2 / mean, sample.weights[seen]
     ratio = float(w @ pearson / w.sum())
     error = np.sqrt(w**2 @ (2 + 1 / mean)) / w.sum()
-    return ratio if ratio > max(1.2, 1 + 3 * error) else None
+    return (
+        ratio if ratio > max(_NOTABLE_DISPERSION, 1 + _CLEAR_ERRORS * error) else None
+    )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnartest._core.inference.engine import Analysis
-from mnartest._core.inference.statistics import hausman
+from mnartest._core.inference.hausman import hausman
 from mnartest._core.mar.fit import ESTIMATORS
 from mnartest._core.numerics.blocks import Floats, each_block, gram
 from mnartest._core.shadow.mnar import evaluate_at_mar
@@ -40,9 +40,7 @@ def local_drift(
         law = model.at(sample.predictor(beta, rows), lam)
         y, mass = law.nodes(32)
         tilt = mass * dependence(y) * stretch[rows]
-        scores = [np.ones_like(y), law.score(y)]
-        if model.family.has_dispersion:
-            scores.append(law.dispersion_score(y))
+        scores = [np.ones_like(y), law.score(y), *law.nuisance_scores(y)]
         return np.array([(tilt * score).sum(axis=0) for score in scores])
 
     mean, *scored = np.hstack(list(each_block(moments, slice(0, n), 32)))
@@ -64,10 +62,12 @@ def local_drift(
     eta = (shifted(-contrast @ (w * gradient / n)[:, None])[:, 0] - psi)[:p]
 
     start = evaluate_at_mar(analysis.posterior, mar.theta, pi)
-    phi = at_mar(start.scores + w * pi * start.g)[:p]
-    root = hausman(np.zeros(p), mar.influence[:p], phi, sample.variance).root
+    phi = start.influence(at_mar, pi)[:p]
+    root = hausman(
+        np.zeros(p), mar.influence[:p], phi, sample.variance, mar.comparable_contrasts()
+    ).root
     shift = gram(residual[None], spline.precision, analysis.direction[None])[0, 0]
-    variance = analysis.score.variance[0, 0]
+    variance = analysis.robust.score.variance[0, 0]
     return {
         "hausman": Drift(float(((root @ eta) ** 2).sum()), len(root)),
         "score": Drift(float(shift**2 / variance / n) if variance else 0.0, 1),

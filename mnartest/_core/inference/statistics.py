@@ -1,4 +1,4 @@
-"""The test statistics: Hausman, misfit, selection and score."""
+"""Wald statistics, and score tests of what predicts response."""
 
 from __future__ import annotations
 
@@ -9,13 +9,12 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats, gram
-from mnartest._core.numerics.linalg import eigen, whitener
+from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
+from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.sample.rows import Sample
-from mnartest._core.sample.variance import Variance
+from mnartest._core.sample.variance import cluster_totals
 
-SCORE_SHARE = 0.8  # of the level; the selection test has the rest
-_SINGULAR = 1e-7  # W over the first estimator's variance, where the two coincide
+_GREATEST_LEVERAGE = 0.75  # so that no correction more than doubles a standard error
 
 
 @dataclass(frozen=True)
@@ -44,10 +43,6 @@ class ChiSquare:
         return float(fdtrc(self.df, left, ratio))
 
 
-def robust_pvalue(score: ChiSquare, selection: ChiSquare) -> float:
-    return min(1.0, score.pvalue / SCORE_SHARE, selection.pvalue / (1 - SCORE_SHARE))
-
-
 def root_inverse(matrix: Floats, yardstick: Floats, floor: float) -> Floats:
     """Return ``R`` with ``R.T @ R`` a generalised inverse of ``matrix``.
 
@@ -55,57 +50,19 @@ def root_inverse(matrix: Floats, yardstick: Floats, floor: float) -> Floats:
     does not depend on how the coefficients are coded. A direction counts if its ratio
     to the yardstick exceeds ``floor``, and is not rounding error beside the largest.
     """
-    change = whitener(yardstick, 1e-15)
+    return root_within(matrix, whitener(yardstick, 1e-15), floor)
+
+
+def root_within(matrix: Floats, change: Floats, floor: float) -> Floats:
+    """As ``root_inverse``, among the contrasts ``change``, of unit yardstick."""
     values, vectors = eigen(change @ matrix @ change.T)
     keep = values > max(floor, 1e-11 * values.max(initial=0.0))
     return (vectors[:, keep] / np.sqrt(values[keep])).T @ change
 
 
 @dataclass(frozen=True)
-class Hausman:
-    """``root.T @ root`` is the generalised inverse of ``W``."""
-
-    test: ChiSquare
-    W: Floats
-    root: Floats
-
-
-def hausman(
-    difference: Floats, first: Floats, second: Floats, variance: Variance
-) -> Hausman:
-    """Return T = n d' W^- d (Theorem 1) from two estimators' influence values."""
-    n, gap = first.shape[1], second - first
-    W = gram(variance.pieces(gap)) / n
-    yardstick = gram(first) / n
-    root = root_inverse(W, yardstick, _SINGULAR)
-    statistic, df = n * float(((root @ difference) ** 2).sum()), len(root)
-    if len(W) > variance.df:  # W may be singular only for want of clusters
-        df = len(root_inverse(gram(gap) / n, yardstick, _SINGULAR))
-    if df > variance.df:
-        statistic = math.nan
-    return Hausman(ChiSquare(statistic, df, variance.df), W, root)
-
-
-def adjust_for_leverage(first: Floats, second: Floats) -> Floats:
-    """Return ``second``, moved away from ``first`` in the few rows that dominate W.
-
-    When few outcomes are missing or a few weights are large, W rests on a handful of
-    skewed terms, and T rejects too often. As in the HC2 sandwich, a row of leverage h
-    is divided by sqrt(1 - h). Past three dimensions h is scaled down, because an outer
-    product grows conservative of itself. The adjustment vanishes as n grows.
-    """
-    gap = second - first
-    root = root_inverse(gram(gap), gram(first), _SINGULAR)
-    whitened = root @ gap
-    leverage = np.einsum("ji,ji->i", whitened, whitened) * 3 / max(len(root), 3)
-    gap *= 1 / np.sqrt(1 - np.minimum(leverage, 0.5)) - 1
-    gap += second
-    return gap
-
-
-@dataclass(frozen=True)
 class ResponseTest:
-    """``variance`` is that of the sum of the moments."""
+    """A ``test``, with the ``variance`` of the sum of its moments."""
 
     test: ChiSquare
     variance: Floats
@@ -114,43 +71,111 @@ class ResponseTest:
 def response_test(
     sample: Sample, propensity: Propensity, residuals: Floats, yardstick: Floats
 ) -> ResponseTest:
-    """Test whether ``residuals``, which are free of b(u), predict response.
+    """Test whether ``residuals``, which are free of b(u), predict response."""
+    return ResponseTester(sample, propensity, 0.0).test(residuals, yardstick)
 
-    The variance comes from the response model: an outer product over-rejects when
-    few outcomes are missing. With clusters or weights the model's variance can be too
-    small, so the sandwich is computed too, and the more cautious of the two is used.
-    """
-    moments = residuals * (sample.weights * (sample.r - propensity.probability))
-    total = moments.sum(axis=1)
-    variances = [gram(residuals, propensity.precision * sample.weights)]
-    if sample.weighted or not sample.variance.is_independent:
-        variances.append(gram(sample.variance.pieces(moments)))
-    results = []
-    for variance in variances:
-        root = root_inverse(variance, yardstick, 0.0)
-        statistic, df = float(((root @ total) ** 2).sum()), len(root)
-        if df > 1 and variance is variances[0]:
-            excess = _excess_variance(sample, propensity, root @ residuals)
-            statistic = df + (statistic - df) / np.sqrt(1 + excess / (2 * df))
-        results.append(
-            ResponseTest(
-                ChiSquare(
-                    float(statistic),
-                    df,
-                    math.inf if variance is variances[0] else sample.variance.df,
-                ),
-                variance,
-            )
+
+class ResponseTester:
+    """Score tests of further terms in one response model."""
+
+    def __init__(self, sample: Sample, spline: Propensity, bias_left: float) -> None:
+        self._sample, self._spline = sample, spline
+        self._residual = sample.weights * (sample.r - spline.probability)
+        # A fit with many columns takes up some of the noise, so that pi (1 - pi) and
+        # the squared residuals both understate it.
+        leverage = len(spline.basis) * np.vdot(spline.precision, spline.precision)
+        leverage /= spline.precision.sum() ** 2
+        self._widening = (1 + bias_left**2) / (1 - min(leverage, _GREATEST_LEVERAGE))
+        self._lift = self._cluster_lift()
+
+    def test(
+        self, directions: Floats, yardstick: Floats, modelled: Floats | None = None
+    ) -> ResponseTest:
+        """``modelled`` is the response model's variance, if it is already known."""
+        sample, precision = self._sample, self._spline.precision
+        if not len(directions):
+            return ResponseTest(ChiSquare(0.0, 0), np.empty((0, 0)))
+        if modelled is None:
+            modelled = gram(directions, precision * sample.weights)
+        total, root = (
+            directions @ self._residual,
+            root_inverse(modelled, yardstick, 0.0),
         )
-    return max(results, key=lambda result: result.test.pvalue)
+        if not sample.variance.is_independent:
+            pieces = sample.variance.pieces(self._lifted(directions) * self._residual)
+            return self._wald(total, gram(pieces), root, sample.variance.df)
+        # An outer product of the moments would over-reject when few outcomes are
+        # missing, so the model's variance is used.
+        excess = self._excess_variance(root, directions) if len(root) > 1 else 0.0
+        variances = [modelled]
+        if sample.weighted:
+            # Weights that depend on response can make that too small. The sandwich is
+            # taken for the part of each weight above the least, and so meets the
+            # model's variance as the weights become equal. The more cautious test is
+            # used.
+            least = sample.weights.min()
+            spread = (
+                least * precision + (1 - least / sample.weights) * self._residual**2
+            )
+            variances.append(gram(directions, spread))
+        tests = (self._wald(total, v, root, math.inf, excess) for v in variances)
+        return min(tests, key=lambda result: result.test.statistic)
 
+    def _wald(
+        self,
+        total: Floats,
+        variance: Floats,
+        root: Floats,
+        design_df: float,
+        excess: float = 0.0,
+    ) -> ResponseTest:
+        df, variance = len(root), variance * self._widening
+        statistic, whitened = 0.0, root @ total
+        if df > design_df:
+            statistic = math.nan
+        elif df:
+            statistic = float(whitened @ inverse(root @ variance @ root.T) @ whitened)
+            statistic = df + (statistic - df) / math.sqrt(1 + excess / (2 * df))
+        return ResponseTest(ChiSquare(statistic, df, design_df), variance)
 
-def _excess_variance(sample: Sample, propensity: Propensity, whitened: Floats) -> float:
-    """Return by how much the statistic's exact variance exceeds the chi-square's.
+    def _excess_variance(self, root: Floats, directions: Floats) -> float:
+        """Return by how much the statistic's exact variance exceeds the chi-square's.
 
-    Few missing outcomes and many degrees of freedom give it a long tail, and the
-    statistic is shrunk towards its mean to match.
-    """
-    v = propensity.probability * (1 - propensity.probability)
-    size = np.einsum("ji,ji->i", whitened, whitened) * sample.weights**2
-    return max(float((v * (1 - 6 * v)) @ size**2), 0.0)
+        Few missing outcomes and many degrees of freedom give it a long tail, and the
+        statistic is shrunk towards its mean to match.
+        """
+        pi, w = self._spline.probability, self._sample.weights
+
+        def work(rows: slice) -> tuple[float]:
+            v, whitened = pi[rows] * (1 - pi[rows]), root @ directions[:, rows]
+            size = np.einsum("ji,ji->i", whitened, whitened) * w[rows] ** 2
+            return (float((v * (1 - 6 * v)) @ size**2),)
+
+        return max(sum_blocks(work, slice(0, len(w)), len(directions))[0], 0.0)
+
+    def _cluster_lift(self) -> Floats | None:
+        """Return what makes good the noise that b(u) takes from each cluster's total.
+
+        It is the correction of Bell and McCaffrey (2002), for the cluster's mean alone.
+        """
+        clusters, spline = self._sample.variance.clusters, self._spline
+        if clusters is None:
+            return None
+        count = clusters.max() + 1
+        mass = np.maximum(np.bincount(clusters, spline.precision), 1e-300)
+        totals = np.array(
+            [
+                np.bincount(clusters, row * spline.precision, count)
+                for row in spline.basis
+            ]
+        )
+        leverage = (totals * (inverse(spline.information) @ totals)).sum(axis=0) / mass
+        return (1 / np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE)) - 1) / mass
+
+    def _lifted(self, directions: Floats) -> Floats:
+        clusters = self._sample.variance.clusters
+        if clusters is None or self._lift is None:
+            return directions
+        weighted = directions * self._spline.precision
+        totals = cluster_totals(weighted, clusters, len(self._lift))
+        return directions + (totals * self._lift)[:, clusters]

@@ -1,105 +1,43 @@
 """The basis b(u) on which response and the instrument are regressed.
 
-It starts additive. Products of covariates, finer splines and step functions then join
-it if they predict response or the instrument: a term that drives both and is left out
-looks like MNAR. The screening never relates response to the instrument, so it cannot
-absorb the signal that the tests look for.
+It follows what is smooth: a spline of each covariate, and products of two. A term that
+drives both response and the instrument looks like MNAR if it is left out, so splines
+grow and products join while they predict either. The search never relates response to
+the instrument, so it cannot absorb the signal that the tests look for. Every other
+shape is left to ``hidden``.
 """
 
 from __future__ import annotations
 
-import functools
-import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
 
+from mnartest._core.mar.axis import Axis, Term, spline_df, stored
+from mnartest._core.mar.products import Products
 from mnartest._core.mar.propensity import Propensity, fit_propensity
-from mnartest._core.mar.steps import StepFinder
-from mnartest._core.numerics.blocks import Floats, each_block, sum_blocks
-from mnartest._core.numerics.linalg import eigen, standardise, whitener
-from mnartest._core.sample.rows import Covariate, Sample
+from mnartest._core.mar.screen import screening_rows, thinned, units_of
+from mnartest._core.numerics.blocks import Codes, Floats, each_block, gram, sum_blocks
+from mnartest._core.numerics.linalg import standardise, whitener
+from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.variance import cluster_totals
 
-_MAX_CANDIDATE_COLUMNS = 400
-_MAX_DEGREE = 4
-_ROWS_PER_COLUMN = 4  # counted in the rarer of respondents and nonrespondents
-
-
-@dataclass(frozen=True)
-class _Term:
-    """Columns that are built a block at a time, and enter the basis together."""
-
-    size: int
-    build: Callable[[slice], Floats]
-    product_of: tuple[int, ...] = ()
-
-
-class _Axis:
-    """One covariate: the term that it brings to products, and its splines."""
-
-    def __init__(self, covariate: Covariate) -> None:
-        values = covariate.values
-        self.is_numeric = not covariate.is_factor
-        self.sorted = None if covariate.is_factor else np.sort(values)
-        if self.sorted is None:
-            self.distinct = int(values.max()) + 1
-            levels = np.arange(1.0, self.distinct)[:, None]
-            self.linear = _Term(
-                len(levels), lambda rows: 1.0 * (values[rows] == levels)
-            )
-            return
-        ordered, n = self.sorted, len(values)
-        self._is_new = np.concatenate([[True], ordered[1:] > ordered[:-1]])
-        self.distinct = int(self._is_new.sum())
-        low, high = ordered[n // 40], ordered[-1 - n // 40]
-        if low == high:
-            low, high = ordered[0], ordered[-1]
-        self._bulk = low, high
-        scaled = self._scale(values)
-        self.linear = _Term(1, lambda rows: scaled[None, rows])
-
-    def _scale(self, values: Floats) -> Floats:
-        """Map the bulk to (-1, 1). A wild outlier, which would swamp cubes, is cut."""
-        low, high = self._bulk
-        return np.clip((2 * values - low - high) / (high - low), -12, 12)
-
-    def curve(self, df: int) -> _Term | None:
-        """Return the natural cubic spline with ``df`` columns, less the linear one."""
-        if self.sorted is None or min(df, self.distinct - 1) < 2:
-            return None
-        if self.distinct <= df + 1:
-            knots = self.sorted[self._is_new]
-        else:
-            knots = _spaced(self.sorted, df + 1)
-            if len(knots) < 3:  # most values are tied
-                knots = _spaced(self.sorted[self._is_new], df + 1)
-        knots = np.unique(self._scale(knots))[:, None]
-        if len(knots) < 3:
-            return None
-
-        def build(rows: slice) -> Floats:
-            past = np.maximum(self.linear.build(rows) - knots, 0.0)
-            past *= past * past
-            scaled = (past[:-1] - past[-1]) / (knots[-1] - knots[:-1])
-            return scaled[:-1] - scaled[-1]
-
-        return _Term(len(knots) - 2, build)
-
-
-def _spaced(ordered: Floats, count: int) -> Floats:
-    """Return distinct quantiles, placed symmetrically so that sign does not matter."""
-    edge = 0.25 / count
-    position = np.linspace(edge, 1 - edge, count) * (len(ordered) - 1)
-    below = np.floor(position + 1e-9).astype(int)
-    above = np.ceil(position - 1e-9).astype(int)
-    return np.unique((ordered[below] + ordered[above]) / 2)
-
-
-def spline_df(n: float) -> int:
-    """Return 2 at n = 200, 3 at n = 1,000, and 6 from n = 10,000 on."""
-    return int(np.clip(round(0.4 * n**0.29), 2, 6))
+# A logistic fit needs about this many rows of the rarer kind, observed or missing, for
+# each column. Terms that show clear evidence may go to half as many.
+_ROWS_PER_COLUMN = 4
+# Curved columns that are taken on trust, shared among the numeric covariates. Time is
+# quadratic in the size of the basis, so any more must show evidence.
+_TRUSTED_CURVES = 12
+# The chance that a round adds a term by mistake. That costs only a column.
+_FALSE_ENTRY = 0.05
+_LARGEST_LEVEL = 0.005  # of one term, however few the candidates are
+_MOST_ROUNDS = 8
+_MOST_TARGETS = (
+    4  # past this, only the instruments that b(u) predicts best are followed
+)
 
 
 def fit_response_basis(
@@ -110,176 +48,214 @@ def fit_response_basis(
     The basis follows response and the rows of ``target``: by default the instrument,
     if the sample has one.
     """
-    axes = [_Axis(covariate) for covariate in sample.covariates]
-    rarer = min(sample.n_observed, sample.n - sample.n_observed)
-    room = rarer * sample.effective_share / _ROWS_PER_COLUMN
-    terms = [_stored(sample.u), *(axis.linear for axis in axes)]
-    if sample.own_terms is not None:
-        terms.append(_stored(standardise(sample.own_terms, sample.weights)))
-    bendable = sum(axis.is_numeric and axis.distinct > 2 for axis in axes)
-    full_df = spline_df(sample.n * sample.effective_share)
-    df = int(min(full_df, 1 + max(room - len(sample.u), 0) // max(bendable, 1)))
-    terms += filter(None, (axis.curve(df) for axis in axes))
-    fit = fit_propensity(sample, _orthonormal(sample, terms), shortcuts)
-
-    instrument = sample.z if target is None else target
-    if len(instrument):
-        instrument = standardise(instrument, sample.weights)
-    curves = [axis.curve(size) for axis in axes for size in (full_df, 2 * full_df)]
-    extras = [term for term in curves if term and term.size >= df]
-    parents: list[tuple[int, ...]] = [(j,) for j in range(len(axes))]
-    for _ in range(_MAX_DEGREE - 1):
-        candidates = _affordable(extras + _products(axes, parents), 2 * room)
-        if not candidates:
+    search = _Search(sample, sample.z if target is None else target)
+    for _ in range(_MOST_ROUNDS):
+        fit = search.fit(shortcuts)
+        if not search.grow(fit):
             break
-        response = (sample.r - fit.probability)[None]
-        chosen = _screen(sample, fit.basis, candidates, response, instrument, room)
-        if not chosen:
-            break
-        fit = _refit(sample, fit, chosen, shortcuts)
-        extras, parents = [], [term.product_of for term in chosen if term.product_of]
+    else:
+        fit = search.fit(shortcuts)
+    if search.looked is not sample:
+        basis = _orthonormal(search.terms, slice(0, sample.n, 1), sample.weights)
+        fit = fit_propensity(sample, basis, shortcuts)
+    return replace(fit, contents=search.contents())
 
-    finder = StepFinder(sample, fit, instrument, 2 * room)
-    found = (
-        finder.columns(covariate.values, axis.sorted, axis.distinct)
-        for covariate, axis in zip(sample.covariates, axes, strict=True)
-        if axis.sorted is not None and axis.distinct > df + 1
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A term that is significant, with the call that adds it to the basis."""
+
+    excess: float  # of its chi-square over the degrees of freedom
+    size: int
+    enter: Callable[[], None]
+
+
+class _Search:
+    """The terms so far, and the rows on which more are sought."""
+
+    def __init__(self, sample: Sample, target: Floats) -> None:
+        self._rows = rows = screening_rows(sample.n)
+        self.looked = thinned(sample, rows)
+        self._units, self._target = units_of(self.looked), target[:, rows]
+        if len(target):
+            self._target = standardise(self._target, self.looked.weights)
+        axes = [Axis(c.values, c.is_factor, rows) for c in sample.covariates]
+        self._axes, self._fixed = axes, [stored(sample.u)]
+        self._fixed += [a.linear for a in axes if not _is_spanned(a, sample.u)]
+        if sample.own_terms is not None:
+            self._fixed.append(stored(standardise(sample.own_terms, sample.weights)))
+
+        rarer = min(sample.n_observed, sample.n - sample.n_observed)
+        room = rarer * sample.effective_share / _ROWS_PER_COLUMN
+        self._largest = 2 * room
+        bendable = [axis for axis in axes if axis.can_bend]
+        spare = int(np.clip(room - len(sample.u), 0, _TRUSTED_CURVES))
+        trusted = 1 + spare // max(len(bendable), 1)
+        self._curves: dict[Axis, Term | None] = {}
+        self._fuller: dict[Axis, Term | None] = {}
+        for axis in bendable:
+            df = spline_df(_independent_values(axis, sample))
+            self._curves[axis] = axis.curve(min(df, trusted))
+            if df > trusted:
+                self._fuller[axis] = axis.curve(df)
+        self._products = Products(axes, rows)
+        self._entered: set[int] = set()
+
+    @property
+    def terms(self) -> list[Term]:
+        return [*self._fixed, *filter(None, self._curves.values())]
+
+    def contents(self) -> dict[tuple[int, ...], int]:
+        """See :class:`Propensity`."""
+        sizes: dict[tuple[int, ...], int] = {}
+        for j, axis in enumerate(self._axes):
+            curve = self._curves.get(axis)
+            sizes[j,] = axis.linear.size + (curve.size if curve else 0)
+        for pair in self._entered:
+            key = tuple(sorted(map(self._axes.index, self._products.axes_of(pair))))
+            sizes[key] = sizes.get(key, 0) + int(self._products.sizes[pair])
+        return sizes
+
+    def fit(self, shortcuts: bool) -> Propensity:
+        basis = _orthonormal(self.terms, self._rows, self.looked.weights)
+        return fit_propensity(self.looked, basis, shortcuts)
+
+    def grow(self, fit: Propensity) -> bool:
+        """Add the terms that predict the residuals best, and say if there were any."""
+        count = len(self._fuller) + len(self._products.pairs)
+        if not count:
+            return False
+        residuals = self._residuals(fit)
+        level = min(_FALSE_ENTRY / (count * len(residuals)), _LARGEST_LEVEL)
+        found = self._fuller_curves(fit.basis, residuals, level)
+        if len(self._products.pairs):
+            found += self._pairs(residuals, level, alone=not found)
+        room = max(self._largest - len(fit.basis), 2)
+        found = sorted((c for c in found if c.size <= room), key=lambda c: -c.excess)
+        for candidate in found:
+            # A much weaker term may only echo a stronger one, so it waits a round.
+            if candidate.size <= room and 4 * candidate.excess >= found[0].excess:
+                candidate.enter()
+                room -= candidate.size
+        return bool(found)
+
+    def _residuals(self, fit: Propensity) -> Floats:
+        """Return the weights times response's residual, and each target's."""
+        sample, target = self.looked, self._target
+        slopes = gram(target, sample.weights, fit.basis) / sample.n
+        if len(target) > _MOST_TARGETS:
+            leading = np.linalg.svd(slopes, full_matrices=False)[0][:, :_MOST_TARGETS].T
+            target, slopes = leading @ target, leading @ slopes
+        left = np.vstack([sample.r - fit.probability, target - slopes @ fit.basis])
+        return left * sample.weights
+
+    def _fuller_curves(
+        self, basis: Floats, residuals: Floats, level: float
+    ) -> list[_Candidate]:
+        found, w = [], self.looked.weights
+        for axis, term in self._fuller.items():
+            if term is None:
+                continue
+            columns = standardise(term.build(self._rows), w)
+            columns -= (columns * w) @ basis.T / len(w) @ basis
+            columns = whitener(gram(columns, w) / len(w), 1e-6) @ columns
+            if not len(columns):
+                continue
+            statistic = max(_chi_square(columns, e, self._units) for e in residuals)
+            if chdtrc(len(columns), statistic) < level:
+                enter = partial(self._enter_curve, axis)
+                found.append(_Candidate(statistic - len(columns), term.size, enter))
+        return found
+
+    def _pairs(self, residuals: Floats, level: float, alone: bool) -> list[_Candidate]:
+        """Return the significant products, or else a blend of many faint ones."""
+        products, sizes = self._products, self._products.sizes
+        statistics = np.array([products.chi_squares(e, self._units) for e in residuals])
+        best = statistics.max(axis=0)
+        found = [
+            _Candidate(best[j] - sizes[j], sizes[j], partial(self._enter_pair, j))
+            for j in np.flatnonzero(chdtrc(sizes, best) < level).tolist()
+            if j not in self._entered and sizes[j] <= self._largest / 2
+        ]
+        if found or not alone:
+            return found
+        is_open = ~np.isin(np.arange(len(sizes)), list(self._entered))
+        df, totals = sizes[is_open].sum(), statistics[:, is_open].sum(axis=1)
+        return [
+            _Candidate(total - df, 1, partial(self._fixed.append, products.blend(e)))
+            for total, e in zip(totals, residuals, strict=True)
+            if df and chdtrc(df, total) < _FALSE_ENTRY / len(residuals)
+        ]
+
+    def _enter_curve(self, axis: Axis) -> None:
+        self._curves[axis] = self._fuller.pop(axis)
+
+    def _enter_pair(self, pair: int) -> None:
+        self._entered.add(pair)
+        self._fixed.append(self._products.term(pair))
+
+
+def _chi_square(columns: Floats, residual: Floats, units: Codes | None) -> float:
+    """Return the score statistic of uncorrelated columns, with a pooled variance."""
+    parts = columns * residual
+    if units is not None:
+        parts = cluster_totals(parts, units, units.max() + 1)
+    return (
+        len(parts) * (parts.sum(axis=1) ** 2).sum() / max(np.vdot(parts, parts), 1e-300)
     )
-    if steps := [_stored(columns) for columns in found if columns is not None]:
-        fit = _refit(sample, fit, steps, shortcuts)
-    return fit
 
 
-def _refit(
-    sample: Sample, fit: Propensity, terms: Sequence[_Term], shortcuts: bool
-) -> Propensity:
-    """Fit the response model again, with ``terms`` added to its basis."""
-    basis = _orthonormal(sample, [_stored(fit.basis[1:]), *terms])
-    return fit_propensity(sample, basis, shortcuts)
+def _independent_values(axis: Axis, sample: Sample) -> float:
+    """Count rows, or clusters for a covariate that is constant within them."""
+    clusters = sample.variance.clusters
+    if clusters is not None:
+        typical = np.zeros(clusters.max() + 1)
+        typical[clusters] = axis.values
+        if (typical[clusters] == axis.values).all():
+            return np.count_nonzero(np.bincount(clusters)) * sample.effective_share
+    return sample.n * sample.effective_share
 
 
-def _stored(columns: Floats) -> _Term:
-    return _Term(len(columns), lambda rows: columns[:, rows])
+def _is_spanned(axis: Axis, u: Floats) -> bool:
+    """Return whether the model's columns, which are orthonormal, span the covariate."""
+    n = u.shape[1]
+    if not axis.is_factor:
+        column = axis.linear.build(slice(None))[0]
+        return bool(((u @ column) ** 2).sum() / n > (1 - 1e-11) * (column @ column))
+    codes = axis.values.astype(np.intp)
+    counts = np.bincount(codes)
+    used = counts > 0
+    explained = (cluster_totals(u, codes, len(counts))[:, used] ** 2).sum(axis=0)
+    return bool((explained / n > (1 - 1e-9) * counts[used]).all())
 
 
-def _products(axes: Sequence[_Axis], parents: Sequence[tuple[int, ...]]) -> list[_Term]:
-    """Return each parent times each covariate, where that is something new."""
-    keys = {
-        tuple(sorted((*parent, j)))
-        for parent, (j, axis) in itertools.product(parents, enumerate(axes))
-        if parent.count(j) < (axis.distinct - 1 if axis.is_numeric else 1)
-    }
+def _orthonormal(terms: Sequence[Term], rows: slice, weights: Floats) -> Floats:
+    """Return the constant, then uncorrelated columns that span the terms."""
+    size, n = sum(term.size for term in terms), len(weights)
+    basis = np.empty((1 + size, n))
+    basis[0] = 1.0
+    if not size:
+        return basis
+    width, every = min(size, 32), slice(0, n)
 
-    def term(key: tuple[int, ...]) -> _Term:
-        def build(rows: slice) -> Floats:
-            return functools.reduce(
-                lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]),
-                (axes[j].linear.build(rows) for j in key),
-            )
+    def fill(block: slice) -> tuple[Floats, Floats]:
+        source = slice(block.start * rows.step, block.stop * rows.step, rows.step)
+        columns = basis[1:, block]
+        np.concatenate([term.build(source) for term in terms], out=columns)
+        rooted = columns * np.sqrt(weights[block])
+        return columns @ weights[block], rooted @ rooted.T
 
-        return _Term(int(np.prod([axes[j].linear.size for j in key])), build, key)
-
-    return [term(key) for key in sorted(keys)]
-
-
-def _affordable(candidates: list[_Term], largest: float) -> list[_Term]:
-    """Keep the smallest candidates, up to a bound on the cost of screening."""
-    ranked = sorted((t for t in candidates if t.size <= largest), key=lambda t: t.size)
-    totals = itertools.accumulate(term.size for term in ranked)
-    return [
-        t for t, c in zip(ranked, totals, strict=True) if c <= _MAX_CANDIDATE_COLUMNS
-    ]
-
-
-def _stack(terms: Sequence[_Term], rows: slice) -> Floats:
-    return np.concatenate([term.build(rows) for term in terms])
-
-
-def _covariance(sample: Sample, terms: Sequence[_Term]) -> tuple[Floats, Floats]:
-    """Return the weighted mean and covariance of the terms' columns."""
-
-    def work(rows: slice) -> tuple[Floats, Floats]:
-        columns, w = _stack(terms, rows), sample.weights[rows]
-        total = columns @ w
-        if sample.weighted:
-            columns *= np.sqrt(w)
-        return total, columns @ columns.T
-
-    width = max(sum(term.size for term in terms), 1)
-    total, squares = sum_blocks(work, slice(0, sample.n), min(width, 32))
-    mean = total / sample.n
-    covariance = squares / sample.n - mean[:, None] * mean
+    total, squares = sum_blocks(fill, every, width)
+    mean = total / n
+    covariance = squares / n - np.outer(mean, mean)
     constant = covariance.diagonal() <= 1e-11 * mean**2
     covariance[constant] = covariance[:, constant] = 0.0
-    return mean, covariance
-
-
-def _orthonormal(sample: Sample, terms: Sequence[_Term]) -> Floats:
-    """Return the constant, then uncorrelated columns that span the terms."""
-    if not sum(term.size for term in terms):
-        return np.ones((1, sample.n))
-    mean, covariance = _covariance(sample, terms)
     change = whitener(covariance, 1e-10)
-    basis = np.ones((1 + len(change), sample.n))
+    change = np.column_stack([-change @ mean, change])
 
-    def work(rows: slice) -> None:
-        basis[1:, rows] = change @ (_stack(terms, rows) - mean[:, None])
+    def whiten(block: slice) -> None:
+        basis[1 : 1 + len(change), block] = change @ basis[:, block]
 
-    for _ in each_block(work, slice(0, sample.n), min(len(mean), 32)):
+    for _ in each_block(whiten, every, width):
         pass
-    return basis
-
-
-def _screen(
-    sample: Sample,
-    basis: Floats,
-    candidates: list[_Term],
-    response: Floats,
-    instrument: Floats,
-    room: float,
-) -> list[_Term]:
-    """Select candidates forwards, by score tests at a Bonferroni level."""
-    terms = [_stored(basis[1:]), _stored(response), _stored(instrument), *candidates]
-    edges = np.cumsum([0, *(term.size for term in terms)])
-    known, *spans = (slice(a, b) for a, b in itertools.pairwise(edges))
-    targets, open_spans = spans[:2], dict(enumerate(spans[2:]))
-    left = _covariance(sample, terms)[1]
-    original = left.diagonal().copy()
-    left -= left[:, known] @ left[known]
-
-    def directions(span: slice) -> Floats:
-        """Whiten what is left of a term, leaving out what is only rounding error."""
-        scale = np.sqrt(np.where(original[span] > 0, original[span], 1.0))
-        values, vectors = eigen(left[span, span] / (scale[:, None] * scale))
-        keep = values > 1e-8
-        return (vectors[:, keep] / np.sqrt(values[keep])).T / scale
-
-    n = sample.n * sample.effective_share - len(basis)
-    # A term biases the tests only if it predicts both targets, so one that predicts
-    # response alone, and too faintly to show in a million rows, is not worth its cost.
-    counts = (min(n, 1e6), n)
-    level = min(0.002, 0.05 / len(candidates))
-    chosen: list[_Term] = []
-    size, limit = len(basis), max(2 * room, len(basis) + 2)
-    while open_spans:
-        fits = [(directions(t), t, m) for t, m in zip(targets, counts, strict=True)]
-        best: tuple[float, int, Floats] | None = None
-        for key, span in open_spans.items():
-            change = directions(span)
-            if not len(change) or size + len(change) > limit:
-                continue
-            for whiten, target, count in fits:
-                link = change @ left[span, target] @ whiten.T
-                statistic = count * float((link**2).sum())
-                gain = statistic - 2 * link.size
-                p = float(chdtrc(link.size, statistic)) if link.size else 1.0
-                if p < level and (best is None or gain > best[0]):
-                    best = (gain, key, change)
-        if best is None:
-            break
-        _, key, change = best
-        explained = change @ left[open_spans.pop(key)]
-        left -= explained.T @ explained
-        chosen.append(candidates[key])
-        size += len(explained)
-    return chosen
+    return basis[: 1 + len(change)]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
-from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.blocks import Floats, each_block, gram, sum_blocks
+from mnartest._core.numerics.linalg import inverse, whitener
 from mnartest._core.numerics.newton import Point, Terms, maximise_over_rows
 from mnartest._core.sample.rows import Sample
 
 _RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
+# The log odds by which a row would move without the ridge. Any finite fit is far below.
+_SEPARATED_PULL = 0.3
 
 
 def expit(logit: Floats) -> Floats:
@@ -31,24 +35,57 @@ def ridge_for(basis: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Propensity:
-    """``basis`` is b(u): the constant, then uncorrelated columns of unit variance."""
+    """The fitted response model.
+
+    Attributes
+    ----------
+    basis : b(u): the constant, then uncorrelated columns of unit variance.
+    gamma : its coefficients.
+    probability : pi(u), for each row.
+    precision : w pi (1 - pi), for each row.
+    information : about ``gamma``, with the ridge.
+    converged : whether Newton's method did.
+    contents : how many columns of b(u) follow each covariate, and each pair that was
+        found to interact. A key holds their positions in the sample.
+    """
 
     basis: Floats
     gamma: Floats
     probability: Floats
-    precision: Floats  # w pi (1 - pi)
-    information: Floats  # with the ridge
+    precision: Floats
+    information: Floats
     converged: bool
+    contents: Mapping[tuple[int, ...], int] = field(default_factory=dict)
 
     def residualise(self, values: Floats) -> Floats:
         """Remove b(u) from each row of ``values``, weighting by pi (1 - pi)."""
-        cross = gram(values, self.precision, self.basis)
-        return values - (cross @ inverse(self.information - self._penalty)) @ self.basis
+        slopes = gram(values, self.precision, self.basis) @ self._projection
+        left = np.empty_like(values)
+
+        def work(rows: slice) -> None:
+            np.subtract(
+                values[:, rows], slopes @ self.basis[:, rows], out=left[:, rows]
+            )
+
+        for _ in each_block(work, slice(0, values.shape[1]), max(len(values), 4)):
+            pass
+        return left
+
+    @cached_property
+    def _projection(self) -> Floats:
+        change = whitener(self.information - self._penalty, 1e-12)
+        return change.T @ change
+
+    def within(self, present: Floats) -> Propensity:
+        """Return the model with no weight on the rows where ``present`` is zero."""
+        precision = self.precision * present
+        information = gram(self.basis, precision) + self._penalty
+        return replace(self, precision=precision, information=information)
 
     def separated(self) -> NDArray[np.bool_]:
         """Return which rows only the ridge keeps from a probability of 0 or 1."""
         pull = inverse(self.information) @ (self._penalty @ self.gamma)
-        return np.abs(pull @ self.basis) > 0.3
+        return np.abs(pull @ self.basis) > _SEPARATED_PULL
 
     @property
     def _penalty(self) -> Floats:

@@ -32,4 +32,5 @@ def resample(sample: Sample, draw: Draw, y: Floats) -> Sample:
         weights=sample.weights[rows] * (1.0 if draw.factors is None else draw.factors),
         variance=draw.variance,
         own_terms=take(sample.own_terms),
+        has_instrument=take(sample.has_instrument),
     )

@@ -38,6 +38,8 @@ class Sample:
     own_terms : the user's own columns for the smoothers.
     coding : ``coding @ beta`` gives the coefficients of the user's columns.
     order : the position of each row among the user's rows.
+    has_instrument : 1 where a row has the instrument and 0 where ``z`` is a filler, or
+        None if every row has it.
     """
 
     y: Floats
@@ -52,6 +54,7 @@ class Sample:
     own_terms: Floats | None
     coding: Floats
     order: Codes
+    has_instrument: Floats | None = None
 
     @property
     def n(self) -> int:
@@ -103,6 +106,7 @@ def prepare(
     weights: Floats | None = None,
     variance: Variance | None = None,
     own_terms: Floats | None = None,
+    has_instrument: Floats | None = None,
 ) -> Sample:
     """Sort and recode the user's arrays, given with one variable to a row."""
     missing = np.isnan(endog)
@@ -134,19 +138,15 @@ def prepare(
         x[n_u + j] = column * factor
         coding[n_u + j, n_u + j] = 1 / spread
         coding[:n_u, n_u + j] = -centre / spread * (coding[:n_u, :n_u] @ projection)
-    weighted = weights is not None and bool(np.ptp(weights) > 0)
+    weights = np.ones(n) if weights is None else weights[order] / weights.mean()
     return Sample(
         y=endog[seen],
         x=x,
         z=x[n_u:] if multiplier is None else z,
         multiplier=multiplier,
         offset=None if offset is None else offset[order],
-        weights=(
-            weights[order] / weights.mean()
-            if weights is not None and weighted
-            else np.ones(n)
-        ),
-        weighted=weighted,
+        weights=weights,
+        weighted=bool(np.ptp(weights) > 0),
         variance=(variance or Independent()).take(order),
         covariates=tuple(
             Covariate(c.values[order], c.is_factor)
@@ -156,6 +156,7 @@ def prepare(
         own_terms=None if own_terms is None else own_terms.take(order, axis=1),
         coding=mixing @ coding,
         order=order,
+        has_instrument=None if has_instrument is None else 1.0 * has_instrument[order],
     )
 
 

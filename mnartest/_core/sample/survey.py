@@ -38,10 +38,6 @@ class Stratified(Variance):
     def clusters(self) -> Codes:
         return self.codes
 
-    @property
-    def n_clusters(self) -> int:
-        return len(self.strata)
-
     def pieces(self, values: Floats) -> Floats:
         totals = cluster_totals(values, self.codes, len(self.strata))
         sizes = np.bincount(self.strata)

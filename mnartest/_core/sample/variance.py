@@ -45,7 +45,10 @@ class Variance(ABC):
 
     @property
     def n_clusters(self) -> int | None:
-        return None
+        """The number of clusters that have a row in use."""
+        if self.clusters is None:
+            return None
+        return int(np.count_nonzero(np.bincount(self.clusters)))
 
     @property
     def is_independent(self) -> bool:
@@ -105,15 +108,11 @@ class Clustered(Variance):
 
     @property
     def df(self) -> float:
-        return max(int(np.count_nonzero(np.bincount(self.codes))) - 1, 1)
+        return max((self.n_clusters or 0) - 1, 1)
 
     @property
     def clusters(self) -> Codes:
         return self.codes
-
-    @property
-    def n_clusters(self) -> int:
-        return self.count
 
     def pieces(self, values: Floats) -> Floats:
         totals = cluster_totals(values, self.codes, self.count)

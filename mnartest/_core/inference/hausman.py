@@ -1,0 +1,74 @@
+"""The Hausman test of two estimators, from their influence values (Theorem 1)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnartest._core.inference.statistics import ChiSquare, root_within
+from mnartest._core.numerics.blocks import Floats, each_block, gram
+from mnartest._core.numerics.linalg import whitener
+from mnartest._core.sample.variance import Variance
+
+_SINGULAR = 1e-7  # W over the first estimator's variance, where the two coincide
+# Past this many dimensions leverages are scaled down, because an outer product grows
+# conservative of itself.
+_FULL_LEVERAGE_DF = 3
+_GREATEST_LEVERAGE = 0.5  # so that no row's part in W is more than doubled
+
+
+@dataclass(frozen=True)
+class Hausman:
+    """The ``test`` and its ``W``, of which ``root.T @ root`` is the inverse used."""
+
+    test: ChiSquare
+    W: Floats
+    root: Floats
+
+
+def hausman(
+    difference: Floats,
+    first: Floats,
+    second: Floats,
+    variance: Variance,
+    contrasts: Floats | None = None,
+) -> Hausman:
+    """Return T = n d' W^- d (Theorem 1) from two estimators' influence values.
+
+    Only the ``contrasts`` are compared: rows that whiten the first's variance.
+    """
+    n, gap = first.shape[1], second - first
+    W = gram(variance.pieces(gap)) / n
+    if contrasts is None:
+        contrasts = whitener((gram(first) + gram(second)) / (2 * n), 1e-15)
+    root = root_within(W, contrasts, _SINGULAR)
+    statistic, df = n * float(((root @ difference) ** 2).sum()), len(root)
+    if len(W) > variance.df:  # W may be singular only for want of clusters
+        df = len(root_within(gram(gap) / n, contrasts, _SINGULAR))
+    if df > variance.df:
+        statistic = math.nan
+    return Hausman(ChiSquare(statistic, df, variance.df), W, root)
+
+
+def adjust_for_leverage(first: Floats, second: Floats, contrasts: Floats) -> Floats:
+    """Return ``second``, moved away from ``first`` in the few rows that dominate W.
+
+    When few outcomes are missing or a few weights are large, W rests on a handful of
+    skewed terms, and T rejects too often. As in the HC2 sandwich, a row of leverage h
+    is divided by sqrt(1 - h). The adjustment vanishes as n grows.
+    """
+    gap = second - first
+    root = root_within(gram(gap), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
+    damping = min(_FULL_LEVERAGE_DF / max(len(root), 1), 1.0)
+
+    def widen(rows: slice) -> None:
+        whitened = root @ gap[:, rows]
+        leverage = damping * np.einsum("ji,ji->i", whitened, whitened)
+        gap[:, rows] /= np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE))
+        gap[:, rows] += first[:, rows]
+
+    for _ in each_block(widen, slice(0, gap.shape[1]), len(gap)):
+        pass
+    return gap

@@ -1,0 +1,157 @@
+"""Structure that the basis misses, of any shape, and its removal from a test.
+
+A test's moment is biased by the product of what the basis leaves of the response
+probability and of the direction's mean. Whatever its shape, such structure makes rows
+that are alike in a few coordinates have alike residuals. So every set of up to three
+covariates is cut into cells, and where the residuals' means differ among the cells, the
+test compares each row only with the others nearby.
+
+Fitted values serve as coordinates too. They let a function of a score that adds up many
+covariates be followed in one dimension.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mnartest._core.mar.cells import Coordinate, Layer
+from mnartest._core.mar.propensity import Propensity
+from mnartest._core.mar.screen import screening_rows, thinned
+from mnartest._core.mar.subsets import MOST_COORDINATES, Evidence, Subset, SubsetSearch
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.sample.rows import Covariate, Sample
+
+# The chance of finding structure where there is none. That costs only a few percent of
+# the test's information, so the search can afford to be eager.
+_FALSE_ALARM = 0.1
+_LARGEST_LEVEL = 0.02  # of one set, however few there are
+_HINTED_LEVEL = 0.2  # of a set that already has other evidence
+_FITTED_LEVEL = 0.005
+_MOST_IN_TRIPLES = 12  # covariates: those with the most evidence singly and in pairs
+_MOST_LAYERS = 8
+# Fitted values are only estimates of a score, so fine cells of them gain nothing.
+_FITTED_FINENESS = 2
+# The share of the bias removed that is taken to remain: over the parts of a grid, and
+# for structure that is spread over more covariates than a grid can follow. Both are
+# typical of the designs in the level study.
+_LEFT_BY_GRID, _LEFT_IF_SPREAD = 0.7, 0.4
+_MANY_SINGLES = 3  # covariates with structure of their own, which may well interact
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Something that the basis misses.
+
+    Attributes
+    ----------
+    covariates : the positions of those that it involves. Empty if it follows a fitted
+        value, and so may involve any.
+    layer : the local mean that removes it.
+    share_left : the bias that is taken to remain, over the bias that is removed.
+    """
+
+    covariates: Subset
+    layer: Layer
+    share_left: float
+
+
+def find_hidden(
+    sample: Sample, spline: Propensity, direction: Floats, fitted: Floats
+) -> tuple[Structure, ...]:
+    """``direction`` is free of b(u), and ``fitted`` is the part that b(u) took."""
+    count, rows = len(sample.covariates), screening_rows(sample.n)
+    looked = thinned(sample, rows)
+    residuals = np.vstack([looked.r - spline.probability[rows], direction[rows]])
+    spread = np.sqrt(residuals**2 @ looked.weights)
+    if not count or not spread.all():
+        return ()
+    # Structure that the two share shows most clearly in their sum or their difference.
+    residuals = np.array([[1, 1], [1, -1]]) / spread @ residuals
+    residuals /= np.sqrt(2 / looked.n)
+    variables = [*sample.covariates, *_fitted_values(sample, spline, fitted)]
+    coordinates = [Coordinate(v.values[rows], v.is_factor) for v in variables]
+    search = SubsetSearch(looked, coordinates, residuals, spline.contents)
+    by_fitted = [
+        search.evidence([(j,), (j + 1,), (j, j + 1)])
+        for j in range(count, len(variables), 2)
+    ]
+
+    def whole(subset: Subset, parts: int) -> Layer:
+        if looked is sample:
+            return Layer.over([coordinates[j] for j in subset], parts)
+        chosen = (variables[j] for j in subset)
+        return Layer.over([Coordinate(v.values, v.is_factor) for v in chosen], parts)
+
+    found = []
+    for subset in _among_covariates(search, coordinates[:count]):
+        parts = search.resolution(subset, sample.n)
+        layer = whole(subset, parts)
+        search.remove(subset, parts, sample.n)
+        is_exact = len(layer.grids) == 1
+        found.append(Structure(subset, layer, 0 if is_exact else _LEFT_BY_GRID / parts))
+    sizes = [len(structure.covariates) for structure in found]
+    if MOST_COORDINATES in sizes or sizes.count(1) >= _MANY_SINGLES:
+        found = [
+            replace(f, share_left=_LEFT_IF_SPREAD) if f.share_left else f for f in found
+        ]
+    for evidence in by_fitted:
+        now = search.evidence(
+            s for s, e in evidence.items() if e.pvalue < _FITTED_LEVEL
+        )
+        if any(e.pvalue < _HINTED_LEVEL for e in now.values()):
+            subset = _strongest({s: evidence[s] for s in now})
+            parts = _FITTED_FINENESS * search.coarse_parts(len(subset))
+            found.append(Structure((), whole(subset, parts), _LEFT_IF_SPREAD))
+    return tuple(found)
+
+
+def _fitted_values(
+    sample: Sample, spline: Propensity, fitted: Floats
+) -> list[Covariate]:
+    """Return response's fit and the direction's: on b(u), then on u alone."""
+    if len(sample.covariates) < 2:
+        return []
+    curved = np.vstack([spline.gamma @ spline.basis, fitted])
+    fits = np.vstack([curved, curved @ sample.u.T @ sample.u])
+    fits /= np.maximum(np.abs(fits).max(axis=1, keepdims=True), 1e-300)
+    # Rows whose fits differ by rounding error alone must stay tied.
+    return [Covariate(row, False) for row in fits.round(9)]
+
+
+def _strongest(evidence: dict[Subset, Evidence]) -> Subset:
+    return max(evidence, key=lambda subset: evidence[subset].excess)
+
+
+def _among_covariates(
+    search: SubsetSearch, covariates: list[Coordinate]
+) -> Iterator[Subset]:
+    """Yield the strongest set, and look again once the caller has removed it."""
+    every = range(len(covariates))
+    singles = [(j,) for j in every if not covariates[j].is_exact(2)]
+    evidence = search.evidence([*singles, *itertools.combinations(every, 2)])
+    strength = np.zeros(len(every))
+    for subset, found in evidence.items():
+        strength[list(subset)] += found.excess
+    leading = sorted(np.argsort(-strength)[:_MOST_IN_TRIPLES].tolist())
+    evidence |= search.evidence(itertools.combinations(leading, 3))
+    tried = Counter(map(len, evidence))
+
+    def level(subset: Subset) -> float:
+        if subset in search.links:
+            return _HINTED_LEVEL
+        return min(_FALSE_ALARM / len(tried) / tried[len(subset)], _LARGEST_LEVEL)
+
+    for _ in range(_MOST_LAYERS):
+        evidence = {s: e for s, e in evidence.items() if e.pvalue < level(s)}
+        if not evidence:
+            return
+        first = _strongest(evidence)
+        subset = search.completed(first)
+        yield subset
+        others = (s for s in evidence if s != first and not set(s) <= set(subset))
+        evidence = search.evidence(others)

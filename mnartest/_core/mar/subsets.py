@@ -1,0 +1,204 @@
+"""Which few coordinates make rows alike in their residuals, and how finely."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mnartest._core.mar.cells import (
+    Coordinate,
+    Grid,
+    Layer,
+    Scores,
+    grid_of,
+    score_grids,
+)
+from mnartest._core.mar.screen import units_of
+from mnartest._core.numerics.blocks import Floats
+from mnartest._core.sample.rows import Sample
+
+Subset = tuple[int, ...]
+
+# A search cuts n rows into about n^0.4 cells, the best rate for a chi-square test.
+_CELLS_POWER = 0.4
+# A spline does not follow cells exactly, so it takes up only this share of a degree of
+# freedom for each of its columns.
+_SPLINE_OVERLAP = 0.8
+MOST_COORDINATES = 4  # past this, even the coarsest cells hold too few rows
+_LEVEL_TO_BELONG = 0.05  # for a covariate to join or stay in a set, over their number
+# Parts along each coordinate, per standard error of bias seen. It leaves about a fifth
+# of a standard error in the designs of the level study.
+_PARTS_PER_BIAS = 10
+_LEAST_FINENESS = 1.5  # over the search's own cells
+# Cells per independent unit. Each costs about two units of information, so a test
+# usually keeps four fifths. It gives up more if the residuals vary more finely still.
+_USUAL_DENSITY, _HIGH_DENSITY, _GREATEST_DENSITY = 0.1, 0.18, 1 / 3
+_CLEARLY_FINER = 2.5  # standard errors
+_LINK_ODDS = 1e-4  # how a product in the basis counts, as a p-value, for belonging
+_BATCH = 256
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A set's p-value, and its chi-square's excess in standard deviations."""
+
+    pvalue: float
+    excess: float
+
+
+class SubsetSearch:
+    """Tests of cells on ``sample``, whose ``residuals`` lose each layer that is found.
+
+    The first coordinates are the covariates. ``contents`` is that of the basis.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        coordinates: Sequence[Coordinate],
+        residuals: Floats,
+        contents: Mapping[Subset, int],
+    ) -> None:
+        self._sample, self._coordinates = sample, coordinates
+        self._residuals, self._contents = residuals, contents
+        self._units = units_of(sample)
+        self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
+        # Two covariates whose product is in the basis seldom interact in just that way.
+        # Many such pairs point instead to a smooth surface, which the basis follows.
+        pairs = {key for key in contents if len(key) == 2}
+        self.links = pairs if len(pairs) <= MOST_COORDINATES else set()
+
+    def coarse_parts(self, dimensions: int) -> int:
+        return max(round(self._sample.n ** (_CELLS_POWER / dimensions)), 2)
+
+    def _cuts(self, subset: Iterable[int], dimensions: int) -> list[Grid]:
+        return [self._cut(j, self.coarse_parts(dimensions)) for j in subset]
+
+    def _score(self, grids: Sequence[Grid]) -> Scores:
+        return score_grids(grids, self._residuals * self._sample.weights, self._units)
+
+    def _absorbed(self, subset: Subset, dimensions: int) -> float:
+        """Return the cells' degrees of freedom that the basis has already taken up."""
+        parts, total = self.coarse_parts(dimensions), 0.0
+        for key in (*zip(subset), *itertools.combinations(subset, 2)):
+            if key in self._contents:
+                df = math.prod(self._cut(j, parts).size - 1 for j in key)
+                is_exact = all(self._coordinates[j].is_exact(parts) for j in key)
+                overlap = 1.0 if is_exact else _SPLINE_OVERLAP
+                total += overlap * min(self._contents[key], df)
+        return total
+
+    def evidence(self, subsets: Iterable[Subset]) -> dict[Subset, Evidence]:
+        """Test the sets whose coarse cells are not too many for the rows."""
+        cuts = {subset: self._cuts(subset, len(subset)) for subset in subsets}
+        most = self._sample.n * _GREATEST_DENSITY
+        usable = [s for s in cuts if math.prod(cut.size for cut in cuts[s]) <= most]
+        found: dict[Subset, Evidence] = {}
+        for start in range(0, len(usable), _BATCH):
+            batch = usable[start : start + _BATCH]
+            scores = self._score(
+                [functools.reduce(operator.mul, cuts[s]) for s in batch]
+            )
+            df = scores.cells - 1 - [self._absorbed(s, len(s)) for s in batch]
+            statistic, df = scores.statistics.max(axis=1), np.maximum(df, 1)
+            pvalues, excess = (
+                2 * chdtrc(df, statistic),
+                (statistic - df) / np.sqrt(2 * df),
+            )
+            found.update(zip(batch, map(Evidence, pvalues, excess), strict=True))
+        return found
+
+    def completed(self, subset: Subset) -> Subset:
+        """Drop the covariates that add nothing to the others, and add any that do."""
+        count = len(self._sample.covariates)
+        level = _LEVEL_TO_BELONG / count
+        while len(subset) > 1:
+            rests = [tuple(k for k in subset if k != j) for j in subset]
+            p = [self._gains(r, [j])[0] for r, j in zip(rests, subset, strict=True)]
+            if max(p) < level:
+                break
+            subset = rests[int(np.argmax(p))]
+        while len(subset) < min(MOST_COORDINATES, count):
+            others = [j for j in range(count) if j not in subset]
+            gains = self._gains(subset, others)
+            if gains.min() >= level:
+                break
+            subset = tuple(sorted((*subset, others[gains.argmin()])))
+        return subset
+
+    def _gains(self, base: Subset, others: Sequence[int]) -> Floats:
+        """Return the p-value of cutting the cells of ``base`` by each of ``others``."""
+        dimensions = len(base) + 1
+        grid = grid_of(
+            [self._coordinates[j] for j in base], self.coarse_parts(dimensions)
+        )
+        finer = [(grid * cut).compacted() for cut in self._cuts(others, dimensions)]
+        scores = self._score([grid, *finer])
+        gain = (scores.statistics[1:] - scores.statistics[0]).max(axis=1)
+        df = scores.cells[1:] - scores.cells[0]
+        df -= [self._absorbed((j,), dimensions) for j in others]
+        pvalues = 2 * chdtrc(np.maximum(df, 1), np.maximum(gain, 0))
+        is_linked = [
+            any((min(j, k), max(j, k)) in self.links for k in base) for j in others
+        ]
+        pvalues = np.where(is_linked, _LINK_ODDS * pvalues, pvalues)
+        return np.where(
+            scores.cells[1:] > _GREATEST_DENSITY * scores.units[1:], 1, pvalues
+        )
+
+    def resolution(self, subset: Subset, n: int) -> int:
+        """Return the parts to cut each coordinate into, for a test on ``n`` rows."""
+        coordinates = [self._coordinates[j] for j in subset]
+        ladder, scores = self._ladder(coordinates)
+        free = np.maximum(scores.units - scores.cells, 1)
+        # The covariance of the two residuals' means in cells: the bias of a moment.
+        shared = np.abs(np.subtract(*scores.statistics.T)) / (2 * free)
+        noise = np.sqrt(scores.cells) / free
+        growth = n / self._sample.n
+        bias = (shared - noise).max() + 2 * noise[0]
+        bias *= math.sqrt(scores.units[0] * growth)
+
+        def is_fine_enough(k: int) -> bool:
+            error = np.sqrt(np.abs(noise[k:] ** 2 - noise[k] ** 2))
+            return bool((shared[k:] - shared[k] <= _CLEARLY_FINER * error).all())
+
+        needed = ladder[next(filter(is_fine_enough, range(len(ladder))))]
+        has_all_values = all(c.is_exact(ladder[-1]) for c in coordinates)
+        if has_all_values and needed > ladder[0]:
+            return ladder[-1]
+        usual, most = growth ** (1 / len(subset)) * np.interp(
+            [_USUAL_DENSITY, _HIGH_DENSITY], scores.cells / scores.units, ladder
+        )
+        parts = min(max(_PARTS_PER_BIAS * bias, _LEAST_FINENESS * ladder[0]), usual)
+        if needed > ladder[0]:  # the layer's coarse grid must follow it too
+            parts = max(parts, min(2 * needed, most), needed)
+        return round(parts)
+
+    def _ladder(self, coordinates: Sequence[Coordinate]) -> tuple[list[int], Scores]:
+        """Score ever finer grids, each with about twice the cells of the last."""
+        ladder = [self.coarse_parts(len(coordinates))]
+        rungs = [self._score([grid_of(coordinates, ladder[0])])]
+        while not all(c.is_exact(ladder[-1]) for c in coordinates):
+            parts = math.ceil(ladder[-1] * 2 ** (1 / len(coordinates)))
+            rung = self._score([grid_of(coordinates, parts)])
+            if rung.cells[0] > _GREATEST_DENSITY * rung.units[0]:
+                break
+            ladder.append(parts)
+            rungs.append(rung)
+        fields = zip(*(vars(rung).values() for rung in rungs), strict=True)
+        return ladder, Scores(*map(np.concatenate, fields))
+
+    def remove(self, subset: Subset, parts: int, n: int) -> None:
+        """Take out of the residuals what ``parts`` would take out on ``n`` rows."""
+        coordinates = [self._coordinates[j] for j in subset]
+        if not all(coordinate.is_exact(parts) for coordinate in coordinates):
+            parts = math.ceil(parts * (self._sample.n / n) ** (1 / len(subset)))
+        layer = Layer.over(coordinates, parts)
+        self._residuals = layer.remove(self._residuals, self._sample.weights)
