@@ -143,7 +143,7 @@ def design_from_arrays(
     name, endog = name_of(endog), as_vector(endog, "endog")
     name = name or name_of(endog) or "y"
     source = Source(len(endog), first_index([endog, exog, instruments]))
-    source = source.with_visits(options)
+    source = source.with_visits(options).measuring([endog])
     given = source.columns(exog, "exog")
     split = len(given)
     given += source.columns(instruments, "instruments")

@@ -26,7 +26,7 @@ from mnartest._design.sampling import read_sampling, sampling_notes
 from mnartest._design.selection import Scope, Selection, Selector
 from mnartest._design.source import Source
 from mnartest._design.terms import Draft, Specification, Terms
-from mnartest._design.visits import Visits, record_visits, stray_visit_notes
+from mnartest._design.visits import Visits, record_visits, schedule_notes
 
 
 def assemble(
@@ -62,7 +62,7 @@ def assemble(
     weights = extras.weights(kept)
     variance = sampling.variance(kept, weights)
     notes += sampling_notes(variance)
-    notes += [] if visits is None else stray_visit_notes(visits)
+    notes += [] if visits is None else schedule_notes(visits)
     return Design(
         endog=chosen.endog[kept],
         exog=terms.exog,

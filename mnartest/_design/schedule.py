@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,19 +31,31 @@ class Schedule:
     Attributes
     ----------
     subjects : the subjects' labels, sorted, and named as their column is.
-    times : the visits' labels, in order, and named likewise.
-    position : subjects by visits: the row given, or -1 where there is none.
+    all_times : the labels of the times, in order, and named likewise.
+    all_rows : subjects by times: the row given, or -1 where there is none.
+    measured : the times that are visits, as the outcome was measured at them.
     index : the labels of the rows given, if they have any.
     """
 
     subjects: pd.Index
-    times: pd.Index
-    position: Codes
+    all_times: pd.Index
+    all_rows: Codes
+    measured: Mask
     index: pd.Index | None
 
     @property
+    def times(self) -> pd.Index:
+        """The labels of the visits."""
+        return self.all_times[self.measured]
+
+    @cached_property
+    def position(self) -> Codes:
+        """Subjects by visits: the row given, or -1 where there is none."""
+        return self.all_rows[:, self.measured]
+
+    @property
     def n_given(self) -> int:
-        return int(self.position.max()) + 1
+        return int(self.all_rows.max()) + 1
 
     @property
     def visit(self) -> Codes:
@@ -54,6 +67,18 @@ class Schedule:
         """Each cell's subject, on the grid."""
         return np.repeat(np.arange(len(self.subjects)), len(self.times))
 
+    def measuring(self, outcome: Any) -> Schedule:
+        """Leave out the times at which nobody has this column of the outcome.
+
+        A change from baseline is blank at baseline, and a test may be given only at
+        every other visit. Nobody has missed those.
+        """
+        present = np.append(pd.Series(outcome).notna(), False)[self.all_rows].any(
+            axis=0
+        )
+        measured = self.measured & present
+        return replace(self, measured=measured) if measured.any() else self
+
     def spread(self, values: Any, carry: bool = True) -> pd.Series:
         """Put a value for each row given on the grid.
 
@@ -64,7 +89,8 @@ class Schedule:
         rows = self.position
         if carry:
             donors = self._donors(series, axis=1)
-            donors = self._donors(series, axis=0) if donors is None else donors
+            if donors is None and (donors := self._donors(series, axis=0)) is not None:
+                donors = donors[:, self.measured]
             rows = rows if donors is None else np.broadcast_to(donors, rows.shape)
         return series.reindex(rows.ravel()).reset_index(drop=True)
 
@@ -77,13 +103,13 @@ class Schedule:
     def _donors(self, series: pd.Series, axis: int) -> Codes | None:
         """Return a row with the value that all along ``axis`` share, if they do."""
         try:
-            codes = np.append(pd.factorize(series)[0], -1)[self.position]
+            codes = np.append(pd.factorize(series)[0], -1)[self.all_rows]
         except (TypeError, NotImplementedError):
             return None  # containers, which the column's reader refuses
         if ((codes >= 0) & (codes != codes.max(axis, keepdims=True))).any():
             return None
         return np.take_along_axis(
-            self.position, codes.argmax(axis, keepdims=True), axis
+            self.all_rows, codes.argmax(axis, keepdims=True), axis
         )
 
     def lagged(self, values: Any, steps: int, empty: Any = np.nan) -> Any:
@@ -114,7 +140,10 @@ def make_schedule(
     _check_shared(steps[np.diff(ordered // len(times)) == 0], times)
     position = np.full(len(subjects) * len(times), -1)
     position[cells] = np.arange(len(cells))
-    return Schedule(subjects, times, position.reshape(len(subjects), -1), index)
+    measured = np.ones(len(times), dtype=bool)
+    return Schedule(
+        subjects, times, position.reshape(len(subjects), -1), measured, index
+    )
 
 
 def _numbered(values: Any, name: str) -> tuple[Codes, pd.Index]:

@@ -124,6 +124,17 @@ class Source:
         )
         return replace(self, schedule=schedule)
 
+    def measuring(self, outcome: list[Any]) -> Source:
+        """Keep the visits at which the outcome's columns, as given, were measured."""
+        schedule = self.schedule
+        if schedule is None:
+            return self
+        for values in outcome:
+            # The baseline in a change from it may be given in one row alone.
+            if len(outcome) == 1 or schedule.per_subject(values) is None:
+                schedule = schedule.measuring(values)
+        return replace(self, schedule=schedule)
+
 
 def combined(parts: list[Codes]) -> Codes:
     """Number the combinations of several codes, with -1 where any is -1."""

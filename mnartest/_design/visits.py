@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import Note
-from mnartest._base.wording import count_of
+from mnartest._base.wording import count_of, in_words
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Column, Mask
 from mnartest._design.schedule import Schedule
@@ -103,8 +103,17 @@ def _arm(column: Column, shape: tuple[int, ...]) -> pd.Series | None:
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(column.levels)))
 
 
-def stray_visit_notes(visits: Visits) -> Iterator[Note]:
-    """Warn of a time that few share, since all the others then count as missing it."""
+def schedule_notes(visits: Visits) -> Iterator[Note]:
+    """Remark on the times at which no outcome, or hardly any, is observed."""
+    unmeasured = ~visits.schedule.measured
+    if unmeasured.any():
+        times = in_words(list(map(str, visits.schedule.all_times[unmeasured])))
+        yield Note(
+            f"The outcome is never observed at {visits.times.name} {times}, so it is "
+            "taken not to have been measured then. Nobody counts as missing there, and "
+            "lag() skips to the visit before.",
+            warn=bool(unmeasured[1:].any()),  # a blank at baseline is routine
+        )
     counts = (~np.isnan(visits.outcomes)).sum(axis=0)
     for j in np.flatnonzero(counts[:-1] < _STRAY_VISIT * counts[1:]).tolist():
         yield Note(

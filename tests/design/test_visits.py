@@ -116,6 +116,18 @@ def test_the_last_visit_has_every_subject_and_their_earlier_outcomes(data):
     assert "'C(week)', 'lag(y)' are left out" in design.notes[-1].text
 
 
+def test_a_time_with_no_outcome_is_no_visit_but_lends_its_columns(data):
+    expected = build_design("y ~ arm + lag(y) | base", data, **VISITS)
+    screening = data[data["week"] == 1].assign(week=0, y=np.nan)
+    between = screening.assign(week=3, base=np.nan)
+    padded = pd.concat([screening, between, data.assign(base=np.nan)])
+    design = build_design(FORMULA, padded, **VISITS)
+    assert_array_equal(design.exog, expected.exog)
+    assert "never observed at week 0 and 3" in design.notes[0].text
+    change = build_design("I(y - base) ~ arm + lag(y) | base", padded, **VISITS)
+    assert_allclose(change.endog, expected.endog - expected.exog[:, -1])
+
+
 def test_a_stray_visit_is_warned_of(data):
     data.loc[data.index[data["y"].notna() & (data["week"] == 4)][0], "week"] = 3
     design = formula.build_design(
@@ -157,6 +169,7 @@ def test_bad_long_data(edit, words, data):
         ("y ~ lag(log(y)) | base", VISITS, "Put any function outside"),
         ("y ~ lag(y, 0) | base", VISITS, "whole number of visits"),
         ("y ~ lag(y, -1) | base", VISITS, "whole number of visits"),
+        ("I(y - lag(y)) ~ arm | base", VISITS, "outcome cannot use lag"),
         ("y ~ lag(yy) | base", VISITS, "Did you mean 'y'"),
         ("y ~ lag(y, 4) | base", VISITS, "shorter lag"),
     ],

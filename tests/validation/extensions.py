@@ -88,7 +88,7 @@ def visits(rng, effect, n=400, weeks=(1, 2, 4, 8), returning=0.0, sites=None):
 
 
 def gaps(rng, effect, lacking=("u",), n=1000, curved=False):
-    """A fifth of the rows lack each variable, and those lack the outcome far more often.
+    """A fifth of the rows lack each variable, and lack the outcome far more often.
 
     The covariates that a row has drive response, and all of them the instrument.
     """

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import Note
 from mnartest._base.wording import listing
 from mnartest._design.assemble import assemble
 from mnartest._design.columns import Column, check_finite, check_text, read_column
@@ -61,6 +61,12 @@ def build_design(
         a: reader.bind(a) for a in (*parsed.atoms, *(basis.atoms if basis else ()))
     }
     outcome = codes[parsed.outcome]
+    if not reader.lags.keys().isdisjoint(outcome.columns):
+        raise parsed.outcome.error(
+            "The outcome cannot use lag(). Make the measurement itself the outcome, "
+            "with its lag as a covariate: that models the change too."
+        )
+    source = reader.source = source.measuring([table[name] for name in outcome.columns])
     reader.set_outcome(outcome)
     notes: list[Note] = []
     if last_visit and source.schedule is not None:
@@ -162,12 +168,7 @@ def _at_one_visit(
     def changes(atom: Atom) -> bool:
         return not changing.isdisjoint(codes[atom].columns)
 
-    if changes(parsed.outcome):
-        raise MNARTestError(
-            "The analysis of the last visit needs an outcome that uses neither the "
-            "time nor lag(). Use the measurement itself, or its change from baseline."
-        )
-    gone = dict.fromkeys(codes[atom].name for atom in parsed.atoms if changes(atom))
+    gone = dict.fromkeys(codes[atom].name for atom in parsed.atoms[1:] if changes(atom))
     left, right = (without_atoms(side, changes) for side in (parsed.left, parsed.right))
     note = Note(
         f"The analysis is of the last visit alone, so {listing(gone)} "
