@@ -29,7 +29,7 @@ from mnartest._present.document import (
 from mnartest._present.formats.html import render_table
 
 _ROOM, _LABEL_ROOM = 100, 18  # characters that fit across a printed page
-_PHONE_ROOM, _PHONE_LABEL_ROOM = 46, 9  # and across a screen of 390 pixels
+_PHONE_ROOM, _PHONE_LABEL_ROOM = 43, 9  # and across a screen of 390 pixels
 _SHORT_TABLE = 8  # rows that are kept on one printed page
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 # Matplotlib's caches of fonts are not safe to share. And both it and pandas save and
