@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mnartest._analyses.estimates import interval
+from mnartest._analyses import visits
+from mnartest._analyses.estimates import ChiSquareTest, interval
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._api.fit import RegressionFit
+from mnartest._api.fit import AdjustedRegressionFit, RegressionFit
 from mnartest._api.selection import SelectionEffect
-from mnartest._api.viewer import Labels, Viewer
+from mnartest._api.shown import ShownTest
 from mnartest._core.numerics.blocks import Floats
-from mnartest._present.verdict import verdict
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
     from mnartest._analyses.resampling import BootstrapResults
     from mnartest._api.gold_standard import ValidationResults
-    from mnartest._present.summary import Summary
 
 
-class MARTestResults:
+class MARTestResults(ShownTest):
     """What :func:`mar_test` and :meth:`MARTest.fit` return.
 
     Attributes
@@ -57,8 +54,8 @@ class MARTestResults:
     """
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
-        self.model, self._fitted, self._data = model, fitted, data
-        self._show = Viewer(fitted, data)
+        super().__init__(fitted, data)
+        self.model = model
         analysis, tests = fitted.analysis, fitted.tests
         self.nobs, self.nobs_observed = fitted.nobs, fitted.nobs_observed
         self.nobs_dropped = fitted.design.n_dropped
@@ -70,7 +67,6 @@ class MARTestResults:
         self.robust_pvalue = fitted.robust_pvalue
         self.score_test, self.selection_test = tests["score"], tests["selection"]
         self.misfit_test = tests["misfit"]
-        self.notes = [note.text for note in fitted.notes]
 
     def __repr__(self) -> str:
         return (
@@ -84,17 +80,33 @@ class MARTestResults:
         names = list(self._fitted.design.exog_names)
         return pd.DataFrame(self._fitted.W, names, names, copy=True)
 
-    def verdict(self, alpha: float = 0.05) -> str:
-        """Say in plain words what ``robust_pvalue`` shows at level ``alpha``."""
-        return verdict(self._show(alpha))
+    @cached_property
+    def adjusted(self) -> AdjustedRegressionFit:
+        """The same regression, adjusted for the selection effect.
+
+        Unlike :attr:`mnar`, it needs no model for the outcome's distribution. It needs
+        a valid instrument, and log odds of being observed that are linear in the
+        outcome: :attr:`instrument_test` checks those.
+        """
+        return AdjustedRegressionFit(self.model, self._fitted)
+
+    @property
+    def instrument_test(self) -> ChiSquareTest:
+        """The test of what :attr:`adjusted` assumes.
+
+        A small p-value means that the instrument affects being observed directly, or
+        that the selection effect has another form. It is NaN if the instrument leaves
+        nothing to test, as a binary one does in a model without covariates.
+        """
+        return self._fitted.instrument_test
 
     def comparison(self) -> pd.DataFrame:
-        """Return both estimates and their difference, one row per coefficient.
+        """Return the estimates side by side, one row per coefficient.
 
         The columns are ``mar``, ``mar_se``, ``mnar``, ``mnar_se``, ``difference``
-        (MNAR less MAR), ``difference_se``, ``z``, ``pvalue`` and ``relative_bias``
-        (the difference over the MAR estimate). Where the two estimators coincide,
-        ``z`` and ``pvalue`` are NaN.
+        (MNAR less MAR), ``difference_se``, ``z``, ``pvalue``, ``relative_bias`` (the
+        difference over the MAR estimate), ``adjusted`` and ``adjusted_se``. ``z`` and
+        ``pvalue`` test the difference, and are NaN where the two estimators coincide.
         """
         return self._fitted.comparison()
 
@@ -102,7 +114,9 @@ class MARTestResults:
     def selection(self) -> SelectionEffect:
         """How strongly being observed depends on the outcome, by the instrument."""
         effect = self._fitted.effects.selection
-        return SelectionEffect(effect.value, effect.error, self._fitted.df)
+        return SelectionEffect(
+            effect.value, effect.error, self._fitted.selection_interval
+        )
 
     def mean(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the outcome's population mean under each assumption.
@@ -117,45 +131,24 @@ class MARTestResults:
         columns = {"mean": mean, "se": error, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=list(means))
 
-    def summary(
-        self,
-        alpha: float = 0.05,
-        *,
-        labels: Labels = None,
-        bootstrap: BootstrapResults | None = None,
-    ) -> Summary:
-        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
+    def by_visit(self) -> pd.DataFrame:
+        """Repeat the robust test at each visit, given ``subject`` and ``time``.
 
-        ``bootstrap`` is a result of :meth:`bootstrap`, and adds a table.
+        The columns are ``at_risk`` (subjects seen at the visit before), ``missing``,
+        ``missing_share``, ``robust_pvalue``, and ``holm_pvalue``, which allows for
+        testing several visits. A visit with fewer than 5 missing or 5 observed
+        outcomes, or too few to fit the model, has no p-value.
         """
-        from mnartest._present.sections import results_document
-        from mnartest._present.summary import Summary
+        return visits.by_visit(self._fitted)
 
-        return Summary(
-            results_document(self._show(alpha, labels, self.notes, bootstrap))
-        )
+    def retention(self, by: Any = None) -> pd.DataFrame:
+        """Count the subjects whose outcome was observed at each visit, unweighted.
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the results as plain JSON values: the format to store them in."""
-        from mnartest._present.stored import results_dict
-
-        return results_dict(self._show(notes=self.notes))
-
-    def report(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        alpha: float = 0.05,
-        labels: Labels = None,
-        bootstrap: BootstrapResults | None = None,
-    ) -> None:
-        """Write one self-contained HTML page. A failed write spares an old one.
-
-        ``bootstrap`` is a result of :meth:`bootstrap`, to be reported too.
+        ``by`` is a column that stays the same within a subject, such as the arm. The
+        columns are ``subjects``, ``observed``, ``retained`` (their ratio), ``lost``
+        (missing now, but not at the visit before) and ``returned`` (seen after a gap).
         """
-        from mnartest._present.report import write_report
-
-        write_report(self._show(alpha, labels, self.notes, bootstrap), path)
+        return visits.retention(self._fitted.design, by, self._data).table
 
     def validate(self, gold: Any) -> ValidationResults:
         """Check the instrument and MAR against a gold-standard outcome.
@@ -285,91 +278,3 @@ class MARTestResults:
         from mnartest._analyses.resampling import bootstrap
 
         return bootstrap(self._fitted, n_resamples, rng, n_jobs, progress)
-
-    def plot_coefficients(
-        self,
-        *,
-        alpha: float = 0.05,
-        raw: bool = False,
-        ax: Axes | None = None,
-        labels: Labels = None,
-    ) -> Figure:
-        """Plot the coefficients of each fit with their intervals.
-
-        Coefficients differ in their units, so each has a scale of its own, which
-        includes zero. ``raw=True`` puts them all on one scale. The estimates are
-        correlated, so their intervals can overlap although they clearly differ: see
-        :meth:`comparison`.
-        """
-        from mnartest._present.plots import coefficients
-
-        return coefficients.coefficients(self._show(alpha, labels), raw, ax)
-
-    def plot_response(
-        self, covariate: str | None = None, *, ax: Any = None, labels: Labels = None
-    ) -> Figure:
-        """Plot the share observed against each covariate, with the fitted propensity.
-
-        Parameters
-        ----------
-        covariate : str, optional
-            The one to plot. The default is a panel for each, up to 24.
-        ax : Axes or sequence of Axes, optional
-            They receive the covariates in order, one each.
-        """
-        from mnartest._present.plots import response
-
-        return response.against_covariates(self._show(labels=labels), covariate, ax)
-
-    def plot_instrument(
-        self,
-        instrument: str | None = None,
-        *,
-        ax: Axes | None = None,
-        labels: Labels = None,
-    ) -> Figure:
-        """Plot who is observed by the instrument, given the covariates: the evidence.
-
-        Rows are grouped by the part of the instrument that the covariates do not
-        explain, or by its values if it has few. Each point is the group's share
-        observed less the share that the covariates predict. Under MAR all are near
-        zero.
-
-        Several instruments are combined by their fitted effect on the outcome, as in
-        the score test, unless ``instrument`` names one.
-        """
-        from mnartest._present.plots import response
-
-        return response.against_instrument(self._show(labels=labels), instrument, ax)
-
-    def plot_residuals(
-        self, *, ax: Axes | None = None, labels: Labels = None
-    ) -> Figure:
-        """Plot the MAR fit's Pearson residuals against its fitted means.
-
-        A curve or a funnel is a sign of a wrong outcome model, though MNAR can bend
-        the residuals too. At most 2,000 points are drawn; the means use every row.
-        """
-        from mnartest._present.plots import diagnostics
-
-        return diagnostics.residuals(self._show(labels=labels), ax)
-
-    def plot_W(self, *, ax: Axes | None = None, labels: Labels = None) -> Figure:
-        """Draw :attr:`W` as a heat map of correlations."""
-        from mnartest._present.plots import diagnostics
-
-        return diagnostics.correlations(self._show(labels=labels), ax)
-
-    def plot_power(
-        self,
-        effect: Any = None,
-        *,
-        nobs: int | None = None,
-        alpha: float = 0.05,
-        ax: Axes | None = None,
-        labels: Labels = None,
-    ) -> Figure:
-        """Plot the power of T and of the score test, as :meth:`power` gives it."""
-        from mnartest._present.plots import diagnostics
-
-        return diagnostics.power(self._show(alpha, labels), effect, nobs, ax)

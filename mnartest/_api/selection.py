@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import InitVar, dataclass
+from functools import partial
 
 from mnartest._analyses.estimates import interval
+from mnartest._base.checks import check_share
 from mnartest._present.cells import number, with_interval
+
+Interval = Callable[[float], tuple[float, float]]  # from alpha to the two ends
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,18 +28,23 @@ class SelectionEffect:
 
     estimate: float
     bse: float
-    _df: InitVar[float] = math.inf  # not a field, so that astuple() gives a pair
+    # Not a field, so that dataclasses.astuple() gives the pair above.
+    _interval: InitVar[Interval | None] = None
 
-    def __post_init__(self, df: float) -> None:
-        object.__setattr__(self, "_df", df)
+    def __post_init__(self, ends: Interval | None) -> None:
+        wald = partial(interval, self.estimate, self.bse)
+        object.__setattr__(self, "_ends", ends or wald)
 
     def __repr__(self) -> str:
-        if math.isnan(self.estimate):
-            return "<SelectionEffect not available>"
         quoted = with_interval(self.estimate, *self.conf_int(), 0.05)
         return f"<SelectionEffect {quoted}, std err {number(self.bse, digits=3)}>"
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the confidence interval at level ``1 - alpha``."""
-        low, high = interval(self.estimate, self.bse, alpha, vars(self)["_df"])
+        """Return the confidence interval at level ``1 - alpha``.
+
+        With a weak instrument it is the range of effects that the instrument allows,
+        which need not be symmetric or bounded. It is NaN if that allows none.
+        """
+        check_share(alpha)
+        low, high = vars(self)["_ends"](alpha)
         return float(low), float(high)

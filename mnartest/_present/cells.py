@@ -48,7 +48,16 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> Number:
 def with_interval(value: float, low: float, high: float, alpha: float) -> str:
     """Give ``3.12 (95% CI 2.21 to 4.04)``, for a sentence."""
     middle, start, end = aligned(value, low, high)
-    return f"{middle} ({level(alpha)} CI {start} to {end})"
+    return f"{middle} ({level(alpha)} CI {span(start, end)})"
+
+
+def span(start: str, end: str) -> str:
+    """Join the printed ends of an interval, of which either may be infinite."""
+    if UNKNOWN in (start, end):
+        return "not available"
+    if start == "-inf":
+        return "unbounded" if end == "inf" else f"{end} or less"
+    return f"{start} or more" if end == "inf" else f"{start} to {end}"
 
 
 def aligned(value: float, low: float, high: float) -> list[str]:

@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 
-from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.estimates import Coefficients, interval
 from mnartest._present.cells import UNKNOWN, level, number, p_equals, percent, pvalue
 from mnartest._present.document import Row, Table, table
-from mnartest._present.tables import interval_cells, interval_header
+from mnartest._present.tables import interval_header
 from mnartest._present.view import View
 
 MOST_TERMS = 30  # that get a line for each fit
 MOST_IN_W = 10
+ON_SCORES = "Adjusted, on scores"  # of an ordinal outcome, so on another scale
 # A base within this many standard errors of zero could have either sign, so a ratio
 # to it could be of any size.
 _NEAR_ZERO = 2
@@ -21,7 +22,9 @@ _NEAR_ZERO = 2
 
 def fits(view: View) -> dict[str, Coefficients]:
     """Return the fits that are set side by side, by their names in a table."""
-    return {"MAR": view.fitted.mar, "MNAR": view.fitted.mnar}
+    fitted = view.fitted
+    adjusted = "Adjusted" if fitted.adjusted_is_comparable else ON_SCORES
+    return {"MAR": fitted.mar, adjusted: fitted.adjusted, "MNAR": fitted.mnar}
 
 
 def comparison_table(view: View) -> Table:
@@ -79,9 +82,14 @@ def estimates_table(view: View) -> Table:
             rows.append(
                 (f"  {name}", number(value, error), number(error), *ends, pvalue(p))
             )
-    legend = "Each p-value tests whether the coefficient is zero. " + _left_out(
-        view, shown, "Each fit's own summary() has them all."
+    legend = (
+        "Each p-value tests whether the coefficient is zero. Adjusted and MNAR both "
+        "allow for outcomes missing not at random: Adjusted relies on the form of the "
+        "selection effect, and MNAR on the outcome model. "
     )
+    if np.isinf(view.fitted.adjusted.bse).any():
+        legend += "An interval from -inf to inf is unbounded. "
+    legend += _left_out(view, shown, "Each fit's own summary() has them all.")
     header = ("", "estimate", "std err", *interval_header(view.alpha), "p-value")
     title = f"Estimates with {level(view.alpha)} intervals"
     return table("numbers", title, header, rows, legend.strip())
@@ -89,20 +97,19 @@ def estimates_table(view: View) -> Table:
 
 def effects_table(view: View) -> Table:
     effects, alpha = view.fitted.effects, view.alpha
-    rows = [
-        (
-            label,
-            number(e.value, e.error),
-            number(e.error),
-            *interval_cells(e.value, e.error, alpha, view.fitted.df),
-        )
-        for label, e in (
-            ("Mean, complete cases", effects.complete_case_mean),
-            ("Mean under MAR", effects.mar_mean),
-            ("Mean under MNAR", effects.mnar_mean),
-            ("Selection effect", effects.selection),
-        )
-    ]
+    estimates = {
+        "Mean, complete cases": effects.complete_case_mean,
+        "Mean under MAR": effects.mar_mean,
+        "Mean under MNAR": effects.mnar_mean,
+        "Selection effect": effects.selection,
+    }
+    rows = []
+    for label, each in estimates.items():
+        ends = interval(each.value, each.error, alpha, view.fitted.df)
+        if each is effects.selection:
+            ends = view.fitted.selection_interval(alpha)
+        value, low, high = (number(x, each.error) for x in (each.value, *ends))
+        rows.append((label, value, number(each.error), low, high))
     scores = "'s scores" if view.fitted.family == "ordinal" else ""
     legend = (
         f"The means are those of the outcome{scores}. The selection effect is the log "
@@ -111,12 +118,14 @@ def effects_table(view: View) -> Table:
     )
     if math.isnan(effects.selection.value):
         legend += (
-            "It and the MNAR mean are not available (n/a), because no such effect "
+            "It and the MNAR mean are not available (n/a), because no single effect "
             "accounts for how being observed varies with the instrument. The "
             "instrument may be too weak, or may affect being observed directly."
         )
     else:
         legend += "The last two rows need a valid instrument."
+    if view.fitted.adjustment.is_weak:
+        legend += " The effect's interval is the range that the instrument allows."
     header = ("", "estimate", "std err", *interval_header(alpha))
     return table("numbers", "How much it matters", header, rows, legend)
 

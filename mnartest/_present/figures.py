@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, TypeVar
 
+from mnartest._present import visits
 from mnartest._present.document import Block, Plot
 from mnartest._present.view import View
 
@@ -55,6 +56,12 @@ def other_covariates(view: View) -> list[Block]:
         caption += f" The plots stop after {_MOST_COVARIATES} of {count:,}."
     places = range(_STORY_COVARIATES, min(count, _MOST_COVARIATES))
     return _covariate_plots(view, places, caption)
+
+
+def retention(view: View) -> list[Block]:
+    if view.fitted.design.visits is None:
+        return []
+    return [visits.retention_plot(view.fitted, view.labels)]
 
 
 def evidence(view: View) -> list[Block]:

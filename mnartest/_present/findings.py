@@ -5,14 +5,21 @@ from __future__ import annotations
 import math
 
 from mnartest._analyses.estimates import Coefficients, interval
-from mnartest._base.wording import count_of
+from mnartest._base.wording import count_of, in_words
 from mnartest._core.inference.effects import Estimate
 from mnartest._present import estimates
 from mnartest._present.cells import level, number, p_equals, with_interval
+from mnartest._present.verdict import advice, what_is_held_fixed
 from mnartest._present.view import View
 
 WEAK_F = 10  # the usual rule of thumb for a first-stage F statistic
 _MOST_IN_PROSE = 6  # coefficients
+_PREFERENCES = {
+    "mar": "The data do not contradict the estimates under MAR.",
+    "adjusted": "The checks of their assumptions favour the adjusted estimates.",
+    "mnar": "The checks of their assumptions favour the pseudo-likelihood estimates.",
+    "neither": "The checks of their assumptions support none of the estimates.",
+}
 
 
 def missing(view: View) -> list[str]:
@@ -55,15 +62,20 @@ def means(view: View) -> list[str]:
     )
     if math.isnan(effects.selection.value):
         return [f"{text}. The selection effect could not be estimated."]
+    ends = view.fitted.selection_interval(view.alpha)
     return [
         f"{text}, and {_quoted(view, effects.mnar_mean)} under MNAR. The selection "
         "effect, which is the log odds ratio of being observed per unit of the "
-        f"outcome, was {_quoted(view, effects.selection)}."
+        f"outcome, was {with_interval(effects.selection.value, *ends, view.alpha)}."
     ]
 
 
+def fits(view: View) -> list[str]:
+    return [f"{advice(view)} {what_is_held_fixed(view)}"]
+
+
 def results_paragraphs(view: View) -> list[str]:
-    test = [*missing(view), *_test(view), *_doubts(view), *means(view)]
+    test = [*missing(view), *_test(view), *_checks(view), *means(view)]
     return [" ".join(test), " ".join([*_coefficients(view), *_bootstrap(view)])]
 
 
@@ -85,11 +97,16 @@ def _test(view: View) -> list[str]:
     return [f"MAR was not rejected {at_level}. This does not establish MAR."]
 
 
-def _doubts(view: View) -> list[str]:
+def _checks(view: View) -> list[str]:
     fitted, parts = view.fitted, []
     if (misfit := fitted.tests["misfit"].pvalue) < max(view.alpha, 0.05):
         parts.append(
             f"The outcome model fitted poorly ({p_equals(misfit)}), so T is in doubt."
+        )
+    if not math.isnan(check := fitted.instrument_test.pvalue):
+        parts.append(
+            "The test of the instrument and of the form of the selection effect gave "
+            f"{p_equals(check)}."
         )
     if (strength := fitted.health.first_stage_f) < WEAK_F:
         parts.append(f"The instrument was weak (F = {strength:.1f}).")
@@ -110,13 +127,19 @@ def _coefficient(view: View, fit: Coefficients, place: int) -> str:
 
 
 def _coefficients(view: View) -> list[str]:
-    fitted = view.fitted
-    return [
-        f"The coefficient of {view.terms[place]} was "
-        f"{_coefficient(view, fitted.mar, place)} under MAR, and "
-        f"{_coefficient(view, fitted.mnar, place)} under MNAR."
-        for place in _quoted_terms(view)
-    ]
+    fitted, sentences = view.fitted, []
+    adjusted = "after adjustment"
+    if not fitted.adjusted_is_comparable:
+        adjusted += " (in a linear regression of the scores)"
+    ways = [(fitted.mar, "under MAR"), (fitted.mnar, "by pseudo-likelihood")]
+    if fitted.adjusted_fit.exists:
+        ways.insert(1, (fitted.adjusted, adjusted))
+    for place in _quoted_terms(view):
+        quoted = [f"{_coefficient(view, fit, place)} {way}" for fit, way in ways]
+        sentences.append(
+            f"The coefficient of {view.terms[place]} was {in_words(quoted)}."
+        )
+    return [*sentences, _PREFERENCES[fitted.advice(view.alpha).choice]]
 
 
 def _bootstrap(view: View) -> list[str]:

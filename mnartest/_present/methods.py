@@ -32,8 +32,9 @@ _EXTRAS = {
     "strata": "Variances allowed for the sampling strata{}.",
     "subset": "The analysis was of a subpopulation{}, within the whole design.",
     "replicates": "Variances came from replicate weights{}.",
-    "subject": "Visits were clustered by subject{}.",
-    "time": "The test was of the visits{} that followed an attended one.",
+    "subject": "The rows were repeated visits of the same subjects{}.",
+    "time": "We analysed the visits{} that followed an attended one, with the visit as "
+    "a covariate.",
     "basis": "Further terms{} entered the spline models.",
 }
 
@@ -61,6 +62,9 @@ def assumptions(view: View) -> list[Block]:
         f"T and the MNAR coefficients need the {fitted.family} outcome model to be "
         f"right (misfit test, {p_equals(fitted.tests['misfit'].pvalue)}). The robust "
         "p-value does not need it.",
+        "The adjusted estimates need the log odds of being observed to be linear in "
+        f"{y}, with one slope for all rows (instrument test, "
+        f"{p_equals(fitted.instrument_test.pvalue)}).",
         "The model of being observed must follow the covariates closely, and every row "
         "must have had some chance of being observed. The smallest fitted chance is "
         f"{number(fitted.health.smallest_probability)}.",
@@ -113,6 +117,8 @@ def design_sentences(design: Design) -> list[str]:
                 filter(None, (source_text(source), option_size(design, role)))
             )
             sentences.append(sentence.format(f" ({detail})" if detail else ""))
+    if design.visits and not (design.sources["groups"] or design.sources["replicates"]):
+        sentences.append("Standard errors and tests took each subject as a cluster.")
     if design.sources["missing"]:
         sentences.append(
             "Rows that lacked a covariate or an instrument were kept: each gap was "
@@ -141,7 +147,7 @@ def _estimators(view: View) -> list[str]:
         if used["estimator"] == "ipw"
         else "a complete-case"
     )
-    additions = ["the robust test"]
+    additions = ["the robust test", "the adjusted estimates"]
     if not fitted.analysis.sample.covariates:
         smoothing = ""
     elif used["smoother"] == "kernel":
@@ -174,11 +180,10 @@ def _estimators(view: View) -> list[str]:
         "being observed, given the covariates, which does not rely on the outcome "
         "model. It "
         "combines a score test and a selection test by a weighted Bonferroni rule.",
-        f"{in_words(additions).capitalize()} "
-        + (
-            "are additions of mnartest"
-            if additions[1:]
-            else "is an addition of mnartest"
-        )
-        + " to the published method.",
+        "Adjusted estimates, which need no model for the outcome's distribution, "
+        "reweighted the observed outcomes by a selection effect that was estimated "
+        "from the instrument, taking the log odds of being observed to be linear in "
+        "the outcome.",
+        f"{in_words(additions).capitalize()} are additions of mnartest to the "
+        "published method.",
     ]

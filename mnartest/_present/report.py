@@ -7,7 +7,7 @@ import os
 from mnartest._present.document import Block, Chapter, Items
 from mnartest._present.page import Page, versions, write_page
 from mnartest._present.sections import APPENDIX, SECTIONS, SETTINGS, STORY
-from mnartest._present.verdict import verdict
+from mnartest._present.verdict import advice, verdict
 from mnartest._present.view import View
 
 
@@ -21,10 +21,10 @@ def report_page(view: View) -> Page:
     for section in SECTIONS:
         blocks[section.chapter] += section.blocks(view)
     blocks[SETTINGS].append(versions())
-    notes = (*view.notes, *(view.bootstrap.notes if view.bootstrap else ()))
+    notes = Chapter("Notes", [Items(view.all_notes)])
     return Page(
         f"Is {view.outcome} missing at random?",
-        [verdict(view)],
-        [Chapter("Notes", [Items(notes)]), *(Chapter(t, blocks[t]) for t in STORY)],
+        [verdict(view), advice(view)],
+        [notes, *(Chapter(t, blocks[t]) for t in STORY)],
         [Chapter(title, blocks[title]) for title in APPENDIX],
     )

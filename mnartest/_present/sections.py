@@ -5,18 +5,29 @@ To show a new analysis, add an entry at the end of ``SECTIONS``.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.mar_test import FittedTest
 from mnartest._design.design import Design
-from mnartest._present import estimates, figures, findings, methods, repeat, tables
+from mnartest._present import (
+    estimates,
+    figures,
+    findings,
+    methods,
+    repeat,
+    tables,
+    visits,
+)
 from mnartest._present.cells import number
 from mnartest._present.document import Block, Document, Table, table
 from mnartest._present.labels import readable_all
-from mnartest._present.verdict import verdict
+from mnartest._present.verdict import advice, verdict, what_is_held_fixed
 from mnartest._present.view import View
 
+T = TypeVar("T")
 STORY = (
     MISSING := "What is missing?",
     AT_RANDOM := "Is it missing at random?",
@@ -38,10 +49,21 @@ _ASSUMPTION = (
     "part cannot be checked without the missing outcomes: it rests on subject "
     "knowledge."
 )
+_NEXT_STEP = (
+    "res.sensitivity(formula) fits your own model, with or without the instrument, and "
+    "shows whether its conclusion survives a departure from MAR."
+)
 
 
 def _nothing(view: View) -> None:
     return None
+
+
+def _of_visits(
+    build: Callable[[FittedTest, Mapping[str, str]], T],
+) -> Callable[[View], T | None]:
+    """Apply ``build`` to a study with repeated visits, and to no other."""
+    return lambda view: view.fitted.design.visits and build(view.fitted, view.labels)
 
 
 @dataclass(frozen=True)
@@ -77,7 +99,9 @@ SECTIONS = (
     Section(COMPARISON, estimates.w_table, after=figures.correlations),
     Section(MATTERS, estimates.effects_table, findings.means),
     Section(AT_RANDOM, tables.tests_table, findings.logic, figures.evidence),
-    Section(MATTERS, estimates.estimates_table, after=figures.coefficients),
+    Section(MATTERS, estimates.estimates_table, findings.fits, figures.coefficients),
+    Section(MISSING, _of_visits(visits.retention_table), after=figures.retention),
+    Section(AT_RANDOM, _of_visits(visits.by_visit_table)),
     Section(MATTERS, estimates.bootstrap_table),
     Section(METHODS, before=methods.paragraphs),
     Section(RESULTS, before=findings.results_paragraphs),
@@ -95,7 +119,8 @@ def results_document(view: View) -> Document:
         "Test of Missing at Random (MAR)",
         tuple(each for each in built if each is not None),
         verdict(view),
-        (*view.notes, _ASSUMPTION),
+        (*view.all_notes, _ASSUMPTION),
+        (advice(view), f"{what_is_held_fixed(view)} {_NEXT_STEP}"),
     )
 
 

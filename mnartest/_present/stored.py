@@ -18,6 +18,7 @@ from mnartest._base.version import __version__
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
 from mnartest._present.verdict import verdict
 from mnartest._present.view import View
+from mnartest._present.visits import visits_dict
 
 SCHEMA_VERSION = 1
 
@@ -68,6 +69,7 @@ def results_dict(view: View) -> dict[str, Any]:
                 for name, test in tests.items()
                 if name != "hausman"
             },
+            "instrument_test": asdict(fitted.instrument_test),
             "model": {
                 "formula": design.formula,
                 "outcome": design.endog_name,
@@ -86,9 +88,15 @@ def results_dict(view: View) -> dict[str, Any]:
             "terms": design.exog_names,
             "mar": fit_dict(fitted.mar),
             "mnar": fit_dict(fitted.mnar),
+            "adjusted": _adjusted_dict(fitted),
+            "advice": asdict(fitted.advice(view.alpha)),
             "comparison": fitted.comparison().to_dict("list"),
             "W": fitted.W,
-            "selection": {"estimate": selection.value, "bse": selection.error},
+            "selection": {
+                "estimate": selection.value,
+                "bse": selection.error,
+                "conf_int": fitted.selection_interval(view.alpha),
+            },
             "mean": {
                 name: {"mean": mean.value, "se": mean.error}
                 for name, mean in fitted.effects.means.items()
@@ -98,9 +106,19 @@ def results_dict(view: View) -> dict[str, Any]:
                 "smallest_response_probability": health.smallest_probability,
                 "effective_sample_size": health.effective_size,
             },
+            "visits": visits_dict(fitted),
             "notes": view.notes,
         }
     )
+
+
+def _adjusted_dict(fitted: FittedTest) -> dict[str, Any]:
+    found = fitted.adjusted_fit
+    return {
+        **fit_dict(found.coefficients),
+        "bounded": found.is_bounded,
+        "notes": [note.text for note in found.notes],
+    }
 
 
 def fit_dict(fit: Coefficients) -> dict[str, Any]:
@@ -108,6 +126,7 @@ def fit_dict(fit: Coefficients) -> dict[str, Any]:
         "method": fit.method,
         "params": fit.params,
         "bse": fit.bse,
+        "conf_int": np.column_stack(fit.interval(0.05)),
         "cov_params": fit.covariance,
         "scale": fit.scale,
     }

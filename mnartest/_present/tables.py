@@ -13,7 +13,7 @@ from mnartest._analyses.estimates import ChiSquareTest, interval, two_sided_pval
 from mnartest._base.wording import count_of
 from mnartest._core.sample.survey import Replicated, Stratified
 from mnartest._design.design import Design
-from mnartest._present.cells import Number, count, number, pvalue
+from mnartest._present.cells import UNKNOWN, Number, count, number, pvalue
 from mnartest._present.document import Row, Table, table
 from mnartest._present.labels import readable, readable_all
 from mnartest._present.stored import settings
@@ -168,19 +168,25 @@ def tests_table(view: View) -> Table:
         (kind.label, *chi_square_cells(fitted.tests[name]), kind.question)
         for name, kind in CHI_SQUARE_TESTS.items()
     ]
+    check = chi_square_cells(fitted.instrument_test)
+    rows.append(("Instrument", *check, "Are the adjusted estimates in doubt?"))
     legend = (
         "A small p-value answers yes. The robust test combines the score test and the "
         "selection test, which allow for the covariates. It holds even if the outcome "
         "model is wrong, and T does not. The selection test asks whether there is any "
-        "departure from MAR; the selection effect estimates the size of one."
+        "departure from MAR; the selection effect estimates the size of one. The "
+        "instrument test looks for a direct effect of the instrument, or a selection "
+        "effect of another form."
     )
+    if any(row[3] is UNKNOWN for row in rows[:-1]):
+        legend += " The notes say why a test is not available (n/a)."
+    elif check[-1] is UNKNOWN:
+        legend += " These data leave it nothing to test (n/a)."
     if math.isfinite(fitted.df):
         legend += (
-            " Each statistic is referred to an F distribution, on the design's "
-            f"{fitted.df:,g} degrees of freedom."
+            " Each statistic is referred to an F distribution, allowing for the "
+            f"design's {fitted.df:,g} degrees of freedom."
         )
-    if any(math.isnan(float(row[3])) for row in rows):
-        legend += " The notes say why a test is not available (n/a)."
     return table("tests", "Tests", TEST_HEADER, rows, legend)
 
 

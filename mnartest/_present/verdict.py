@@ -13,6 +13,19 @@ def verdict(view: View) -> str:
     return printable(_verdict(view))
 
 
+def advice(view: View) -> str:
+    """Say which of the estimates to believe, or that none can be."""
+    return view.fitted.advice(view.alpha).text
+
+
+def what_is_held_fixed(view: View) -> str:
+    return (
+        f"The coefficients are adjusted for the instrument ({view.instruments}), which "
+        "is a term of the regression. That distorts the effect of a treatment if the "
+        "instrument was measured after it."
+    )
+
+
 def _verdict(view: View) -> str:
     p, outcome, instruments = view.fitted.robust_pvalue, view.outcome, view.instruments
     if math.isnan(p):

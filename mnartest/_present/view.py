@@ -60,6 +60,16 @@ class View:
         return readable_all(self.fitted.mar.names, self.labels)
 
     @property
+    def all_notes(self) -> list[str]:
+        """The notes of the fit, of the adjusted estimates and of any bootstrap."""
+        adjusted = [note.text for note in self.fitted.adjusted_fit.notes]
+        return [
+            *self.notes,
+            *adjusted,
+            *(self.bootstrap.notes if self.bootstrap else ()),
+        ]
+
+    @property
     def labels_in_use(self) -> dict[str, str]:
         """The labels that name something in this model, of a codebook's many."""
         design = self.fitted.design

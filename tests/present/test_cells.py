@@ -59,7 +59,8 @@ def test_a_small_pvalue_is_a_bound_that_keeps_its_value():
 def test_an_interval_in_a_sentence_keeps_its_ends_apart():
     assert with_interval(3.124, 2.211, 4.037, 0.05) == "3.12 (95% CI 2.21 to 4.04)"
     assert with_interval(-0.6857, -1.196, -0.171, 0.05).endswith("-1.20 to -0.17)")
-    assert with_interval(1, -math.inf, math.inf, 0.05) == "1.00 (95% CI -inf to inf)"
+    assert with_interval(1, -math.inf, math.inf, 0.05) == "1.00 (95% CI unbounded)"
+    assert with_interval(1, 0.5, math.inf, 0.05) == "1.00 (95% CI 0.500 or more)"
     text = with_interval(170.26, 170.11, 170.41, 0.1)
     assert text == "170.26 (90% CI 170.11 to 170.41)"
 

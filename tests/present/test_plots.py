@@ -54,7 +54,7 @@ def test_each_plot_makes_its_own_figure(fit, pyplot, name):
 @pytest.mark.parametrize("raw", [False, True])
 def test_coefficients_and_intervals(res, ax, raw):
     res.plot_coefficients(alpha=0.1, raw=raw, ax=ax)
-    for name in ("MAR", "MNAR"):
+    for name in ("MAR", "Adjusted", "MNAR"):
         fit = getattr(res, name.lower())
         bars = [each for each in ax.containers if each.get_label().strip("_") == name]
         drawn = [float(each[0].get_xdata()[0]) for each in bars]

@@ -139,6 +139,7 @@ def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
     effect, mean = res.selection, res.mean(0.1).loc["mar"]
     for estimate in (
         (res.mar.params.u, *res.mar.conf_int(0.1).loc["u"]),
+        (res.adjusted.params.u, *res.adjusted.conf_int(0.1).loc["u"]),
         (effect.estimate, *effect.conf_int(0.1)),
         mean[["mean", "lower", "upper"]],
     ):
@@ -171,7 +172,7 @@ def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
             [
                 "inverse-probability",
                 "its own dispersion",
-                "The robust test, the spline models and the debiasing are additions",
+                "the spline models and the debiasing are additions",
                 "MAR was rejected at the 5% level",
             ],
             ["kernel", "clustering", "weak"],

@@ -37,7 +37,11 @@ def test_it_is_a_statsmodels_summary(res):
 def test_the_tables_hold_the_results(res):
     lines = str(res.summary()).splitlines()
     coefficients, w = (line for line in lines if line.startswith("z  "))
-    expected = res.comparison().loc["z"].drop(["difference_se", "z"])
+    expected = (
+        res.comparison()
+        .loc["z"]
+        .drop(["difference_se", "z", "adjusted", "adjusted_se"])
+    )
     expected["relative_bias"] = round(100 * expected["relative_bias"], 1)
     assert numbers(coefficients) == pytest.approx(list(expected), rel=5e-3, abs=1e-4)
     assert numbers(w) == pytest.approx(list(res.W["z"]), rel=1e-3)
@@ -48,6 +52,7 @@ def test_the_tables_hold_the_results(res):
         ("Selection", res.selection_test),
         ("Hausman T", res),
         ("Misfit", res.misfit_test),
+        ("Instrument", res.instrument_test),
     ]:
         expected = [test.statistic, test.df, test.pvalue]
         assert list(map(float, tests[name])) == pytest.approx(expected, 5e-3, 0)
@@ -160,7 +165,7 @@ def test_each_fit_has_its_interval_and_its_own_pvalue(res):
         fit, row = getattr(res, name.lower()), rows[start + names.index(name)]
         expected = [fit.params.u, fit.bse.u, *fit.conf_int(0.1).loc["u"], fit.pvalues.u]
         np.testing.assert_allclose([float(cell) for cell in row[1:]], expected)
-    assert names[0] == "MAR"
+    assert names[:3] == ["MAR", "Adjusted", "MNAR"]
     assert "P>|z|" not in str(res.summary())
 
 

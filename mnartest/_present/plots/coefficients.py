@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D, Transform
 
 from mnartest._core.numerics.blocks import Floats
 from mnartest._present import estimates
-from mnartest._present.cells import aligned, level, number
+from mnartest._present.cells import aligned, level, number, span
 from mnartest._present.plots import canvas
 from mnartest._present.plots.canvas import DARK, LIGHT, label
 from mnartest._present.view import View
@@ -42,14 +42,18 @@ def coefficients(
         remark = canvas.share_shown(len(places), len(view.terms))
     ax = canvas.one_axes(ax, (canvas.SIZE[0], 0.8 + 0.68 * len(places)))
     fits = estimates.fits(view)
+    fits.pop(estimates.ON_SCORES, None)
     # By fit, then estimate, lower end and upper end, then term.
     values = np.array([(f.params, *f.interval(view.alpha)) for f in fits.values()])
     heights = np.linspace(_FIRST_FIT, _LAST_FIT, len(fits))
     for row, place in enumerate(places):
-        scale = ax.transData if raw else _own_scale(ax, row, values[..., place])
+        ends = _ends(values[..., list(places) if raw else [place]])
+        scale = ax.transData if raw else _own_scale(ax, row, *ends)
         ax.plot([0, 0], [row - 0.5, row + _RULER], ":k", lw=0.9, transform=scale)
         for name, fit, height in zip(fits, values[..., place], heights, strict=True):
-            _draw_fit(ax, scale, row + height, fit, name, in_legend=row == 0)
+            _draw_fit(
+                ax, scale, row + height, fit, ends, name if row == 0 else f"_{name}"
+            )
         if row % 2 == 0:
             ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
     names = [label(view.terms[place], 18, 3) for place in places]
@@ -59,18 +63,24 @@ def coefficients(
     ax.legend(
         loc="upper center", ncols=3, frameon=False, borderaxespad=0, fontsize="small"
     )
-    if not raw:
+    if raw:
+        ax.set_xlim(ends)
+    else:
         ax.set(xlim=(0, 1), xticks=[])
         ax.spines[["left", "bottom"]].set_visible(False)
     title = f"Coefficients with {level(view.alpha)} intervals{remark}"
     return canvas.finish(ax, title, "Coefficient" if raw else "", "")
 
 
-def _own_scale(ax: Axes, row: int, values: Floats) -> Transform:
-    """Draw a ruler that spans zero and the intervals, and return where it puts them."""
+def _ends(values: Floats) -> tuple[float, float]:
+    """Return a range that holds zero and every finite value."""
     shown = np.append(values[np.isfinite(values)], 0.0)
     margin = _MARGIN * np.ptp(shown) or 1.0
-    low, high = shown.min() - margin, shown.max() + margin
+    return shown.min() - margin, shown.max() + margin
+
+
+def _own_scale(ax: Axes, row: int, low: float, high: float) -> Transform:
+    """Draw a band's ruler, and return the transform that puts values along it."""
     scale = Affine2D().translate(-low, 0).scale(1 / (high - low), 1) + ax.transData
     ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= high)]
@@ -87,21 +97,27 @@ def _own_scale(ax: Axes, row: int, values: Floats) -> Transform:
 
 
 def _draw_fit(
-    ax: Axes, scale: Transform, height: float, fit: Floats, name: str, in_legend: bool
+    ax: Axes,
+    scale: Transform,
+    height: float,
+    fit: Floats,
+    ends: tuple[float, float],
+    name: str,
 ) -> None:
-    value, low, high = fit
+    """A ``name`` that starts with an underscore stays out of the legend."""
+    value, low, high = np.clip(fit, *ends)  # an unbounded interval runs to the edge
     ax.errorbar(
         [value],
         [height],
         xerr=[[value - low], [high - value]],
         markersize=4.5,
         transform=scale,
-        label=name if in_legend else f"_{name}",
-        **_STYLES[name],
+        label=name,
+        **_STYLES[name.lstrip("_")],
     )
-    middle, start, end = aligned(value, low, high)
+    middle, start, end = aligned(*fit)
     ax.annotate(
-        middle if np.isnan(value) else f"{middle} ({start} to {end})",
+        middle if np.isnan(value) else f"{middle} ({span(start, end)})",
         (1.02, height),
         xycoords=ax.get_yaxis_transform(),
         va="center",

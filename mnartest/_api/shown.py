@@ -1,0 +1,167 @@
+"""The ways to look at a fitted test: in words, tables, JSON, a report and plots."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from mnartest._analyses import visits
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._api.viewer import Labels, Viewer
+from mnartest._present.verdict import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from mnartest._analyses.resampling import BootstrapResults
+    from mnartest._present.summary import Summary
+
+
+class ShownTest:
+    """The base of ``MARTestResults``. It needs only the record of the fit."""
+
+    def __init__(self, fitted: FittedTest, data: Any) -> None:
+        self._fitted, self._data, self._show = fitted, data, Viewer(fitted, data)
+        self.notes = [note.text for note in fitted.notes]
+
+    def verdict(self, alpha: float = 0.05) -> str:
+        """Say in plain words what ``robust_pvalue`` shows at level ``alpha``."""
+        return verdict(self._show(alpha))
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        labels: Labels = None,
+        bootstrap: BootstrapResults | None = None,
+    ) -> Summary:
+        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
+
+        ``bootstrap`` is a result of :meth:`bootstrap`, and adds a table.
+        """
+        from mnartest._present.sections import results_document
+        from mnartest._present.summary import Summary
+
+        return Summary(
+            results_document(self._show(alpha, labels, self.notes, bootstrap))
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the results as plain JSON values: the format to store them in."""
+        from mnartest._present.stored import results_dict
+
+        return results_dict(self._show(notes=self.notes))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        alpha: float = 0.05,
+        labels: Labels = None,
+        bootstrap: BootstrapResults | None = None,
+    ) -> None:
+        """Write one self-contained HTML page. A failed write spares an old one.
+
+        ``bootstrap`` is a result of :meth:`bootstrap`, to be reported too.
+        """
+        from mnartest._present.report import write_report
+
+        write_report(self._show(alpha, labels, self.notes, bootstrap), path)
+
+    def plot_coefficients(
+        self,
+        *,
+        alpha: float = 0.05,
+        raw: bool = False,
+        ax: Axes | None = None,
+        labels: Labels = None,
+    ) -> Figure:
+        """Plot the coefficients of each fit with their intervals.
+
+        Coefficients differ in their units, so each has a scale of its own, which
+        includes zero. ``raw=True`` puts them all on one scale. The estimates are
+        correlated, so their intervals can overlap although they clearly differ: see
+        :meth:`comparison`.
+        """
+        from mnartest._present.plots import coefficients
+
+        return coefficients.coefficients(self._show(alpha, labels), raw, ax)
+
+    def plot_response(
+        self, covariate: str | None = None, *, ax: Any = None, labels: Labels = None
+    ) -> Figure:
+        """Plot the share observed against each covariate, with the fitted propensity.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            The one to plot. The default is a panel for each, up to 24.
+        ax : Axes or sequence of Axes, optional
+            They receive the covariates in order, one each.
+        """
+        from mnartest._present.plots import response
+
+        return response.against_covariates(self._show(labels=labels), covariate, ax)
+
+    def plot_instrument(
+        self,
+        instrument: str | None = None,
+        *,
+        ax: Axes | None = None,
+        labels: Labels = None,
+    ) -> Figure:
+        """Plot who is observed by the instrument, given the covariates: the evidence.
+
+        Rows are grouped by the part of the instrument that the covariates do not
+        explain, or by its values if it has few. Each point is the group's share
+        observed less the share that the covariates predict. Under MAR all are near
+        zero.
+
+        Several instruments are combined by their fitted effect on the outcome, as in
+        the score test, unless ``instrument`` names one.
+        """
+        from mnartest._present.plots import response
+
+        return response.against_instrument(self._show(labels=labels), instrument, ax)
+
+    def plot_residuals(
+        self, *, ax: Axes | None = None, labels: Labels = None
+    ) -> Figure:
+        """Plot the MAR fit's Pearson residuals against its fitted means.
+
+        A curve or a funnel is a sign of a wrong outcome model, though MNAR can bend
+        the residuals too. At most 2,000 points are drawn; the means use every row.
+        """
+        from mnartest._present.plots import diagnostics
+
+        return diagnostics.residuals(self._show(labels=labels), ax)
+
+    def plot_W(self, *, ax: Axes | None = None, labels: Labels = None) -> Figure:
+        """Draw :attr:`W` as a heat map of correlations."""
+        from mnartest._present.plots import diagnostics
+
+        return diagnostics.correlations(self._show(labels=labels), ax)
+
+    def plot_power(
+        self,
+        effect: Any = None,
+        *,
+        nobs: int | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+        labels: Labels = None,
+    ) -> Figure:
+        """Plot the power of T and of the score test, as :meth:`power` gives it."""
+        from mnartest._present.plots import diagnostics
+
+        return diagnostics.power(self._show(alpha, labels), effect, nobs, ax)
+
+    def plot_retention(
+        self, by: Any = None, *, ax: Axes | None = None, labels: Labels = None
+    ) -> Figure:
+        """Plot the share of subjects observed at each visit, grouped by ``by``."""
+        from mnartest._present.plots.visits import plot_retention
+
+        found = visits.retention(self._fitted.design, by, self._data)
+        return plot_retention(found, self._show(labels=labels).labels, ax)
