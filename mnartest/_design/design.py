@@ -135,4 +135,5 @@ class Design:
             weights=self.weights,
             variance=self.variance,
             own_terms=None if self.basis is None else self.basis.T,
+            has_instrument=self.has_instrument,
         )

@@ -46,6 +46,13 @@ def test_units_and_reference_levels_do_not_matter(data):
     assert second.robust_pvalue == pytest.approx(first.robust_pvalue, rel=1e-3)
 
 
+def test_a_row_without_the_instrument_has_no_direction_to_test(data):
+    data["z"] += data["v"] ** 2
+    analysis = mnartest.mar_test("y ~ v | z", data, missing="keep")._fitted.analysis
+    direction = analysis.sample.in_user_order(analysis.direction)
+    assert_array_equal(direction == 0, data["z"].isna())
+
+
 def test_a_transform_learns_from_real_values_alone(data):
     known = data["u"].notna().to_numpy()
     kept = build_design("y ~ ns(u, 3) | v", data, missing="keep")
