@@ -18,7 +18,6 @@ from mnartest._api.shown import ShownTest
 from mnartest._core.numerics.blocks import Floats
 
 if TYPE_CHECKING:
-
     from mnartest._analyses.resampling import BootstrapResults
     from mnartest._api.gold_standard import ValidationResults
 

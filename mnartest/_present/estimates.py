@@ -123,7 +123,7 @@ def effects_table(view: View) -> Table:
             "instrument may be too weak, or may affect being observed directly."
         )
     else:
-        legend += "The last two rows need a valid instrument."
+        legend += "The last two rows assume what the adjusted estimates do."
     if view.fitted.adjustment.is_weak:
         legend += " The effect's interval is the range that the instrument allows."
     header = ("", "estimate", "std err", *interval_header(alpha))

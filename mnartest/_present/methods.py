@@ -24,6 +24,9 @@ _SCALES = {
     "joint": "Each fit estimated its own dispersion.",
     "two-stage": "The second fit took its dispersion from the first.",
 }
+_CELLS = (
+    "Rows were compared within cells of the covariates where splines left a pattern."
+)
 _EXTRAS = {
     "offset": "The model had an offset{}.",
     "exposure": "The model had an exposure{}.",
@@ -178,8 +181,9 @@ def _estimators(view: View) -> list[str]:
         _SCALES[used["scale_used"]].format(**used),
         "Our conclusion rests on a robust test of whether the instrument predicts "
         "being observed, given the covariates, which does not rely on the outcome "
-        "model. It "
-        "combines a score test and a selection test by a weighted Bonferroni rule.",
+        "model. It combines a score test of the predicted outcome with smaller weights "
+        "on its square and on the other directions of a selection test.",
+        _CELLS if fitted.analysis.directions.cleaner.hidden else "",
         "Adjusted estimates, which need no model for the outcome's distribution, "
         "reweighted the observed outcomes by a selection effect that was estimated "
         "from the instrument, taking the log odds of being observed to be linear in "

@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import os
 import platform
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +13,7 @@ from importlib import metadata
 import jinja2
 from markupsafe import Markup
 
-from mnartest._base.errors import MNARTestError
+from mnartest._base.errors import WARNING_FILTERS, MNARTestError
 from mnartest._base.version import __version__
 from mnartest._base.wording import printable
 from mnartest._present.atomic import checked_target, replace_file
@@ -32,9 +31,6 @@ _ROOM, _LABEL_ROOM = 100, 18  # characters that fit across a printed page
 _PHONE_ROOM, _PHONE_LABEL_ROOM = 43, 9  # and across a screen of 390 pixels
 _SHORT_TABLE = 8  # rows that are kept on one printed page
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
-# Matplotlib's caches of fonts are not safe to share. And both it and pandas save and
-# restore the warning filters, which two threads at once would leave changed.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,9 @@ class _Picture:
 def write_page(path: str | os.PathLike[str], build: Callable[[], Page]) -> None:
     """Check the path before any work is done, then replace the file in one step."""
     target = checked_target(path)
-    with _ONE_AT_A_TIME:
+    # Matplotlib and pandas both save and restore the warning filters as they work, and
+    # matplotlib's caches of fonts are not safe to share.
+    with WARNING_FILTERS:
         text = _render(build())
     replace_file(target, text.encode())
 

@@ -63,7 +63,9 @@ def _of_visits(
     build: Callable[[FittedTest, Mapping[str, str]], T],
 ) -> Callable[[View], T | None]:
     """Apply ``build`` to a study with repeated visits, and to no other."""
-    return lambda view: view.fitted.design.visits and build(view.fitted, view.labels)
+    return lambda view: (
+        build(view.fitted, view.labels) if view.fitted.design.visits else None
+    )
 
 
 @dataclass(frozen=True)

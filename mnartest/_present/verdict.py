@@ -20,9 +20,9 @@ def advice(view: View) -> str:
 
 def what_is_held_fixed(view: View) -> str:
     return (
-        f"The coefficients are adjusted for the instrument ({view.instruments}), which "
-        "is a term of the regression. That distorts the effect of a treatment if the "
-        "instrument was measured after it."
+        f"All the coefficients are adjusted for the instrument ({view.instruments}), "
+        "as it is a term of the regression. That distorts the effect of a treatment if "
+        "the instrument was measured after it."
     )
 
 

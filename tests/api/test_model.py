@@ -74,9 +74,7 @@ def test_singular_W():
     assert any("singular" in note for note in res.notes)
 
 
-def test_robust_pvalue_and_verdict(res):
-    parts = (res.score_test.pvalue / 0.8, res.selection_test.pvalue / 0.2)
-    assert res.robust_pvalue == pytest.approx(min(parts))
+def test_the_verdict_follows_the_robust_pvalue(res):
     assert res.verdict().startswith("MAR is rejected")
     assert "does not prove" in res.verdict(alpha=res.robust_pvalue / 2)
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -146,7 +144,7 @@ def test_copies_of_rows_add_no_evidence_if_clustered(res, data):
     assert clustered.statistic == pytest.approx(res.statistic, rel=0.25)
 
 
-def test_own_basis_terms_remove_a_false_alarm():
+def test_own_basis_terms_follow_what_splines_miss():
     rng = np.random.default_rng(0)
     u = rng.uniform(0, 100, 3000)
     z = np.sin(u) + rng.standard_normal(3000)
@@ -154,8 +152,10 @@ def test_own_basis_terms_remove_a_false_alarm():
         rng.logistic(size=3000) < np.sin(u), z + rng.standard_normal(3000), np.nan
     )
     frame = pd.DataFrame({"y": y, "u": u, "z": z})
-    assert mar_test("y ~ u | z", frame).robust_pvalue < 1e-6
-    assert mar_test("y ~ u | z", frame, basis="np.sin(u)").robust_pvalue > 0.01
+    for basis, remarked in ((None, True), ("np.sin(u)", False)):
+        res = mar_test("y ~ u | z", frame, basis=basis)
+        assert res.robust_pvalue > 0.01
+        assert any("do not follow" in note for note in res.notes) == remarked
 
 
 def test_statsmodels_families():

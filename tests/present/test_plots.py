@@ -133,6 +133,21 @@ def test_the_evidence_slopes_with_selection(fit, make_data, ax, instrument):
     assert np.corrcoef(points(ax, "Bins"))[0, 1] > 0.8
 
 
+def test_the_evidence_shows_no_trend_that_the_test_has_removed(fit, ax):
+    rng = np.random.default_rng(0)
+    u = rng.uniform(0, 100, 3000)
+    z = np.sin(u) + rng.standard_normal(3000)
+    y = np.where(rng.logistic(size=3000) < 2 * np.sin(u), rng.normal(z), np.nan)
+    fit("y ~ u | z", {"y": y, "u": u, "z": z}).plot_instrument(ax=ax)
+    lowest, *_, highest = points(ax, "Bins")[1]
+    seen = ~np.isnan(y)
+    assert (
+        seen[z > np.quantile(z, 0.92)].mean() - seen[z < np.quantile(z, 0.08)].mean()
+        > 0.4
+    )
+    assert abs(highest - lowest) < 10  # percentage points
+
+
 def test_residuals_are_pearsons(res, make_data, ax):
     res.plot_residuals(ax=ax)
     y = make_data().y.dropna()

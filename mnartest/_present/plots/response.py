@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.checks import check_choice
 from mnartest._base.errors import MNARTestError
-from mnartest._core.inference.statistics import response_test
+from mnartest._core.inference.engine import Analysis
+from mnartest._core.inference.statistics import ResponseTester
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.variance import Variance
 from mnartest._design.design import Variable
@@ -153,7 +153,7 @@ def _instrument_axis(
         variable = variables[0]
     else:
         text = "Fitted effect of the instruments on the outcome (link scale),"
-        return analysis.direction, None, f"{text}\ngiven the covariates"
+        return analysis.directions.linear, None, f"{text}\ngiven the covariates"
     values, text = (
         variable.values[analysis.sample.order],
         label(view.name(variable.name)),
@@ -161,22 +161,30 @@ def _instrument_axis(
     discrete = variable.levels is not None or few_values(values) is not None
     if discrete or len(analysis.spline.basis) == 1:
         return values, variable.levels, text
-    values = analysis.spline.residualise(values[None] - values.mean())[0]
+    values = _cleaned(analysis, values - values.mean())[0]
     return values, None, f"{text}, less what the covariates predict"
 
 
-def _null_variance(fitted: FittedTest, rows: Codes) -> float:
-    """Return the variance that the tests would give the indicator of ``rows``."""
-    sample, spline = fitted.analysis.sample, fitted.analysis.spline
-    indicator = np.zeros((1, sample.n))
-    indicator[0, rows] = 1
-    test = response_test(sample, spline, spline.residualise(indicator), np.eye(1))
-    return test.variance[0, 0]
+def _cleaned(analysis: Analysis, values: Floats) -> Floats:
+    """Free ``values`` of the covariates, just as the robust test does."""
+    cleaner = analysis.directions.cleaner
+    return cleaner.local(cleaner.smooth(values[None]))
+
+
+def _excesses(analysis: Analysis, groups: Sequence[Codes]) -> Floats:
+    """Return each group's surplus of observed rows, and its error under MAR."""
+    sample, spline = analysis.sample, analysis.spline
+    tester = ResponseTester(sample, spline, analysis.directions.bias_left)
+    surplus, pairs = sample.weights * (sample.r - spline.probability), []
+    for rows in groups:
+        indicator = _cleaned(analysis, 1.0 * np.bincount(rows, minlength=sample.n))
+        variance = tester.test(indicator, np.eye(1)).variance[0, 0]
+        pairs.append((indicator[0] @ surplus, np.sqrt(variance)))
+    return np.transpose(pairs)
 
 
 def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> Figure:
-    fitted = view.fitted
-    sample, spline = fitted.analysis.sample, fitted.analysis.spline
+    fitted, sample = view.fitted, view.fitted.analysis.sample
     values, levels, xlabel = _instrument_axis(view, instrument)
     ax = canvas.one_axes(ax)
     # A row that lacks the instrument says nothing here.
@@ -184,9 +192,9 @@ def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> F
     rows = np.arange(sample.n) if known is None else np.flatnonzero(known[sample.order])
     values, variance = values[rows], sample.variance.take(rows)
     bins, x = _grouped(sample.weights[rows], variance, values, levels, ax)
-    excess = 100 * bins.mean((sample.r - spline.probability)[rows])
-    variances = [_null_variance(fitted, rows[bins.codes == j]) for j in range(len(x))]
-    reach = 100 * Z95 * np.sqrt(variances) / bins.totals
+    groups = [rows[bins.codes == j] for j in range(len(x))]
+    excess, error = 100 * _excesses(fitted.analysis, groups) / bins.totals
+    reach = Z95 * error
     shade: dict[str, Any] = {"color": FAINT, "alpha": 0.35, "linewidth": 0}
     shade["label"] = "95% range of each point under MAR"
     discrete = levels is not None or few_values(values) is not None
