@@ -78,8 +78,8 @@ def rank_instruments(
             About the smallest selection effect that the score test would find 80% of
             the time at the 5% level. That is a change in the log odds of being
             observed, per unit of the outcome and per standard deviation. It is infinite
-            for a candidate that predicts no better than noise. Past about 1 per
-            standard deviation, the approximation flatters the test.
+            for a candidate that predicts no better than noise. From about 1 per
+            standard deviation on, the test has less power than this promises.
         ``rows_lost``, ``missing_lost``
             The rows that the test would drop because they lack the candidate, and how
             many of those are rows with a missing outcome.

@@ -10,6 +10,7 @@ from typing import Any
 import mnartest
 from mnartest._cli import reading
 from mnartest._cli.arguments import Options, add_options, add_output
+from mnartest._cli.model_options import add_label_options, chosen_labels
 
 USAGE = "FILE [options]"
 HELP = "count a file's missing values, and show who lacks them"
@@ -39,6 +40,7 @@ _OPTIONS: Options = {
 def add_arguments(parser: ArgumentParser) -> None:
     reading.add_file(parser)
     add_options(parser, "what to describe", _OPTIONS)
+    add_label_options(parser)
     add_output(parser, report=False)
 
 
@@ -49,7 +51,8 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
         return [*columns, *filter(None, [parsed.by])] if columns else names
 
     data = reading.read(parsed, needed, doubts)
-    seen = mnartest.describe_missing(data, columns, parsed.by)
+    labels = chosen_labels(parsed, data)
+    seen = mnartest.describe_missing(data, columns, parsed.by, labels=labels)
     return SimpleNamespace(
         summary=partial(seen.summary, parsed.compare),
         to_dict=partial(seen.to_dict, parsed.compare),

@@ -8,7 +8,7 @@ from typing import Any
 
 from mnartest._analyses.describe.record import Description, Groups
 from mnartest._base.version import __version__
-from mnartest._base.wording import count_of, printable
+from mnartest._base.wording import count_of
 from mnartest._present.cells import count, number, p_equals, percent, pvalue
 from mnartest._present.document import Document, Row, Table, table
 from mnartest._present.labels import readable, readable_all
@@ -42,10 +42,13 @@ def verdict(seen: Description, alpha: float) -> str:
     if mcar.obstacle:
         return f"{text}Little's test is not available. {mcar.obstacle}"
     finding = "rejects" if mcar.test.pvalue < alpha else "does not reject"
-    return printable(
-        f"{text}At the {100 * alpha:g}% level, Little's test {finding} that they are "
-        f"missing completely at random ({p_equals(mcar.test.pvalue)})."
+    text += (
+        f"At the {100 * alpha:g}% level, Little's test {finding} that they are missing "
+        f"completely at random ({p_equals(mcar.test.pvalue)})."
     )
+    if len(mcar.columns) < len(seen.columns):
+        text += f" It covers only {len(mcar.columns):,} of the columns: see the notes."
+    return text
 
 
 def document(seen: Description, column: Any, alpha: float) -> Document:

@@ -26,12 +26,12 @@ def synthetic(n, effect, rng):
 @pytest.mark.parametrize("term", ["depth1", "education"])
 def test_strength_is_the_wald_statistic_of_a_weighted_fit(trial, term):
     trial["seen"] = trial.depth5.notna().astype(int)
-    chance = smf.logit("seen ~ arm + clinic", trial).fit(disp=0).predict()
+    chance = smf.logit("seen ~ arm * clinic", trial).fit(disp=0).predict()
     fit = smf.wls(f"{FORMULA} + {term}", trial, weights=1 / chance).fit(cov_type="HC0")
     wald = fit.wald_test_terms(scalar=True).table.loc[term]
-    found = rank_instruments(FORMULA, trial, [term]).loc[term]
+    found = rank_instruments(FORMULA, trial, [term], basis="arm:clinic").loc[term]
     assert found.df == wald.df_constraint
-    assert found.strength == pytest.approx(wald.statistic / found.df, rel=0.02)
+    assert found.strength == pytest.approx(wald.statistic / found.df, rel=1e-3)
 
 
 def test_strength_is_that_of_the_test_in_a_weighted_clustered_logistic_model():
@@ -75,6 +75,15 @@ def test_kept_rows_are_not_lost_and_add_no_power(trial):
     )
     assert (kept.rows_lost, dropped.rows_lost) == (0, 139)
     assert kept.detectable == pytest.approx(dropped.detectable, rel=0.15)
+
+
+def test_two_ordered_levels_are_binomial(trial):
+    trial["deep"] = (trial.depth5 > 2.6).astype(float).where(trial.depth5.notna())
+    ordinal, binomial = (
+        rank_instruments("deep ~ arm", trial, "depth1", family=family).iloc[0, :4]
+        for family in ("ordinal", "binomial")
+    )
+    assert ordinal.tolist() == pytest.approx(binomial.tolist(), rel=1e-4)
 
 
 def test_losses(trial):

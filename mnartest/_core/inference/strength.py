@@ -13,6 +13,8 @@ import numpy as np
 from scipy import special
 
 from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.direction import Cleaner
+from mnartest._core.inference.health import first_stage_f
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity, fit_propensity
 from mnartest._core.numerics.blocks import Floats, gram
@@ -66,10 +68,14 @@ def measure_strength(
     model, fit = fit_within_range(sample, model, weights, lam)
     terms = slice(len(sample.u), len(sample.x))
     predicted = fit.theta[terms] @ sample.x[terms]
-    direction = response.residualise(predicted[None])[0]
+    present = sample.has_instrument
+    cleaner = Cleaner(
+        response if present is None else response.within(present), present
+    )
+    direction = cleaner.smooth(predicted[None])[0]
     if direction.var() < _NOTHING_LEFT * predicted.var():
         raise DegenerateFit("instrument")
-    f = _first_stage_f(sample, fit, terms)
+    f = _capped_f(sample, fit, terms)
     if not f > 1:
         return Strength(f, len(sample.z), math.inf if f <= 1 else math.nan)
     beta, lam = model.split(fit.theta)
@@ -80,14 +86,10 @@ def measure_strength(
     return Strength(f, len(sample.z), float(needed / drift))
 
 
-def _first_stage_f(sample: Sample, fit: MARFit, terms: slice) -> float:
-    effect = fit.theta[terms]
-    if len(effect) > sample.variance.df:
-        return math.nan
-    robust = sample.variance.covariance(fit.influence[terms])
-    by_model = fit.bread[terms, terms] / sample.n_observed
-    wald, plain = (effect @ inverse(v) @ effect for v in (robust, by_model))
-    return float(min(wald, _MOST_OVER_MODEL * plain) / len(effect))
+def _capped_f(sample: Sample, fit: MARFit, terms: slice) -> float:
+    effect, spread = fit.theta[terms], fit.bread[terms, terms] / sample.n_observed
+    by_model = effect @ inverse(spread) @ effect / len(effect)
+    return float(np.minimum(first_stage_f(sample, fit), _MOST_OVER_MODEL * by_model))
 
 
 def _spread(sample: Sample, response: Propensity, direction: Floats) -> float:
