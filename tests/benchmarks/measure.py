@@ -10,57 +10,40 @@ import time
 import warnings
 
 import numpy as np
-import statsmodels.api as sm
-import statsmodels.formula.api as smf
 
-from mnartest import mar_test, simulate
-from tests.literal import literal_test
-from tests.validation.designs import POISSON
-from tests.validation.synthetic import synthetic_data
+from tests.benchmarks.cases import JOBS, Timed
 
-KERNEL = {"smoother": "kernel", "debias": False, "scale": 1.0}
-
-
-def problem(design, n):
-    if design in ("paper", "kernel", "literal"):
-        options = {"family": "gaussian", **({} if design == "paper" else KERNEL)}
-        return "y ~ u | z", simulate.paper_design(n, c1=0.2, rng=0), options
-    settings = POISSON if design == "poisson" else {"family": design}
-    rng = np.random.default_rng(0)
-    return synthetic_data(rng, n=n, covariates=10, effect=0.1, **settings)
-
-
-def contenders(design, n):
-    formula, data, options = problem(design, n)
-    family = getattr(sm.families, options["family"].title())()
-
-    def yardstick():
-        if design == "literal":
-            bandwidths = n ** (-1 / 4), n ** (-1 / 3) / 2
-            return literal_test(*data[["y", "u", "z"]].to_numpy().T, *bandwidths)
-        return smf.glm(formula.replace("|", "+"), data, family=family).fit().summary()
-
-    return lambda: mar_test(formula, data, **options).summary(), yardstick
+WARM_UP_ROWS = 300
 
 
 def seconds(work):
+    if work is None:
+        return np.nan
     start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    result = work()
+    return result.seconds if isinstance(result, Timed) else time.perf_counter() - start
 
 
-def measure(design, n, rounds):
-    for work in contenders(design, 300):  # imports and caches are not timed
-        work()
-    ours, yardstick = contenders(design, n)
-    first = seconds(ours)
+def peak_gib():
     unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+
+
+def measure(name, n):
+    job = JOBS[name]
+    ours, yardstick = job.build(WARM_UP_ROWS)  # imports and caches are not timed
+    seconds(ours)
+    if name != "mice":  # which starts afresh each time, and times itself
+        seconds(yardstick)
+    ours, yardstick = job.build(n)
+    if n >= job.alone_from:
+        yardstick = None
+    first, peak, rounds = seconds(ours), peak_gib(), job.rounds.get(n, 1)
     times = [(first, seconds(yardstick))]
     times += [(seconds(ours), seconds(yardstick)) for _ in range(rounds - 1)]
     mine, theirs = np.median(times, axis=0)
     return {
-        "design": design,
+        "design": name,
         "n": n,
         "rounds": rounds,
         "seconds": mine,
@@ -71,4 +54,4 @@ def measure(design, n, rounds):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(measure(sys.argv[1], *map(int, sys.argv[2:]))))
+    print(json.dumps(measure(sys.argv[1], int(sys.argv[2]))))

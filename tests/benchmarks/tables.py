@@ -1,14 +1,20 @@
 """The tables of the performance page, from the stored results."""
 
+from tests.benchmarks.cases import JOBS
 from tests.validation.pages import markdown
 from tests.validation.tables import N, load
 
-NAMES = {
-    "paper": "the paper's",
-    "gaussian": "10 covariates, Gaussian",
-    "binomial": "10 covariates, binomial",
-    "poisson": "10 covariates, Poisson",
-    "kernel": "the paper's, at its settings (kernel)",
+DESIGN = {"title": "Design"}
+RATIO = {"ratio": "Time over statsmodels'"}
+PER_ROW = {"per_row": "Microseconds a row"}
+PEAK = {"peak_gib": ("Peak GiB", ".2f")}
+COLUMNS = {
+    "ratios": DESIGN | N | RATIO | PER_ROW | PEAK,
+    "hard": DESIGN | N | RATIO | PER_ROW | PEAK,
+    "sensitivity": N | RATIO | PER_ROW,
+    "mice": N | {"speedup": ("mice's time over ours", ",.0f")},
+    "describe": N | PER_ROW | PEAK,
+    "literal": N | {"speedup": ("Literal time over ours", ",.0f")},
 }
 
 
@@ -20,12 +26,9 @@ def performance_tables():
         per_row = 1e6 * seconds / n
         """
     )
-    literal = table["design"] == "literal"
-    table["design"] = table["design"].map(NAMES)
-    columns = {"design": "Design", **N, "ratio": "Time over statsmodels'"}
-    columns |= {"per_row": "Microseconds a row", "peak_gib": ("Peak GiB", ".2f")}
-    speedup = {**N, "speedup": ("Literal time over ours", ",.0f")}
+    jobs = [JOBS[name] for name in table["design"]]
+    table["title"] = [job.title for job in jobs]
     return {
-        "ratios": markdown(table[~literal], columns),
-        "literal": markdown(table[literal], speedup),
+        name: markdown(part, COLUMNS[name])
+        for name, part in table.groupby([job.table for job in jobs])
     }

@@ -118,7 +118,7 @@ class OrdinalLaw(Law):
         return self._central_moment(3) / self.variance
 
     @cached_property
-    def slope(self) -> Floats:  # type: ignore[override]
+    def slope(self) -> Floats:
         return self.variance
 
     @cached_property

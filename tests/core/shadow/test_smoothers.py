@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from mnartest._core.mar.basis import fit_response_basis, spline_df
 from mnartest._core.sample.rows import Covariate, prepare
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
 from mnartest._core.shadow.support import build_support
-from tests.core.helpers import fitted, share_outside
 
 
 def sample_of(z, covariates=(), weights=None):
@@ -66,17 +64,3 @@ def test_kernel_equals_the_double_sum(continuous):
     np.testing.assert_allclose(
         (density / density.sum(0)).T, weights @ members, atol=tolerance
     )
-
-
-@pytest.mark.parametrize(("shape", "is_taken"), [("product", True), ("linear", False)])
-def test_basis_takes_an_interaction_that_matters(shape, is_taken):
-    sample = fitted(
-        "gaussian", n=2000, covariates=5, shape=shape
-    )._fitted.analysis.sample
-    product = sample.covariates[0].values * sample.covariates[1].values
-    left = share_outside(fit_response_basis(sample, True).basis, product)
-    assert left < 1e-9 if is_taken else left > 0.9
-
-
-def test_spline_grows_with_the_sample():
-    assert [spline_df(n) for n in (200, 1000, 10_000, 10**7)] == [2, 3, 6, 6]

@@ -1,0 +1,90 @@
+"""Newton's method, alone and with its curvature from a subsample."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.special import expit
+
+from mnartest._core.numerics.linalg import standardise
+from mnartest._core.numerics.newton import Point, maximise
+from mnartest._core.numerics.sketch import draw_sketch, look_ahead, maximise_by_sketch
+
+N = 40_000
+
+
+def logistic(basis, r, weights):
+    def evaluate(gamma, rows=slice(None)):
+        b, w, eta = basis[:, rows], weights[rows], gamma @ basis[:, rows]
+        p, value = expit(eta), w @ (r[rows] * eta - np.logaddexp(0, eta))
+        return Point(value, b @ (w * (r[rows] - p)), (b * (w * p * (1 - p))) @ b.T)
+
+    return evaluate
+
+
+@pytest.fixture(scope="module")
+def problem():
+    """A logistic regression in which one level has ten rows."""
+    rng, ones = np.random.default_rng(0), np.ones(N)
+    columns = np.vstack([rng.standard_normal((3, N)), np.arange(N) % 4000 == 1])
+    r = (rng.random(N) < expit(1 + columns[0] - 2 * columns[3])).astype(int)
+    basis = np.vstack([ones, standardise(columns, ones)])
+    sketch = draw_sketch(basis, ones, r)
+    few = logistic(basis[:, sketch.rows], r[sketch.rows], sketch.weights)
+    return basis, r, sketch, few, logistic(basis, r, ones)
+
+
+def test_a_sketch_holds_every_row_of_a_small_level(problem):
+    sketch = problem[2]
+    assert np.isin(np.arange(1, N, 4000), sketch.rows).all()
+    assert len(sketch.rows) < N / 10
+    assert sketch.weights.sum() == pytest.approx(N, rel=0.05)
+
+
+def test_a_sketch_holds_every_row_of_a_small_class():
+    classes = (np.arange(N) % 4000 == 1).astype(int)
+    assert classes[draw_sketch(np.ones((1, N)), np.ones(N), classes).rows].sum() == 10
+
+
+def test_the_root_is_that_of_all_the_rows(problem):
+    basis, r, sketch, few, whole = problem
+    root = maximise_by_sketch(
+        sketch, few, lambda g: whole(g).gradient, np.zeros(5), 0.01
+    )
+    expected = sm.Logit(r, basis.T).fit(disp=False)
+    assert np.abs((root - expected.params) / expected.bse).max() < 0.03
+
+
+def test_a_misleading_sketch_is_given_up(problem):
+    *_, sketch, few, whole = problem
+
+    def steeper(gamma):
+        return 1.9 * whole(gamma).gradient
+
+    assert maximise_by_sketch(sketch, few, steeper, np.zeros(5), 0.01) is None
+
+
+def test_looking_ahead_beats_a_newton_step(problem):
+    basis, r, *_ = problem
+    evaluate = logistic(basis[:4], r, np.ones(N))
+    best = maximise(evaluate, np.zeros(4), 1e-9).best
+    start = best + 0.2
+    first = evaluate(start)
+    miss = np.linalg.norm(look_ahead(evaluate, start, first, N) - best)
+    assert miss < np.linalg.norm(start + first.step() - best) / 5
+
+
+def test_a_step_that_overshoots_is_halved():
+    """Plain Newton's method diverges on -sqrt(1 + x^2) from beyond 1."""
+
+    def evaluate(x):
+        size = np.sqrt(1 + x @ x)
+        return Point(-size, -x / size, np.eye(1) / size**3)
+
+    assert abs(maximise(evaluate, np.array([3.0]), 1e-9).best[0]) < 1e-6
+
+
+def test_an_indefinite_hessian_gives_way_to_the_fallback():
+    def evaluate(x):
+        return Point(np.cos(x[0]), -np.sin(x), np.cos(x)[None], np.eye(1))
+
+    assert abs(maximise(evaluate, np.array([2.5]), 1e-9).best[0]) < 1e-6
