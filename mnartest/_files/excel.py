@@ -23,6 +23,11 @@ from mnartest._files.request import Request, option
 _SAMPLE_ROWS = 300
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+# OpenDocument writes a run of empty rows once, with a count.
+_FAR_BELOW = re.compile(
+    rb'rows-repeated="\d{6,}"(?:(?!</table:table>|rows-repeated="\d{6}).)*?value-type',
+    re.DOTALL,
+)
 _ADVICE = "If it has a password, save it without one."
 
 
@@ -144,6 +149,11 @@ def _inspect_part(stream: IO[bytes], request: Request) -> str:
             filled += len(found)
             height = max(height, int(found[-1][1]))
             width = max(width, *map(_column_number, {letters for letters, _ in found}))
+        if _FAR_BELOW.search(xml):
+            raise request.error(
+                "a sheet has a value below 100,000 or more empty rows. Delete that "
+                "stray cell, or save the sheet as CSV."
+            )
         for formula in _UNCOMPUTED.finditer(xml):
             # A formula whose result is empty text says so in its cell's type.
             start = xml.rfind(b"<c ", 0, formula.start())

@@ -1,5 +1,6 @@
 import datetime
 import io
+import zipfile
 
 import openpyxl
 import pytest
@@ -111,3 +112,25 @@ def test_a_stray_space_costs_no_more_than_its_sheet(read):
         read(book, sheet="notes")
     assert read(book, sheet="data") == TABLE
     assert read(xlsx(lambda sheet: sheet.cell(5000, 79, " "), data=ROWS)) == TABLE
+
+
+def test_a_stray_cell_far_down_an_opendocument_sheet(read):
+    def row(text):
+        cell = f'office:value-type="string"><text:p>{text}</text:p></table:table-cell>'
+        return f"<table:table-row><table:table-cell {cell}</table:table-row>"
+
+    def ods(foot):
+        gap = '<table:table-row table:number-rows-repeated="1048570"></table:table-row>'
+        table = (
+            f'<table:table table:name="a">{row("y")}{row(1)}{gap}{foot}</table:table>'
+        )
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as book:
+            book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            book.writestr("META-INF/manifest.xml", "<manifest/>")
+            book.writestr("content.xml", table)
+        return file.getvalue()
+
+    assert read(ods("")) == {"y": [1]}
+    with pytest.raises(MNARTestError, match="stray cell"):
+        read(ods(row("x")))

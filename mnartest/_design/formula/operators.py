@@ -47,8 +47,14 @@ def _inside(words: Iterator[str], bracket: str) -> str:
 
 
 def _joined(run: list[str]) -> str:
-    text = " ".join((_SPELLING | _TIGHT).get(word, word) for word in run)
-    return text if _TIGHT.keys().isdisjoint(run) else f"( {text} )"
+    """Bracket the operators of a run from the left. Only a range binds more tightly."""
+    text, is_open = "", False
+    for word in run:
+        if is_open and word in _TIGHT and word != ":":
+            text = f"( {text} )"
+        is_open |= word in _TIGHT
+        text = f"{text} {(_SPELLING | _TIGHT).get(word, word)}".lstrip()
+    return f"( {text} )" if is_open else text
 
 
 def _helper(name: str, *args: ast.expr) -> ast.Call:
