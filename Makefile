@@ -14,9 +14,10 @@ demo: $(VENV)/.has-core
 test: $(VENV)/.has-test
 	$(PYTEST)
 
-# The layers that lean most on NumPy, pandas and the readers, in about a minute.
+# The layers that lean most on NumPy, pandas and the readers, less the simulations.
 quick: $(VENV)/.has-test
-	$(PYTEST) tests/core tests/files tests/design tests/api tests/present/test_plots.py
+	$(PYTEST) tests/core tests/files tests/design tests/api tests/present/test_plots.py \
+		--ignore tests/core/inference/test_statistics.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -42,7 +42,7 @@ def aligned_column(value: Any, data: Any, design: Design, role: str) -> Floats:
 def _rows_in_use(values: Any, design: Design, name: str) -> Any:
     kept, index = design.kept, design.index
     schedule = None if design.visits is None else design.visits.schedule
-    if schedule is not None and len(values) == (schedule.position >= 0).sum():
+    if schedule is not None and len(values) == schedule.n_given:
         return schedule.spread(values, carry=False)[kept]
     if len(values) not in (len(kept), len(index)):
         in_use = f", of which {len(index):,} are in use" * (len(index) < len(kept))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError, issue_warnings
+from mnartest._base.errors import WARNING_FILTERS, MNARTestError, issue_warnings
 from mnartest._files.attrs import NONANSWERS, ByColumn
 from mnartest._files.doubts import (
     warn_of_amounts_as_levels,
@@ -39,10 +38,6 @@ _READERS: dict[str, tuple[_Reader, set[str]]] = {
     "rda": (partial(read_r, "rda"), {"encoding", "sheet"}),
     **{kind: (partial(read_statistical, kind), {"encoding"}) for kind in FUNCTIONS},
 }
-
-# pandas silences warnings for a moment here and there. Two threads that do so at once
-# can leave them silenced for good, or lose each other's.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 def read_table(
@@ -143,7 +138,7 @@ def read_table(
             file, kind = plain_file(path, request)
             reader, applicable = _READERS[kind]
             request.check_applies(kind, applicable)
-            with _ONE_AT_A_TIME:
+            with WARNING_FILTERS:  # pandas changes them for a moment, here and there
                 frame = _read(reader, file, request)
     except OSError as error:
         raise MNARTestError(
