@@ -24,7 +24,6 @@ from mnartest._analyses.catalogue import CHI_SQUARE_TESTS, described
 from mnartest._analyses.estimates import (
     ChiSquareTest,
     Coefficients,
-    interval,
     two_sided_pvalue,
 )
 from mnartest._analyses.settings import FitOptions, engine_options
@@ -32,6 +31,7 @@ from mnartest._base.errors import Note, issue_warnings
 from mnartest._base.progress import Progress
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.adjustment import Adjustment
+from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.effects import Effects, adjust, estimate_effects
 from mnartest._core.inference.engine import STAGES, Analysis, analyse
 from mnartest._core.inference.health import Health, examine
@@ -179,17 +179,21 @@ class FittedTest:
             return estimate_effects(adjustment)
 
     @cached_property
+    def regression(self) -> Regression:
+        """The test's own regression, as it is fitted under a departure from MAR."""
+        analysis = self.analysis
+        if self.adjusted_is_comparable:
+            return regression_from(analysis.sample, analysis.model, analysis.mar)
+        with computing():
+            return fit_respondents(analysis.sample, on_scores(analysis.model), None)[0]
+
+    @cached_property
     def adjusted_fit(self) -> AdjustedFit:
         """The adjusted estimates, with their influence values and their notes."""
-        analysis, adjustment = self.analysis, self.adjustment
-        sample, model = analysis.sample, on_scores(analysis.model)
+        adjustment, regression = self.adjustment, self.regression
+        coding, names = self.analysis.sample.coding, self.design.exog_names
         with computing():
-            if self.adjusted_is_comparable:
-                regression = regression_from(sample, model, analysis.mar)
-            else:
-                regression = fit_respondents(sample, model, None)[0]
-            names = self.design.exog_names
-            fit = fit_adjusted(adjustment, regression, sample.coding, names)
+            fit = fit_adjusted(adjustment, regression, coding, names)
         if self.adjusted_is_comparable:
             return fit
         return replace(fit, notes=(SCORES_NOTE, *fit.notes))
@@ -211,12 +215,9 @@ class FittedTest:
 
     def selection_interval(self, alpha: float) -> tuple[float, float]:
         """Return Wald's interval, or with a weak instrument the effects it allows."""
-        effect = self.effects.selection
-        if self.adjustment.is_weak:
-            with computing():
-                return self.adjustment.allowed(0, alpha)
-        low, high = interval(effect.value, effect.error, alpha, self.df)
-        return float(low), float(high)
+        adjustment = self.adjustment
+        with computing():
+            return adjustment.interval(0, alpha)
 
     def advice(self, alpha: float) -> Advice:
         """Say which estimate to believe, if MAR is tested at level ``alpha``."""
@@ -269,6 +270,6 @@ def run_test(
         except DegenerateFit as failure:
             raise notes.explain(failure, design, model.link.name) from None
         health = examine(analysis)
-        late = notes.after_fit(analysis, health)
+        late = notes.after_fit(analysis, health, design)
     issue_warnings(late)
     return FittedTest(design, analysis, health, (*problem.notes, *early, *late))

@@ -16,11 +16,8 @@ from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.columns import Columns
 from mnartest._core.inference.departure.instrument import Instrument
 from mnartest._core.inference.departure.regression import Regression, estimate
-from mnartest._core.inference.departure.working import (
-    Selection,
-    WorkingModel,
-    with_levels,
-)
+from mnartest._core.inference.departure.selection import Selection
+from mnartest._core.inference.departure.working import WorkingModel
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Sample
@@ -56,19 +53,23 @@ class Effects:
 
 
 def adjust(
-    analysis: Analysis, model: OutcomeModel, selection: Selection | None = None
+    analysis: Analysis,
+    model: OutcomeModel,
+    selection: Selection | None = None,
+    more: Floats | None = None,
 ) -> Adjustment:
     """Set up the adjustment, by default for one effect of the outcome itself.
 
-    The working model's basis is the test's, with the instruments added.
+    The working model's basis is the test's, with the instruments and ``more`` added.
     """
     sample, spline = analysis.sample, analysis.spline
     selection = selection or Selection.on(sample.y, np.zeros(sample.n, np.intp))
     instruments = np.vstack([sample.x[len(sample.u) :], analysis.direction])
     basis = Columns((spline.basis,)).extended(instruments, sample.weights)
-    basis = with_levels(basis, sample, selection)
+    if more is not None:
+        basis = basis.extended(more, sample.weights)
     return Adjustment(
-        Instrument.build(sample, spline, analysis.direction, selection),
+        Instrument.build(sample, spline, analysis.directions, selection),
         WorkingModel.build(sample, model, basis, spline.gamma, selection),
     )
 
@@ -81,7 +82,7 @@ def estimate_effects(adjustment: Adjustment) -> Effects:
     influence[0, seen] = w[seen] * (y - centre) * sample.n / w[seen].sum()
     mean = Regression.of_mean(w)
     try:
-        fit = estimate(mean, adjustment.working.mar)
+        fit = estimate(mean, adjustment.working.mar, np.eye(1))
         mar = _with_error(sample, fit.estimates[0], fit.influence)
     except Unsolvable:
         mar = UNKNOWN

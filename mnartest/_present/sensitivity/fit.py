@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from mnartest._analyses.estimates import Coefficients
 from mnartest._core.glm.outcome import OutcomeModel
@@ -13,6 +17,13 @@ from mnartest._present.labels import readable_all
 
 
 def settings_table(design: Design, model: OutcomeModel) -> Table:
+    if design.visits is not None and not isinstance(design.index, pd.MultiIndex):
+        # One row a subject: the earlier visits are used, though not as rows.
+        design = replace(
+            design,
+            kept=np.ones(len(design.endog) + design.n_dropped, bool),
+            n_outside=0,
+        )
     rows = [
         ("Family", model.family.name),
         ("Link", model.link.name),

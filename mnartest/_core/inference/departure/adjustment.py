@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,6 @@ from mnartest._core.inference.departure.regression import Regression, estimate
 from mnartest._core.inference.departure.working import (
     Completion,
     WorkingModel,
-    is_two_valued,
 )
 from mnartest._core.inference.statistics import ChiSquare
 from mnartest._core.numerics.blocks import Floats
@@ -26,7 +25,6 @@ from mnartest._core.numerics.blocks import Floats
 # are stretched over the effects that the instrument allows.
 STRONG = 20.0
 _ALPHA = 0.05  # of the intervals that the stretching is exact for
-_CERTAIN = 12.0  # log odds per unit at which a two-valued outcome is as good as known
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,14 @@ class Adjustment:
                 return None
             effects[level], odds = crossing
         return instrument.solve(odds.coefficients, effects)
+
+    def pooled(self) -> Adjustment:
+        """Return the adjustment with one selection effect for every level."""
+        selection = self.instrument.selection.pooled()
+        return Adjustment(
+            replace(self.instrument, selection=selection),
+            replace(self.working, selection=selection),
+        )
 
     @cached_property
     def _rootless(self) -> dict[int, Profile]:
@@ -121,6 +127,14 @@ class Adjustment:
                 return low, high
         return profile.hull(critical)
 
+    def interval(self, level: int, alpha: float) -> tuple[float, float]:
+        """Return Wald's interval, or with a weak instrument the effects it allows."""
+        if self.root is None or self.is_weak or level not in self._profiles:
+            return self.allowed(level, alpha)
+        effect = float(self.root.effects[level])
+        margin = self._critical(alpha) * math.sqrt(self._sandwich[level, level])
+        return effect - margin, effect + margin
+
     @cached_property
     def _sandwich(self) -> Floats:
         assert self.root is not None
@@ -145,7 +159,7 @@ class Adjustment:
         if self.root is None or self.completion is None:
             return self._unknown(len(coding))
         try:
-            fit = estimate(regression, self.completion, 0.0, coding)
+            fit = estimate(regression, self.completion, coding)
         except Unsolvable:
             return self._unknown(len(coding))
         influence = fit.influence
@@ -161,12 +175,11 @@ class Adjustment:
     def _ends(self) -> list[list[Completion]] | None:
         """The fits at both ends of each level's range, or None if one has no end."""
         assert self.root is not None
-        selection, ends = self.instrument.selection, []
-        bounded = is_two_valued(self.instrument.sample.y)
-        limit = _CERTAIN / (2 * selection.unit) if bounded else math.inf
+        ends = []
         for level in self.instrument.free:
             effects = np.tile(self.root.effects, (2, 1))
-            effects[:, level] = np.clip(self.allowed(level), -limit, limit)
+            effects[:, level] = self.allowed(level)
+            effects = self.working.selection.capped(effects)
             if not np.isfinite(effects).all():
                 return None
             try:
@@ -185,7 +198,7 @@ class Adjustment:
         moved, own = np.zeros((2, len(centre)))
         for pair in self._ends:
             try:
-                fits = [estimate(regression, end, 0.0, coding) for end in pair]
+                fits = [estimate(regression, end, coding) for end in pair]
             except Unsolvable:
                 return unbounded
             moved += np.max([(fit.estimates - centre) ** 2 for fit in fits], axis=0)

@@ -69,8 +69,13 @@ class Profile:
         moment = terms @ self._direction / len(terms)
         terms *= left
         terms[seen] *= self._instrument.inflation(odds)
-        spread = self._instrument.sample.variance.covariance(terms[None])
-        return float(moment / np.sqrt(spread[0, 0]))
+        variance = self._instrument.sample.variance
+        spread = variance.covariance(terms[None])[0, 0]
+        if variance.is_independent:
+            # With few outcomes missing, their own terms can be too small by chance.
+            modelled = (calibration.weights * left)[seen] ** 2 * odds.values
+            spread = max(spread, modelled @ (1 + odds.values) / len(terms) ** 2)
+        return float(moment / np.sqrt(spread))
 
     @cached_property
     def scan(self) -> tuple[Floats, Floats]:

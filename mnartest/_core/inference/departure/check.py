@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mnartest._core.inference.departure.instrument import Instrument, Root
-from mnartest._core.inference.statistics import ChiSquare
+from mnartest._core.inference.statistics import ChiSquare, ResponseTester
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.linalg import eigen, inverse, standardise, whitener
 
@@ -50,6 +50,7 @@ def check_instrument(instrument: Instrument, root: Root) -> ChiSquare:
 def _further_moments(instrument: Instrument) -> Floats:
     """Return h squared, h times covariates, and the instruments, all standardised."""
     sample, spline = instrument.sample, instrument.spline
+    cleaner = instrument.found.cleaner
     rarer = min(sample.n_observed, sample.n - sample.n_observed)
     room = min(
         _MOST_MOMENTS,
@@ -66,5 +67,18 @@ def _further_moments(instrument: Instrument) -> Floats:
     if len(modifiers):
         moments.append(h * standardise(modifiers, sample.weights))
     if 1 < len(sample.z) <= max(room, 2):
-        moments.append(spline.residualise(sample.z))
-    return standardise(np.concatenate(moments), sample.weights)
+        moments.append(cleaner.smooth(sample.z))
+    further = np.concatenate(moments)
+    if cleaner.hidden:
+        further = cleaner.local(cleaner.smooth(further))
+    return standardise(further, sample.weights)
+
+
+def check_mar(instrument: Instrument, level: int) -> ChiSquare:
+    """Return the score test of MAR within one level."""
+    found = instrument.found
+    if level not in instrument.free:
+        return ChiSquare(math.nan, 1)
+    own = instrument.directions[instrument.free.index(level)]
+    tester = ResponseTester(instrument.sample, instrument.spline, found.bias_left)
+    return tester.test(found.cleaner.smooth(own[None]), np.ones((1, 1))).test

@@ -33,7 +33,8 @@ class Columns:
 
     def extended(self, extra: Floats, weights: Floats) -> Columns:
         """Add what is new in ``extra``, as uncorrelated columns of unit variance."""
-        return self.beside(self.novelty(extra, weights)[0])
+        new = self.novelty(extra, weights)[0]
+        return self.beside(new) if len(new) else self
 
     def novelty(self, extra: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return what is new in ``extra``, and the matrix that mixed it so.

@@ -22,7 +22,8 @@ from mnartest._core.inference.departure.calibration import (
     Odds,
 )
 from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.working import Selection, with_levels
+from mnartest._core.inference.departure.selection import Selection, with_levels
+from mnartest._core.inference.direction import Directions
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
@@ -66,6 +67,7 @@ class Instrument:
     Attributes
     ----------
     sample, spline : the rows, and their response model.
+    found : the directions of the robust test.
     direction : h, scaled to unit variance.
     selection : the form of selection.
     calibration : on b(u), with the weights ``w pi(u)``.
@@ -73,19 +75,20 @@ class Instrument:
 
     sample: Sample
     spline: Propensity
+    found: Directions
     direction: Floats
     selection: Selection
     calibration: Calibration
 
     @classmethod
     def build(
-        cls, sample: Sample, spline: Propensity, direction: Floats, selection: Selection
+        cls, sample: Sample, spline: Propensity, found: Directions, selection: Selection
     ) -> Instrument:
         basis = with_levels(Columns((spline.basis,)), sample, selection)
         weights = sample.weights * spline.probability
         calibration = Calibration(basis, weights, sample.n_observed, _RIDGE)
-        scaled = direction / (direction.std() or 1.0)
-        return cls(sample, spline, scaled, selection, calibration)
+        scaled = found.linear / (found.linear.std() or 1.0)
+        return cls(sample, spline, found, scaled, selection, calibration)
 
     @cached_property
     def free(self) -> list[int]:

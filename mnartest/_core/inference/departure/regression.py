@@ -7,6 +7,7 @@ corrects for a wrong mean.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,13 +19,14 @@ from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.working import Completion
-from mnartest._core.numerics.blocks import Floats, each_block, gram, sum_blocks
+from mnartest._core.numerics.blocks import Floats, fill_blocks, gram, sum_blocks
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise
 
 LINEAR = OutcomeModel(FAMILIES["gaussian"], LINKS["identity"])
 _TOLERANCE = 1e-8  # per row, for a step that is still taken
 _WIDEST_BLOCK = 32
+_WORST_CASE_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -112,13 +114,11 @@ class Fit:
     estimates : one for each combination.
     influence : their influence values, times the sampling weights.
     drift : their derivatives in each level's selection effect.
-    pull : their derivatives in each nonrespondent's predictor of the mean.
     """
 
     estimates: Floats
     influence: Floats
     drift: Floats
-    pull: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -149,72 +149,94 @@ def shifted(model: OutcomeModel, mean: Floats, shift: Any) -> Shifted:
 def estimate(
     regression: Regression,
     completion: Completion,
+    combinations: Floats,
     shift: Any = 0.0,
-    combinations: Floats | None = None,
-    *,
-    with_pull: bool = False,
 ) -> Fit:
-    """Fit the regression, or raise ``Unsolvable``. ``shift`` may vary over the rows.
-
-    The influence values allow for the estimates of the odds and of the mean.
-    """
-    working, odds = completion.working, completion.odds.values
-    calibration, y, w = working.calibration, working.sample.y, regression.weights
-    basis, seen, n = calibration.basis, calibration.seen, len(w)
-    missing = shifted(regression.model, completion.mean, shift)
-    residual = y - completion.mean[seen]
+    """Fit the regression, or raise ``Unsolvable``. ``shift`` may vary over the rows."""
+    calibration, y = completion.working.calibration, completion.working.sample.y
+    missing, seen = shifted(regression.model, completion.mean, shift), calibration.seen
     filled = np.append(y, missing.mean[calibration.unseen])
     pseudo = filled.copy()
-    pseudo[seen] += odds * missing.slope[seen] * residual
+    pseudo[seen] += completion.odds.values * missing.slope[seen] * completion.residuals
     beta, bread = regression.solve(pseudo)
-    if combinations is not None:
-        beta_shown, bread = combinations @ beta, combinations @ bread
-    else:
-        beta_shown = beta
     law = regression.model.at(regression.predictor(beta), regression.lam)
-    # How each estimate moves with each row's pseudo-outcome. It becomes the influence.
-    reach = bread @ regression.x
+    reach = (combinations @ bread) @ regression.x
     reach *= law.gain
-
-    excess = calibration.excess(odds)
-    by_mean = -excess * missing.slope
-    by_mean[seen] += odds * missing.bend[seen] * residual
-    by_mean *= w * completion.slope
-    pull = (reach * by_mean)[:, calibration.unseen] if with_pull else None
-    width = min(len(reach) + 3, _WIDEST_BLOCK)
-
-    def through_mean(rows: slice) -> tuple[Floats]:
-        return (basis.totals(reach[:, rows] * by_mean[rows], rows),)
-
-    mean_loadings = sum_blocks(through_mean, slice(0, n), width)[0] @ completion.bread
-
-    def by_odds(rows: slice) -> Floats:
-        """Return how each estimate moves with these respondents' odds."""
-        moved = basis.combine(mean_loadings, rows)
-        moved += reach[:, rows] * missing.slope[rows]
-        return moved * residual[rows]
-
-    def through_odds(rows: slice) -> tuple[Floats]:
-        return (basis.totals(by_odds(rows) * completion.masses[rows], rows),)
-
-    odds_loadings = sum_blocks(through_odds, seen, width)[0]
-    odds_loadings = odds_loadings @ calibration.bread(completion.odds)
-    drivers = working.selection.split(working.selection.driver * completion.masses)
-    own, inflation = n * w * (filled - law.mean), n * completion.inflation
-
-    def respondents(rows: slice) -> tuple[Floats]:
-        left = by_odds(rows) - basis.combine(odds_loadings, rows)
-        reach[:, rows] *= own[rows]
-        reach[:, rows] += left * (completion.masses[rows] * inflation[rows])
-        return (-left @ drivers[:, rows].T,)
-
-    def nonrespondents(rows: slice) -> None:
-        reach[:, rows] *= own[rows]
-        reach[:, rows] += basis.combine(odds_loadings, rows) * (n * w[rows])
-
-    drift = sum_blocks(respondents, seen, width)[0]
-    for _ in each_block(nonrespondents, calibration.unseen, width):
-        pass
+    influence, drift = _influence(reach, filled - law.mean, completion, missing)
     if not np.isfinite(drift).all():
         raise Unsolvable
-    return Fit(beta_shown, reach, drift, pull)
+    return Fit(combinations @ beta, influence, drift)
+
+
+def _influence(
+    reach: Floats, errors: Floats, completion: Completion, missing: Shifted
+) -> tuple[Floats, Floats]:
+    """Return influence values that allow for the odds and the mean, and the drift.
+
+    ``reach`` is how each estimate moves with each row's pseudo-outcome, and is
+    overwritten. ``errors`` are the filled outcomes less the regression's means.
+    """
+    working, masses = completion.working, completion.masses
+    calibration, residuals = working.calibration, completion.residuals
+    basis, seen, unseen = calibration.basis, calibration.seen, calibration.unseen
+    w, n, width = calibration.weights, len(errors), min(len(reach) + 3, _WIDEST_BLOCK)
+
+    def loadings(terms: Callable[[slice], Floats], rows: slice) -> Floats:
+        return sum_blocks(lambda k: (basis.totals(terms(k), k),), rows, width)[0]
+
+    # How each row's weighted pseudo-outcome moves with the predictor of its mean.
+    bent = missing.bend[seen] * residuals - missing.slope[seen]
+    by_mean = np.append(masses * bent, (w * missing.slope)[unseen]) * completion.slope
+    of_mean = loadings(lambda k: reach[:, k] * by_mean[k], slice(0, n))
+    of_mean = of_mean @ completion.bread
+    of_visits = None
+    if working.history is not None:
+        pull = reach[:, unseen] * by_mean[unseen]
+        of_visits = working.history.influence(pull, completion.coefficients, unseen)
+
+    def by_odds(rows: slice) -> Floats:
+        """Return how each estimate moves with these respondents' weighted odds."""
+        moved = basis.combine(of_mean, rows)
+        moved += reach[:, rows] * missing.slope[rows]
+        return moved * residuals[rows]
+
+    of_odds = loadings(lambda k: by_odds(k) * masses[k], seen)
+    of_odds = of_odds @ calibration.bread(completion.odds)
+    drivers = working.selection.split(working.selection.driver * masses)
+    own, borrowed = n * w * errors, n * masses * completion.inflation
+
+    def respondents(rows: slice) -> tuple[Floats]:
+        left = by_odds(rows) - basis.combine(of_odds, rows)
+        reach[:, rows] *= own[rows]
+        reach[:, rows] += left * borrowed[rows]
+        return (-left @ drivers[:, rows].T,)
+
+    def nonrespondents(rows: slice) -> Floats:
+        return reach[:, rows] * own[rows] + basis.combine(of_odds, rows) * (n * w[rows])
+
+    drift = sum_blocks(respondents, seen, width)[0]
+    fill_blocks(reach, nonrespondents, unseen)
+    return reach if of_visits is None else reach + of_visits, drift
+
+
+def worst_case(
+    regression: Regression, y: Floats, combination: Floats, low: float, high: float
+) -> float:
+    """Return the largest estimate that missing outcomes within the limits can give.
+
+    Each takes the limit that pushes the estimate up. With a curved link the direction
+    of a row's push can change with the fit, so the choice is repeated until it stays.
+    """
+    unseen, best = slice(len(y), len(regression.weights)), -np.inf
+    filled = np.append(y, np.full(unseen.stop - len(y), (low + high) / 2))
+    for _ in range(_WORST_CASE_ROUNDS):
+        beta, bread = regression.solve(filled)
+        best = max(best, float(combination @ beta))
+        gain = regression.model.at(regression.predictor(beta, unseen), 0.0).gain
+        push = (combination @ bread) @ regression.x[:, unseen] * gain
+        chosen = np.where(push > 0, high, low)
+        idle = np.abs(push) <= 1e-10 * np.abs(push).max()
+        if (idle | (chosen == filled[unseen])).all():
+            break
+        filled[unseen] = np.where(idle, filled[unseen], chosen)
+    return best

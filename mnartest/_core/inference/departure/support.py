@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.inference.departure.working import Completion, is_two_valued
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.inference.departure.selection import is_two_valued
+from mnartest._core.inference.departure.working import Completion, kish_size
 
 # The thresholds come from deleting outcomes of real and synthetic data: past them, 95%
 # intervals began to cover less than 90% of the time.
@@ -67,15 +67,11 @@ def examine_support(completion: Completion) -> Support:
     )
     farthest = int(tilt.argmin())
     return Support(
-        _kish(completion.masses),
-        min(_kish(w[seen]), _kish(w[unseen])),
+        completion.effective_size,
+        min(kish_size(w[seen]), kish_size(w[unseen])),
         beyond,
         _TIMES_CHANCE * n_missing / len(y)
         + float(np.clip(_BEYOND_SHARE * n_missing, *_BEYOND_COUNTS)),
         0.0 if is_two_valued(y) else float(abs(y[farthest] - y.mean()) / y.std()),
         float(-tilt[farthest]),
     )
-
-
-def _kish(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))

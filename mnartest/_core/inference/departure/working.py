@@ -21,7 +21,9 @@ from mnartest._core.inference.departure.calibration import (
     Unsolvable,
 )
 from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.inference.departure.history import History
+from mnartest._core.inference.departure.selection import Selection, with_levels
+from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise_over_rows
 from mnartest._core.sample.rows import Sample
@@ -31,54 +33,15 @@ from mnartest._core.sample.rows import Sample
 _ODDS_RIDGE = 0.5
 # In typical rows' worth of information. A logit or a log can separate, and needs more.
 _MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
+# Odds that leave fewer respondents than this, in effect, say nothing of a mean or its
+# error. The count is relaxed where there were hardly more under MAR.
+_FEWEST, _FEWEST_SHARE = 2.0, 0.25
 _LOG_REACH = 1.0  # how far a log mean may be extrapolated past every respondent's
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The form of selection: ``gamma[level] * driver``.
-
-    Attributes
-    ----------
-    driver : f(y) for each respondent, centred within its level.
-    levels : each row's level, from zero. All are zero if one effect serves every row.
-    count : the number of levels.
-    unit : a typical difference in f(y), which makes effects comparable.
-    """
-
-    driver: Floats
-    levels: Codes
-    count: int
-    unit: float
-
-    @classmethod
-    def on(cls, values: Floats, levels: Codes) -> Selection:
-        """``values`` is f(y) for the respondents, and ``levels`` covers every row."""
-        count, own = int(levels.max()) + 1, levels[: len(values)]
-        sizes = np.maximum(np.bincount(own, minlength=count), 1)
-        centres = np.bincount(own, values, count) / sizes
-        # A rare event's standard deviation says nothing of the size of its effect.
-        unit = np.ptp(values) / 2 if is_two_valued(values) else values.std()
-        return cls(values - centres[own], levels, count, float(unit))
-
-    def tilt(self, effects: Floats) -> Floats:
-        if self.count == 1:
-            return effects[0] * self.driver
-        return effects[self.levels[: len(self.driver)]] * self.driver
-
-    def split(self, values: Floats) -> Floats:
-        """Return a row for each level: ``values`` there, and zero elsewhere."""
-        if self.count == 1:
-            return values[None]
-        return values * (self.levels[: len(values)] == np.arange(self.count)[:, None])
-
-    def pooled(self) -> Selection:
-        """Return the form with one effect for every level."""
-        return replace(self, levels=np.zeros_like(self.levels), count=1)
-
-
-def is_two_valued(values: Floats) -> bool:
-    return bool(((values == values.min()) | (values == values.max())).all())
+def kish_size(weights: Floats) -> float:
+    """Return how many equal weights would be as precise as these."""
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 @dataclass(frozen=True)
@@ -108,6 +71,14 @@ class Completion:
         return calibration.weights[calibration.seen] * self.odds.values
 
     @cached_property
+    def residuals(self) -> Floats:
+        return self.working.sample.y - self.mean[self.working.calibration.seen]
+
+    @cached_property
+    def effective_size(self) -> float:
+        return kish_size(self.masses)
+
+    @cached_property
     def inflation(self) -> Floats:
         """What turns a respondent's residual into that of a fit without it (HC3)."""
         calibration = self.working.calibration
@@ -127,6 +98,7 @@ class WorkingModel:
     selection : the form of selection.
     link : of the mean: one that keeps it within the outcome's range.
     offset : added to the mean's predictor.
+    history : the earlier visits of long data, whose columns end the basis.
     """
 
     sample: Sample
@@ -135,6 +107,7 @@ class WorkingModel:
     selection: Selection
     link: Link
     offset: Floats | None
+    history: History | None
 
     @classmethod
     def build(
@@ -144,9 +117,17 @@ class WorkingModel:
         basis: Columns,
         response: Floats,
         selection: Selection,
+        earlier: Floats | None = None,
     ) -> WorkingModel:
-        """``response`` is the log odds of being observed, on the first columns."""
-        link = _working_link(model)
+        """``response`` is the log odds of being observed, on the first columns.
+
+        ``earlier`` has a row for each earlier visit, NaN where it was missed.
+        """
+        link, history = _working_link(model), None
+        basis = with_levels(basis, sample, selection)
+        if earlier is not None:
+            history = History.build(basis, earlier, sample.weights)
+            basis = history.basis
         return cls(
             sample,
             Calibration(basis, sample.weights, sample.n_observed, _ODDS_RIDGE),
@@ -154,29 +135,34 @@ class WorkingModel:
             selection,
             link,
             sample.offset if link.name == model.link.name else None,
+            history,
         )
 
     def reweighted(self, factors: Floats) -> WorkingModel:
         """Return the model of a resample, whose weights are ``factors`` times ours."""
         weights = self.calibration.weights * factors
-        return replace(self, calibration=replace(self.calibration, weights=weights))
+        history = self.history and self.history.reweighted(weights)
+        basis = history.basis if history else self.calibration.basis
+        calibration = replace(self.calibration, basis=basis, weights=weights)
+        return replace(self, calibration=calibration, history=history)
 
     @cached_property
     def mar(self) -> Completion:
         odds = self.calibration.solve(np.zeros(self.sample.n_observed), self.start)
         return self._complete(odds, None)
 
-    def odds(self, effects: Floats) -> Odds:
-        if not effects.any():
-            return self.mar.odds
-        tilt = self.selection.tilt(effects)
-        return self.calibration.solve(tilt, self.calibration.guess(self.mar.odds, tilt))
-
     def at(self, effects: Floats) -> Completion:
         """Fit at one selection effect for each level, or raise ``Unsolvable``."""
+        mar, calibration = self.mar, self.calibration
         if not effects.any():
-            return self.mar
-        return self._complete(self.odds(effects), self.mar.coefficients)
+            return mar
+        tilt = self.selection.tilt(self.selection.capped(effects))
+        odds = calibration.solve(tilt, calibration.guess(mar.odds, tilt))
+        found = self._complete(odds, mar.coefficients)
+        fewest = min(_FEWEST, _FEWEST_SHARE * mar.effective_size)
+        if np.isinf(self.selection.cap) and not found.effective_size >= fewest:
+            raise Unsolvable
+        return found
 
     def _complete(self, odds: Odds, start: Floats | None) -> Completion:
         masses = self.calibration.weights[self.calibration.seen] * odds.values
@@ -246,17 +232,3 @@ def _working_link(model: OutcomeModel) -> Link:
     if high == 1:
         return LINKS["logit"]
     return LINKS["identity" if low < 0 and model.link.name == "identity" else "log"]
-
-
-def with_levels(basis: Columns, sample: Sample, selection: Selection) -> Columns:
-    """Give each level its own constant, and its own slope on the predicted outcome.
-
-    Selection effects that differ by level make the odds differ in just that way.
-    """
-    if selection.count == 1:
-        return basis
-    seen, w = sample.observed, sample.weights
-    basis = basis.extended(selection.split(np.ones(sample.n))[1:], w)
-    totals = basis.totals(w[seen] * selection.driver, seen)
-    predicted = basis.combine(inverse(basis.gram(w[seen], seen)) @ totals)
-    return basis.extended(selection.split(predicted)[1:], w)

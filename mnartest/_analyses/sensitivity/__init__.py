@@ -1,0 +1,1 @@
+"""Does a conclusion survive a departure from MAR?"""

@@ -1,0 +1,269 @@
+"""The results of a sensitivity analysis."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mnartest._analyses.estimates import ChiSquareTest, Coefficients
+from mnartest._analyses.sensitivity import completing, limits
+from mnartest._analyses.sensitivity.path import Path, TippingPoint
+from mnartest._analyses.sensitivity.study import Range, Study
+from mnartest._api.fit import Fit
+from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._base.wording import printable
+from mnartest._design.labels import checked_labels
+from mnartest._present.sensitivity.view import StudyView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from mnartest._present.summary import Summary
+
+
+class SensitivityResults:
+    """What :func:`sensitivity` and :meth:`MARTestResults.sensitivity` return.
+
+    A departure from MAR has two scales. A *shift* is the mean of the missing outcomes
+    less that of like respondents, on the scale of the link. A *selection* effect is the
+    log odds ratio of being observed, per unit of the outcome. Each is a number, or a
+    dict by level of ``by``, in which a level that is left out is MAR.
+
+    A ``term`` is a coefficient's name, or that of a factor with two levels. A ``level``
+    is the one level of ``by`` that departs from MAR; by default all do alike.
+
+    Attributes
+    ----------
+    complete_case, mar : Fit
+        The regression on the rows with an outcome, and under MAR given every variable.
+    adjusted : Fit or None
+        The regression at the selection effect that the instrument points to.
+    instrument_test : ChiSquareTest or None
+        The test of the instrument and of the form of selection.
+    levels : list of str
+        The levels of ``by``.
+    nobs, nobs_observed, nobs_dropped : int
+    notes : list of str
+    """
+
+    def __init__(self, study: Study, data: Any) -> None:
+        self._study, self._data, adjusted = study, data, study.adjusted
+        self.complete_case = self._fit(study.complete_case, [])
+        self.mar = self._fit(*study.mar)
+        self.adjusted = adjusted and self._fit(adjusted.coefficients, [*adjusted.notes])
+        self.instrument_test: ChiSquareTest | None = study.instrument_test
+        self.levels = list(study.levels.labels) if study.levels.name else []
+        self.nobs = study.working.sample.n
+        self.nobs_observed = study.working.sample.n_observed
+        self.nobs_dropped = study.design.n_dropped
+        self.notes = [note.text for note in study.notes]
+
+    def __repr__(self) -> str:
+        design = self._study.design
+        return printable(f"<SensitivityResults {design.formula or design.endog_name}>")
+
+    def _fit(self, fit: Coefficients, notes: list[Note]) -> Fit:
+        return Fit(fit, self._study.design, self._study.regression.model, notes)
+
+    def _view(self, alpha: float, term: Any, labels: Any) -> StudyView:
+        names = {**self._study.design.labels, **checked_labels(labels, self._data)}
+        return StudyView.of(self._study, alpha, names, term, self.notes)
+
+    def at(self, *, shift: Any = None, selection: Any = None) -> Fit:
+        """Fit the regression under one departure. One too extreme to solve is NaN."""
+        departure = self._study.departure(shift, selection)
+        if departure is None:
+            raise MNARTestError("Give a departure from MAR, as shift= or selection=.")
+        fit, notes = self._study.at(departure)
+        issue_warnings(notes)
+        return self._fit(fit, notes)
+
+    def curve(
+        self,
+        term: str,
+        level: Any = None,
+        *,
+        values: Any = None,
+        along: str | None = None,
+        null: float = 0.0,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return one coefficient over a range of departures.
+
+        Parameters
+        ----------
+        values : array_like, optional
+            The departures. By default there are 21, which reach past the tipping point
+            and the instrument's range.
+        along : {"shift", "selection"}, optional
+            Their scale: by default the shift, or with ``dependence`` the selection. The
+            other column has the departure that gives the missing outcomes the same
+            mean, and is NaN where none does.
+        null, alpha : float
+            The value that ``pvalue`` tests, and one less the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``shift``, ``selection``, ``estimate``, ``se``, ``lower``,
+            ``upper`` and ``pvalue``.
+        """
+        return Path.of(self._study, term, level, along).curve(values, null, alpha)
+
+    def tipping_point(
+        self,
+        term: str,
+        level: Any = None,
+        null: float = 0.0,
+        alpha: float = 0.05,
+        *,
+        along: str | None = None,
+    ) -> TippingPoint:
+        """Return the smallest departure at which a term's significance changes.
+
+        The test is of the value ``null``, at level ``alpha``. Smallest is judged on the
+        scale ``along``, as in :meth:`curve`.
+        """
+        return Path.of(self._study, term, level, along).tipping_point(null, alpha)
+
+    def selection_range(self, alpha: float = 0.05, *, level: Any = None) -> Range:
+        """Return ``(lower, upper)``: the selection effects that the instrument allows.
+
+        This confidence set holds with a weak instrument too. An end is then infinite,
+        and both are NaN if the instrument rejects every effect.
+        """
+        place = None if level is None else self._study.levels.find(level)
+        return self._study.selection_range(alpha, place)
+
+    def selection_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return what the instrument says of each level of ``by``.
+
+        The columns are the ``selection`` effect and its ``se``, the ``lower`` and
+        ``upper`` ends of :meth:`selection_range`, and the ``statistic`` and ``pvalue``
+        of the score test of MAR within that level.
+        """
+        return self._study.selection_effects(alpha)
+
+    def bounds(
+        self, term: str, low: float | None = None, high: float | None = None
+    ) -> Range:
+        """Return ``(lower, upper)``: the coefficient in the worst cases.
+
+        Every missing outcome takes ``low`` or ``high``, whichever moves the coefficient
+        furthest. The defaults are the smallest and the largest observed outcome. The
+        bounds assume nothing else, and do not allow for sampling error.
+        """
+        return limits.bounds(self._study, self._study.term(term), low, high)
+
+    def weights(self, *, shift: Any = None, selection: Any = None) -> pd.Series:
+        """Return weights with which the respondents stand for all the rows in use.
+
+        They include any sampling weights, and are zero for every other row of the
+        data; with visits there is one for each subject. The default departure is that
+        of :attr:`adjusted`, or else MAR. A model that takes the weights as known does
+        not allow for the uncertainty of an estimated selection effect.
+        """
+        departure = self._study.departure(shift, selection)
+        return completing.weights(self._study, departure, self._data)
+
+    def impute(
+        self,
+        n_imputations: int = 20,
+        rng: Any = 0,
+        *,
+        shift: Any = None,
+        selection: Any = None,
+    ) -> list[pd.DataFrame]:
+        """Return copies of the data with the missing outcomes drawn, for :func:`pool`.
+
+        Every value drawn is one that was observed. The draws carry the uncertainty of
+        the models behind them. The default departure is that of :attr:`adjusted`, with
+        its uncertainty, or else MAR. Rows that are not in use stay as they are. With
+        visits, a frame has each subject's last visit. An outcome that is computed from
+        several columns comes as a new column, named as in the formula.
+        """
+        study = self._study
+        departure = study.departure(shift, selection)
+        draws = completing.imputations(study, departure, n_imputations, rng)
+        return completing.completed_frames(study.design, self._data, draws)
+
+    def conclusion(
+        self, term: str | None = None, alpha: float = 0.05, *, labels: Any = None
+    ) -> str:
+        """Say in words, for a paper, how large a departure the conclusion survives."""
+        from mnartest._present.sensitivity.sentences import conclusion
+
+        return conclusion(self._view(alpha, term, labels))
+
+    def summary(
+        self, alpha: float = 0.05, *, term: str | None = None, labels: Any = None
+    ) -> Summary:
+        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
+
+        It leads with ``term``: by default the first coefficient of ``by``, or else the
+        first after the intercept.
+        """
+        from mnartest._present.sensitivity.tables import study_document
+        from mnartest._present.summary import Summary
+
+        return Summary(study_document(self._view(alpha, term, labels)))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        alpha: float = 0.05,
+        term: str | None = None,
+        labels: Any = None,
+    ) -> None:
+        """Write one self-contained HTML page. A failed write spares an old one."""
+        from mnartest._present.sensitivity.report import write_report
+
+        write_report(self._view(alpha, term, labels), path)
+
+    def to_dict(self, *, term: str | None = None) -> dict[str, Any]:
+        """Return the results as plain JSON values: the format to store them in."""
+        from mnartest._present.sensitivity.stored import study_dict
+
+        return study_dict(self._view(0.05, term, None))
+
+    def plot(
+        self,
+        term: str | None = None,
+        level: Any = None,
+        *,
+        values: Any = None,
+        along: str | None = None,
+        null: float = 0.0,
+        alpha: float = 0.05,
+        labels: Any = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot :meth:`curve`, with the tipping point and the instrument's range."""
+        from mnartest._present.plots import sensitivity
+
+        view = self._view(alpha, term, labels)
+        path = Path.of(self._study, view.term_name, level, along)
+        return sensitivity.curve(view, path, values, null, ax)
+
+    def plot_map(
+        self,
+        term: str | None = None,
+        levels: Any = None,
+        *,
+        null: float = 0.0,
+        alpha: float = 0.05,
+        labels: Any = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Map the coefficient's significance over the shifts of two levels of ``by``.
+
+        With more than two levels, name a pair in ``levels``; the others stay MAR.
+        """
+        from mnartest._present.plots import sensitivity
+
+        view = self._view(alpha, term, labels)
+        return sensitivity.significance_map(view, view.pair(levels), null, ax)
