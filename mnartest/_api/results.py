@@ -20,6 +20,7 @@ from mnartest._core.numerics.blocks import Floats
 if TYPE_CHECKING:
     from mnartest._analyses.resampling import BootstrapResults
     from mnartest._api.gold_standard import ValidationResults
+    from mnartest._api.sensitivity_results import SensitivityResults
 
 
 class MARTestResults(ShownTest):
@@ -53,8 +54,7 @@ class MARTestResults(ShownTest):
     """
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
-        super().__init__(fitted, data)
-        self.model = model
+        super().__init__(model, fitted, data)
         analysis, tests = fitted.analysis, fitted.tests
         self.nobs, self.nobs_observed = fitted.nobs, fitted.nobs_observed
         self.nobs_dropped = fitted.design.n_dropped
@@ -129,6 +129,43 @@ class MARTestResults(ShownTest):
         lower, upper = interval(mean, error, alpha, self._fitted.df)
         columns = {"mean": mean, "se": error, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=list(means))
+
+    def sensitivity(
+        self,
+        formula: str | None = None,
+        *,
+        by: str | None = None,
+        auxiliary: Any = None,
+        dependence: Callable[[Floats], Floats] | None = None,
+        family: Any = None,
+        link: Any = None,
+    ) -> SensitivityResults:
+        """Ask whether a conclusion survives a departure from MAR.
+
+        The test's instrument says which departures are plausible.
+
+        Parameters
+        ----------
+        formula : str, optional
+            Your own analysis, such as ``"y ~ arm + age"``. It may leave out the
+            instrument. The default is the test's regression, which includes it.
+        by, auxiliary, dependence
+            See :func:`mnartest.sensitivity`.
+        family, link : optional
+            The default is those of the test.
+        """
+        from mnartest._api.sensitivity import after_test
+
+        return after_test(
+            self.model,
+            self._fitted,
+            formula,
+            by=by,
+            auxiliary=auxiliary,
+            dependence=dependence,
+            family=family,
+            link=link,
+        )
 
     def by_visit(self) -> pd.DataFrame:
         """Repeat the robust test at each visit, given ``subject`` and ``time``.

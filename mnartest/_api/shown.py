@@ -15,14 +15,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mnartest._analyses.resampling import BootstrapResults
+    from mnartest._api.sensitivity_results import SensitivityResults
     from mnartest._present.summary import Summary
 
 
 class ShownTest:
-    """The base of ``MARTestResults``. It needs only the record of the fit."""
+    """The base of ``MARTestResults``. Each method makes a view and passes it on."""
 
-    def __init__(self, fitted: FittedTest, data: Any) -> None:
-        self._fitted, self._data, self._show = fitted, data, Viewer(fitted, data)
+    def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
+        self.model, self._fitted, self._data = model, fitted, data
+        self._show = Viewer(fitted, data)
         self.notes = [note.text for note in fitted.notes]
 
     def verdict(self, alpha: float = 0.05) -> str:
@@ -60,14 +62,32 @@ class ShownTest:
         alpha: float = 0.05,
         labels: Labels = None,
         bootstrap: BootstrapResults | None = None,
+        sensitivity: SensitivityResults | bool = True,
+        term: str | None = None,
     ) -> None:
         """Write one self-contained HTML page. A failed write spares an old one.
 
-        ``bootstrap`` is a result of :meth:`bootstrap`, to be reported too.
+        Parameters
+        ----------
+        path : str or path
+        alpha : float
+            The level of the tests, and one less that of the intervals.
+        labels : dict or True, optional
+            Readable names for the variables, or True for those of the data's file.
+        bootstrap : BootstrapResults, optional
+            A result of :meth:`bootstrap`, to be reported too.
+        sensitivity : SensitivityResults or bool
+            Your own analysis of whether the conclusion survives, as from
+            :meth:`sensitivity`. The default studies the test's regression, group by
+            group if its first covariate names a few groups. False leaves it out.
+        term : str, optional
+            The coefficient that the conclusion is about. The default is the first.
         """
+        from mnartest._api.survival import with_study
         from mnartest._present.report import write_report
 
-        write_report(self._show(alpha, labels, self.notes, bootstrap), path)
+        view = self._show(alpha, labels, self.notes, bootstrap)
+        write_report(lambda: with_study(view, self.model, sensitivity, term), path)
 
     def plot_coefficients(
         self,

@@ -10,7 +10,7 @@ from mnartest._core.inference.effects import Estimate
 from mnartest._present import estimates
 from mnartest._present.cells import level, number, p_equals, with_interval
 from mnartest._present.verdict import advice, what_is_held_fixed
-from mnartest._present.view import View
+from mnartest._present.view import CONSTANTS, View, without_levels
 
 WEAK_F = 10  # the usual rule of thumb for a first-stage F statistic
 _MOST_IN_PROSE = 6  # coefficients
@@ -116,10 +116,22 @@ def _checks(view: View) -> list[str]:
 
 
 def _quoted_terms(view: View) -> list[int]:
-    places = view.main_terms(_MOST_IN_PROSE + 1)
+    """Return the coefficients to quote: all those of the first term, and single ones.
+
+    A later factor with several levels is usually there only to be adjusted for.
+    """
     names = view.fitted.mar.names
-    slopes = [place for place in places if names[place] not in ("Intercept", "const")]
-    return slopes[:_MOST_IN_PROSE]
+    places = [
+        j for j in view.main_terms(estimates.MOST_TERMS) if names[j] not in CONSTANTS
+    ]
+    terms = [without_levels(names[place]) for place in places]
+    chosen = [
+        place
+        for place, term in zip(places, terms, strict=True)
+        if term == terms[0] or terms.count(term) == 1
+    ]
+    asked = [names.index(view.term)] if view.term in names else []
+    return list(dict.fromkeys(asked + chosen))[:_MOST_IN_PROSE]
 
 
 def _coefficient(view: View, fit: Coefficients, place: int) -> str:

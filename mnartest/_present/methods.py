@@ -36,8 +36,8 @@ _EXTRAS = {
     "subset": "The analysis was of a subpopulation{}, within the whole design.",
     "replicates": "Variances came from replicate weights{}.",
     "subject": "The rows were repeated visits of the same subjects{}.",
-    "time": "We analysed the visits{} that followed an attended one, with the visit as "
-    "a covariate.",
+    "time": "We analysed the visits that followed an attended one, with their time{} "
+    "as a covariate.",
     "basis": "Further terms{} entered the spline models.",
 }
 
@@ -77,10 +77,10 @@ def assumptions(view: View) -> list[Block]:
 
 
 def paragraphs(view: View) -> list[Block]:
-    return [methods_paragraph(view), CITATION]
+    return [_paragraph(view)]
 
 
-def methods_paragraph(view: View) -> str:
+def _paragraph(view: View) -> str:
     return " ".join(filter(None, [*_data(view), *_estimators(view), *_bootstrap(view)]))
 
 

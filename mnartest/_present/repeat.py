@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import pprint
 from collections.abc import Mapping
 from typing import Any
 
 from mnartest._base.wording import in_words
 from mnartest._design.design import Design
-from mnartest._present.document import Block, Code
 from mnartest._present.stored import settings
 from mnartest._present.view import View
 
@@ -58,9 +56,10 @@ def what_it_needs(design: Design) -> str:
             "analysed, which this report does not contain."
         )
     if design.origin:
+        given = design.visits.schedule.n_given if design.visits else len(design.kept)
         sentences.append(
-            "If the data were changed after they were read, make the same changes "
-            "before the fit."
+            f"The analysis was given {given:,} rows. If the data were filtered or "
+            "changed after they were read, do the same before the fit."
         )
     return " ".join(sentences)
 
@@ -70,10 +69,19 @@ def keywords(options: Mapping[str, Any]) -> list[str]:
 
 
 def _literal(value: Any) -> str:
-    if not isinstance(value, list | dict):
-        return repr(value)
-    text = pprint.pformat(value, width=_LINE - 20, compact=True, sort_dicts=False)
-    return text.replace("\n", "\n        ")
+    """Write a value for a call's argument, over several lines if it is long."""
+    text = repr(value)
+    if len(text) <= _LINE - 20 or not isinstance(value, list | dict):
+        return text
+    if isinstance(value, dict):
+        lines = [f"{key!r}: {item!r}," for key, item in value.items()]
+    else:
+        width = max(len(repr(item)) for item in value) + 2
+        step = max((_LINE - 8) // width, 1)
+        lines = [
+            f"{repr(value[j : j + step])[1:-1]}," for j in range(0, len(value), step)
+        ]
+    return "\n        ".join([text[0], *lines]) + f"\n    {text[-1]}"
 
 
 def call(start: str, arguments: list[str]) -> str:
@@ -81,10 +89,6 @@ def call(start: str, arguments: list[str]) -> str:
     if len(line) <= _LINE:
         return line
     return "\n".join([f"{start}(", *(f"    {each}," for each in arguments), ")"])
-
-
-def repeat_blocks(view: View) -> list[Block]:
-    return [Code(repeat_code(view)), what_it_needs(view.fitted.design)]
 
 
 def repeat_code(view: View) -> str:

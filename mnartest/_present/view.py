@@ -15,7 +15,9 @@ from mnartest._present.labels import in_use, readable, readable_all
 
 if TYPE_CHECKING:
     from mnartest._analyses.resampling import BootstrapResults
+    from mnartest._analyses.sensitivity.study import Study
 
+CONSTANTS = ("Intercept", "const")
 _LEVELS = re.compile(r"\[.*?\](?=:|\Z)", re.DOTALL)
 _MOST_NAMED = 12  # variables that a sentence lists before it counts the rest
 
@@ -31,6 +33,8 @@ class View:
     labels : readable names, by variable or term.
     notes : the fit's notes, with any that the user added or removed.
     bootstrap : the resampling results to show beside the others.
+    study : the sensitivity analysis that a report includes.
+    term : the coefficient that it leads with, or None for its own choice.
     """
 
     fitted: FittedTest
@@ -38,6 +42,8 @@ class View:
     labels: Mapping[str, str]
     notes: tuple[str, ...] = ()
     bootstrap: BootstrapResults | None = None
+    study: Study | None = None
+    term: str | None = None
 
     def name(self, name: str) -> str:
         return readable(name, self.labels)
@@ -85,6 +91,11 @@ class View:
         return in_words(shown)
 
 
+def without_levels(name: str) -> str:
+    """Return the term that a coefficient belongs to."""
+    return _LEVELS.sub("", name)
+
+
 def main_terms(names: Sequence[str], most: int) -> list[int]:
     """Return the places of at most ``most`` coefficients to show.
 
@@ -94,7 +105,7 @@ def main_terms(names: Sequence[str], most: int) -> list[int]:
     places = list(range(len(names)))
     if len(places) <= most:
         return places
-    terms = [_LEVELS.sub("", name) for name in names]
+    terms = [without_levels(name) for name in names]
     for term, size in Counter(terms).most_common():
         if len(places) <= most or size <= most / 2 or size == len(places):
             break

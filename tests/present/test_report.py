@@ -53,6 +53,7 @@ def test_it_tells_one_story_and_keeps_the_detail_for_the_appendix(awkward, page)
     parts += [
         "Is it missing at random?",
         "How much does it matter?",
+        "Does the conclusion survive?",
         "arXiv:2003.11181",
     ]
     parts += [
@@ -120,7 +121,7 @@ def test_the_code_repeats_the_run(fit, make_data, chapters, capsys):
     data = make_data()
     options = {"smoother": "kernel", "bandwidth": 0.3, "scale": 1.2, "debias": False}
     results = fit("y ~ u | z", data, groups="site", weights=data.w, **options)
-    written = chapters(results, alpha=0.1)
+    written = chapters(results, alpha=0.1, sensitivity=False)
     assert "expects data and weights" in written["To repeat this analysis"]
     exec(printed_code(written), {"data": data, "weights": data.w})
     assert capsys.readouterr().out == f"{results.summary(0.1)}\n"
@@ -131,7 +132,8 @@ def test_the_code_repeats_a_run_on_arrays(make_data, chapters, capsys):
     arrays = {"endog": data.y, "exog": data[["one", "u"]], "instruments": data.z}
     results = mnartest.MARTest(**arrays).fit(estimator="complete-case")
     exec(printed_code(chapters(results)), arrays)
-    assert capsys.readouterr().out == f"{results.summary()}\n"
+    both = f"{results.summary()}\n{results.sensitivity().summary()}\n"
+    assert capsys.readouterr().out == both
 
 
 def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
@@ -144,6 +146,28 @@ def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
         mean[["mean", "lower", "upper"]],
     ):
         assert with_interval(*estimate, 0.1) in text
+
+
+def test_a_trials_arms_depart_one_by_one_by_default(fit, chapters):
+    results = fit("y ~ arm + u | z")
+    text = chapters(results)["Does the conclusion survive?"]
+    shift = results.sensitivity(by="arm").tipping_point("arm[T.b]", "b").shift
+    assert f"where arm is b are on average more than {abs(shift):.3g}" in text
+    assert "Does the conclusion survive?" not in chapters(results, sensitivity=False)
+
+
+def test_the_users_own_analysis_is_reported(res, fit, make_data, chapters, capsys):
+    own = res.sensitivity("y ~ arm + u", by="arm")
+    written = chapters(res, sensitivity=own, term="arm[T.c]")
+    estimate = with_interval(
+        own.mar.params["arm[T.c]"], *own.mar.conf_int().loc["arm[T.c]"], 0.05
+    )
+    assert f"coefficient of arm[T.c] is {estimate}" in written["Results, for a paper"]
+    exec(printed_code(written), {"data": make_data()})
+    assert capsys.readouterr().out.endswith(f"{own.summary(term='arm[T.c]')}\n")
+    for wrong, message in ((own, "follows another test"), ("y ~ u", "got str")):
+        with pytest.raises(MNARTestError, match=message):
+            chapters(fit("y ~ 1 | z"), sensitivity=wrong)
 
 
 def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
