@@ -1,7 +1,7 @@
-"""Test whether a regression's outcome is missing at random.
+"""Test whether a regression's outcome is missing at random, and whether that matters.
 
-Start with :func:`mar_test`. Names are imported on first use, so that importing the
-package and asking the command for help are instant.
+Start with :func:`describe_missing`, :func:`mar_test` or :func:`sensitivity`. Names are
+imported on first use, so that importing the package and asking for help are instant.
 """
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from mnartest._api.hausman import hausman
     from mnartest._api.instruments import rank_instruments
     from mnartest._api.model import MARTest, mar_test
+    from mnartest._api.pooling import pool
     from mnartest._api.results import MARTestResults
+    from mnartest._api.sensitivity import sensitivity
     from mnartest._files import read_table
 
 __all__ = [
@@ -30,8 +32,10 @@ __all__ = [
     "describe_missing",
     "hausman",
     "mar_test",
+    "pool",
     "rank_instruments",
     "read_table",
+    "sensitivity",
     "simulate",
 ]
 
@@ -41,8 +45,10 @@ _HOMES = {
     "describe_missing": "_api.describe",
     "hausman": "_api.hausman",
     "mar_test": "_api.model",
+    "pool": "_api.pooling",
     "rank_instruments": "_api.instruments",
     "read_table": "_files",
+    "sensitivity": "_api.sensitivity",
 }
 
 
