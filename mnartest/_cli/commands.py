@@ -11,14 +11,26 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mnartest import MNARTestError, __version__
-from mnartest._cli import describe, instruments, test
+from mnartest._cli import describe, instruments, sensitivity, test
 from mnartest._cli.reading import shield_codes
 
 COMMANDS: dict[str, Any] = {
     "describe": describe,
     "instruments": instruments,
     "test": test,
+    "sensitivity": sensitivity,
 }
+_EXAMPLES = """\
+examples:
+  mnartest describe trial.csv --by arm
+  mnartest instruments trial.csv 'weight ~ arm'
+  mnartest test trial.csv 'weight ~ arm | base_wt' --report test.html
+  mnartest sensitivity trial.csv 'weight ~ arm + base_wt' --by arm
+
+Put a formula in quotes, or the shell takes its | for a pipe. A formula is Python
+code: run only those that you trust.
+
+The exit status is 0 whatever the verdict, and 2 for bad input."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,9 +57,10 @@ def _parser() -> argparse.ArgumentParser:
     }
     parser = _Parser(
         prog="mnartest",
-        description="Test whether a regression's outcome is missing at random.\n"
+        description="Test whether a regression's outcome is missing at random, and\n"
+        "whether your conclusion survives if it is not.\n"
         "`mnartest COMMAND --help` lists a command's options.",
-        epilog=test.EXAMPLES,
+        epilog=_EXAMPLES,
         **shared,
     )
     parser.add_argument(
