@@ -30,6 +30,10 @@ STAGES = 5
 # Below this share of its variance, what b(u) leaves of the instrument is rounding
 # error.
 _NOTHING_LEFT = 1e-7
+_SUSPECT = 0.05  # splines leave less than this of any smooth function of a covariate
+# Noise turns at two steps in three. A function that turns at under one in twenty has
+# none.
+_STEPS_PER_TURN = 20
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def analyse(
     stage("response model")
     spline = spline or fit_response_basis(sample, shortcuts)
     left = _instrument_left(sample, spline)
-    if left < _NOTHING_LEFT:
+    if left < _NOTHING_LEFT or (left < _SUSPECT and _follows_a_covariate(sample)):
         raise DegenerateFit("instrument")
     response = smoother.response_probability(sample, spline)
 
@@ -173,7 +177,9 @@ def analyse(
         theta = mnar.theta + hidden[: len(mnar.theta)].mean(axis=1)
         mnar = replace(mnar, theta=theta, influence=mnar.influence + hidden)
     if options.debias:
-        widened = adjust_for_leverage(psi, mnar.influence[:p], contrasts)
+        widened = adjust_for_leverage(
+            psi, mnar.influence[:p], contrasts, sample.variance
+        )
         mnar = replace(mnar, influence=np.vstack([widened, mnar.influence[p:]]))
     difference = (mnar.theta - mar.theta)[:p]
     test = hausman(difference, psi, mnar.influence[:p], sample.variance, contrasts)
@@ -193,3 +199,15 @@ def _instrument_left(sample: Sample, spline: Propensity) -> float:
     z = standardise(sample.z, sample.weights)
     explained = gram(z, sample.weights, spline.basis) / sample.n
     return float(1 - np.linalg.eigvalsh(explained @ explained.T)[0])
+
+
+def _follows_a_covariate(sample: Sample) -> bool:
+    """Return whether the instrument traces a noiseless curve along a covariate."""
+
+    def is_curve(values: Floats) -> bool:
+        steps = np.diff(values)
+        turns = np.count_nonzero(np.diff(steps[steps != 0] > 0))
+        return _STEPS_PER_TURN * (turns + 1) < np.count_nonzero(steps)
+
+    orders = (np.argsort(covariate.values) for covariate in sample.covariates)
+    return any(all(is_curve(row[order]) for row in sample.z) for order in orders)

@@ -52,7 +52,9 @@ def hausman(
     return Hausman(ChiSquare(statistic, df, variance.df), W, root)
 
 
-def adjust_for_leverage(first: Floats, second: Floats, contrasts: Floats) -> Floats:
+def adjust_for_leverage(
+    first: Floats, second: Floats, contrasts: Floats, variance: Variance
+) -> Floats:
     """Return ``second``, moved away from ``first`` in the few rows that dominate W.
 
     When few outcomes are missing or a few weights are large, W rests on a handful of
@@ -63,12 +65,31 @@ def adjust_for_leverage(first: Floats, second: Floats, contrasts: Floats) -> Flo
     root = root_within(gram(gap), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
     damping = min(_FULL_LEVERAGE_DF / max(len(root), 1), 1.0)
 
+    of_cluster = _excess_of_clusters(gap, contrasts, variance)
+
     def widen(rows: slice) -> None:
         whitened = root @ gap[:, rows]
-        leverage = damping * np.einsum("ji,ji->i", whitened, whitened)
+        leverage = np.einsum("ji,ji->i", whitened, whitened)
+        if of_cluster is not None:
+            leverage = np.maximum(leverage, of_cluster[rows])
+        leverage *= damping
         gap[:, rows] /= np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE))
         gap[:, rows] += first[:, rows]
 
     for _ in each_block(widen, slice(0, gap.shape[1]), len(gap)):
         pass
     return gap
+
+
+def _excess_of_clusters(
+    gap: Floats, contrasts: Floats, variance: Variance
+) -> Floats | None:
+    """Return each row's cluster's leverage, less the mean that F already allows for."""
+    if variance.clusters is None:
+        return None
+    pieces = variance.pieces(gap)
+    root = root_within(gram(pieces), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
+    leverage = ((root @ pieces) ** 2).sum(axis=0)
+    # Centring within strata spreads each degree of freedom over several clusters.
+    leverage *= (variance.n_clusters or 0) / variance.df
+    return (leverage - len(root) / variance.df)[variance.clusters]

@@ -14,6 +14,7 @@ from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.sample.rows import Sample
 from mnartest._core.sample.variance import cluster_totals
 
+_LEAST_SHARE_SEEN = 1e-6  # of a variance: less is rounding error
 _GREATEST_LEVERAGE = 0.75  # so that no correction more than doubles a standard error
 
 
@@ -101,42 +102,38 @@ class ResponseTester:
             directions @ self._residual,
             root_inverse(modelled, yardstick, 0.0),
         )
-        if not sample.variance.is_independent:
-            pieces = sample.variance.pieces(self._lifted(directions) * self._residual)
-            return self._wald(total, gram(pieces), root, sample.variance.df)
-        # An outer product of the moments would over-reject when few outcomes are
-        # missing, so the model's variance is used.
-        excess = self._excess_variance(root, directions) if len(root) > 1 else 0.0
-        variances = [modelled]
-        if sample.weighted:
-            # Weights that depend on response can make that too small. The sandwich is
-            # taken for the part of each weight above the least, and so meets the
-            # model's variance as the weights become equal. The more cautious test is
-            # used.
-            least = sample.weights.min()
-            spread = (
-                least * precision + (1 - least / sample.weights) * self._residual**2
-            )
-            variances.append(gram(directions, spread))
-        tests = (self._wald(total, v, root, math.inf, excess) for v in variances)
-        return min(tests, key=lambda result: result.test.statistic)
-
-    def _wald(
-        self,
-        total: Floats,
-        variance: Floats,
-        root: Floats,
-        design_df: float,
-        excess: float = 0.0,
-    ) -> ResponseTest:
-        df, variance = len(root), variance * self._widening
-        statistic, whitened = 0.0, root @ total
-        if df > design_df:
-            statistic = math.nan
-        elif df:
-            statistic = float(whitened @ inverse(root @ variance @ root.T) @ whitened)
+        df, design_df = len(root), sample.variance.df
+        variance, spread = modelled, np.eye(df)
+        if df and (sample.weighted or not sample.variance.is_independent):
+            spread = self._design_spread(root @ directions)
+            back = modelled @ root.T
+            variance = back @ spread @ back.T
+        statistic = math.nan if df > design_df else 0.0
+        if 0 < df <= design_df:
+            statistic = float(root @ total @ inverse(spread) @ root @ total)
+            statistic /= self._widening
+        if df > 1 and sample.variance.is_independent:
+            excess = self._excess_variance(root, directions)
             statistic = df + (statistic - df) / math.sqrt(1 + excess / (2 * df))
-        return ResponseTest(ChiSquare(statistic, df, design_df), variance)
+        test = ChiSquare(statistic, df, design_df)
+        return ResponseTest(test, variance * self._widening)
+
+    def _design_spread(self, directions: Floats) -> Floats:
+        """Return the design's sandwich variance, less its luck with squared residuals.
+
+        When few outcomes are missing, a sandwich is small in just the samples in which
+        the moment is large, and over-rejects. The response model says what the squared
+        residuals should add up to, and the sandwich is rescaled to agree. With equal
+        weights and no clusters that gives the model's own variance.
+        """
+        sample, residual = self._sample, self._residual
+        expected = whitener(gram(directions, self._spline.precision))
+        seen = expected @ gram(directions, residual**2 / sample.weights) @ expected.T
+        values, vectors = eigen(seen)
+        scale = (vectors / np.sqrt(np.maximum(values, _LEAST_SHARE_SEEN))) @ vectors.T
+        change = np.linalg.pinv(expected) @ scale @ expected
+        sandwich = gram(sample.variance.pieces(self._lifted(directions) * residual))
+        return change @ sandwich @ change.T
 
     def _excess_variance(self, root: Floats, directions: Floats) -> float:
         """Return by how much the statistic's exact variance exceeds the chi-square's.

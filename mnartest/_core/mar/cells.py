@@ -123,26 +123,32 @@ class Scores:
 
 
 def score_grids(
-    grids: Sequence[Grid], residuals: Floats, units: Codes | None
+    grids: Sequence[Grid], residuals: Floats, surplus: Floats, units: Codes | None
 ) -> Scores:
-    """Compare each cell's squared total with the squares of its independent parts."""
+    """Compare each cell's squared total with the squares of its independent parts.
+
+    ``surplus`` is by how much each row's squares exceed their expectation. A cell
+    whose squares fall short is given the expected ones.
+    """
     count, n = residuals.shape
-    columns = [residuals, np.ones((1, n))] + [residuals**2] * (units is None)
-    values = np.ascontiguousarray(np.vstack(columns).T)
-    if units is not None:
-        grids = [grid * Grid(units, int(units.max()) + 1) for grid in grids]
+    columns = [np.ones(n), surplus, *residuals]
+    if units is None:
+        columns += list(residuals**2)
+    else:
+        clusters = Grid(units, int(units.max()) + 1)
+        grids = [grid * clusters for grid in grids]
+    values = np.column_stack(columns)
     step, found = max(_BATCH_ELEMENTS // n, 1), []
     for start in range(0, len(grids), step):
         totals, starts = _totals(grids[start : start + step], values)
-        if units is None:
-            sums, parts, squares = np.split(totals, [count, count + 1], axis=1)
-        else:
-            totals = totals.reshape(-1, units.max() + 1, count + 1)
-            sums, squares = totals[..., :-1].sum(1), (totals[..., :-1] ** 2).sum(1)
-            parts = np.count_nonzero(totals[..., -1:], axis=1)
-            starts = starts // (units.max() + 1)
-        ratios = sums**2 / np.maximum(squares, 1e-300)
-        found.append(np.add.reduceat(np.hstack([ratios, parts > 0, parts]), starts))
+        if units is not None:
+            parts = totals.reshape(-1, clusters.size, count + 2)
+            parts[..., 0] = parts[..., 0] > 0
+            totals = np.hstack([parts.sum(axis=1), (parts[..., 2:] ** 2).sum(axis=1)])
+            starts = starts // clusters.size
+        sizes, over, sums, squares = np.split(totals, [1, 2, 2 + count], axis=1)
+        ratios = sums**2 / np.maximum(squares - np.minimum(over, 0), 1e-300)
+        found.append(np.add.reduceat(np.hstack([ratios, sizes > 0, sizes]), starts))
     table = np.vstack(found)
     return Scores(table[:, :count], table[:, count], table[:, count + 1])
 

@@ -66,16 +66,18 @@ def find_hidden(
     """``direction`` is free of b(u), and ``fitted`` is the part that b(u) took."""
     count, rows = len(sample.covariates), screening_rows(sample.n)
     looked = thinned(sample, rows)
-    residuals = np.vstack([looked.r - spline.probability[rows], direction[rows]])
-    spread = np.sqrt(residuals**2 @ looked.weights)
-    if not count or not spread.all():
+    pi, w = spline.probability[rows], looked.weights
+    residuals = np.vstack([looked.r - pi, direction[rows]])
+    variances = 2 * residuals**2 @ w / looked.n
+    if not count or not variances.all():
         return ()
+    # A cell in which nobody is missing has tiny residuals, but no less variance.
+    surplus = w * w.min() * (residuals[0] ** 2 - pi * (1 - pi)) / variances[0]
     # Structure that the two share shows most clearly in their sum or their difference.
-    residuals = np.array([[1, 1], [1, -1]]) / spread @ residuals
-    residuals /= np.sqrt(2 / looked.n)
+    residuals = np.array([[1, 1], [1, -1]]) / np.sqrt(variances) @ residuals
     variables = [*sample.covariates, *_fitted_values(sample, spline, fitted)]
     coordinates = [Coordinate(v.values[rows], v.is_factor) for v in variables]
-    search = SubsetSearch(looked, coordinates, residuals, spline.contents)
+    search = SubsetSearch(looked, coordinates, residuals, surplus, spline.contents)
     by_fitted = [
         search.evidence([(j,), (j + 1,), (j, j + 1)])
         for j in range(count, len(variables), 2)

@@ -56,7 +56,8 @@ class Evidence:
 class SubsetSearch:
     """Tests of cells on ``sample``, whose ``residuals`` lose each layer that is found.
 
-    The first coordinates are the covariates. ``contents`` is that of the basis.
+    The first coordinates are the covariates. ``contents`` is that of the basis, and
+    ``surplus`` is as in :func:`score_grids`.
     """
 
     def __init__(
@@ -64,11 +65,12 @@ class SubsetSearch:
         sample: Sample,
         coordinates: Sequence[Coordinate],
         residuals: Floats,
+        surplus: Floats,
         contents: Mapping[Subset, int],
     ) -> None:
         self._sample, self._coordinates = sample, coordinates
         self._residuals, self._contents = residuals, contents
-        self._units = units_of(sample)
+        self._units, self._surplus = units_of(sample), surplus
         self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
         # Two covariates whose product is in the basis seldom interact in just that way.
         # Many such pairs point instead to a smooth surface, which the basis follows.
@@ -82,7 +84,8 @@ class SubsetSearch:
         return [self._cut(j, self.coarse_parts(dimensions)) for j in subset]
 
     def _score(self, grids: Sequence[Grid]) -> Scores:
-        return score_grids(grids, self._residuals * self._sample.weights, self._units)
+        weighted = self._residuals * self._sample.weights
+        return score_grids(grids, weighted, self._surplus, self._units)
 
     def _absorbed(self, subset: Subset, dimensions: int) -> float:
         """Return the cells' degrees of freedom that the basis has already taken up."""
