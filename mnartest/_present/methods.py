@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from mnartest._base.version import __version__
-from mnartest._base.wording import in_words
+from mnartest._base.wording import count_of, in_words
 from mnartest._design.design import Design
 from mnartest._present.cells import level, number, p_equals
 from mnartest._present.document import Block, Items
@@ -128,9 +128,8 @@ def design_sentences(design: Design) -> list[str]:
             "filled with a constant, and marked by an indicator."
         )
     if math.isfinite(df := design.variance.df):
-        sentences.append(
-            f"Tests and intervals used the design's {df:,g} degrees of freedom."
-        )
+        degrees = count_of(round(df), "degree")
+        sentences.append(f"Tests and intervals used the design's {degrees} of freedom.")
     return sentences
 
 

@@ -185,7 +185,7 @@ def tests_table(view: View) -> Table:
     if math.isfinite(fitted.df):
         legend += (
             " Each statistic is referred to an F distribution, allowing for the "
-            f"design's {fitted.df:,g} degrees of freedom."
+            f"design's {count_of(round(fitted.df), 'degree')} of freedom."
         )
     return table("tests", "Tests", TEST_HEADER, rows, legend)
 

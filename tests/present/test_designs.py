@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import mnartest
+from mnartest._analyses.mar_test import FittedTest
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 REPLICATES = [f"r{j}" for j in range(20)]
@@ -112,6 +113,16 @@ def test_the_plots_cope(case, data):
         getattr(res, f"plot_{name}")(ax=ax)
         assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
         assert "nan" not in " ".join(t.get_text() for t in [ax.title, *ax.texts])
+
+
+def test_a_test_without_a_result_is_not_read_as_mar(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr("mnartest._present.page._picture", lambda plot: "")
+    monkeypatch.setattr(FittedTest, "robust_pvalue", np.nan)
+    res = fit("y ~ u | z")
+    res.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert res.verdict().startswith("MAR could not be tested")
+    assert not re.search(r"\bnan\b|not rejected", f"{res.summary()}{page}")
 
 
 def test_a_files_own_labels_can_serve(make_data, tmp_path):
