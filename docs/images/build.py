@@ -19,7 +19,7 @@ def main():
     ax = Figure((6.8, 4.2), layout="constrained").add_subplot()
     save(res.plot_instrument(ax=ax), "instrument.png")
 
-    figure = Figure((12, 11), layout="constrained")
+    figure = Figure((12, 11.5), layout="constrained")
     names = ("instrument", "coefficients", "response", "residuals", "W", "power")
     for name, panel in zip(names, figure.subfigures(3, 2).flat, strict=True):
         getattr(res, f"plot_{name}")(ax=panel.add_subplot())
