@@ -8,7 +8,7 @@ import itertools
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from mnartest._base.errors import MNARTestError, Note, issue_warnings, muted
 from mnartest._base.progress import Progress
 from mnartest._base.version import __version__
 from mnartest.simulate._checkpoint import Checkpoint
+from mnartest.simulate._fingerprint import describe
 
 Measure = Callable[[MARTestResults], Mapping[str, float]]
 Designs = Mapping[str, Any] | Sequence[Mapping[str, Any]] | pd.DataFrame | None
@@ -47,6 +48,7 @@ class _Study:
     fits: Mapping[str, Mapping[str, Any]]
     measure: Measure
     entropy: int
+    code: str  # a digest of the generator and the measure
 
     def draw(self, design: Mapping[str, Any], index: int) -> Any:
         """The seed comes from the design's values, so other designs do not move it."""
@@ -94,15 +96,15 @@ class _Study:
         return {name: float(value) for name, value in values.items()}
 
     def fingerprint(self, design: Mapping[str, Any]) -> str:
-        """Identify the study by what its first replication gives, as well as by name.
+        """Identify the study, so that a checkpoint is not reused after an edit.
 
-        A checkpoint is then not reused after the generator or the measure is edited.
+        The first replication's p-values show a change in the data or the method. They
+        cannot show one in the measure, whose code and settings are taken whole.
         """
-        first = json.dumps(self.run(design, range(1)))
+        first = json.dumps(replace(self, measure=_pvalues).run(design, range(1)))
         rounded = json.loads(first, parse_float=lambda text: f"{float(text):.6g}")
-        return _digest(
-            [__version__, design, self.formula, self.fits, self.entropy, rounded]
-        )
+        settings = [__version__, design, self.formula, self.fits, self.entropy]
+        return _digest([*settings, self.code, rounded])
 
 
 def _digest(value: Any) -> str:
@@ -196,7 +198,8 @@ def _prepare(
             "fits={'logistic': {'family': 'binomial'}}."
         )
     entropy = parallel.entropy_from(rng)
-    return _Study(generator, formula, fits, measure or _pvalues, entropy)
+    code = _digest([describe(generator, state=False), describe(measure, state=True)])
+    return _Study(generator, formula, fits, measure or _pvalues, entropy, code)
 
 
 def run_study(

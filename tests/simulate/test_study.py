@@ -94,6 +94,29 @@ def test_a_checkpoint_is_not_reused_for_another_generator(records, tmp_path):
     pd.testing.assert_frame_equal(study(1.0), records)
 
 
+def rejects_below(limits):
+    return lambda res: {"rejects": res.robust_pvalue < limits[0]}
+
+
+@pytest.mark.parametrize(
+    "measures",
+    [
+        (rejects_below([1e-9]), rejects_below([0.04])),
+        (lambda res: {"a": res.pvalue < 1e-9}, lambda res: {"a": res.pvalue < 0.04}),
+    ],
+)
+def test_a_checkpoint_is_not_reused_for_another_measure(measures, tmp_path):
+    def study(measure, **options):
+        cell = {"n": 200, "c1": 0.3}
+        settings = SMALL | {"designs": cell, "measure": measure}
+        return simulate.replicate(simulate.paper_design, **settings, **options)
+
+    old, new = (study(m, checkpoint=tmp_path / "study.jsonl") for m in measures)
+    assert old.iloc[0].equals(new.iloc[0]), "the first replication cannot tell"
+    assert not old.equals(new)
+    pd.testing.assert_frame_equal(new, study(measures[1]))
+
+
 def test_a_foreign_file_is_left_alone(tmp_path):
     (path := tmp_path / "data.csv").write_text("a,b\n")
     with pytest.raises(MNARTestError, match="not a checkpoint"):

@@ -6,6 +6,7 @@ import mnartest
 from tests.validation import designs
 from tests.validation.common import percent_below, replicate, save
 from tests.validation.paper_tables import paper_model
+from tests.validation.shapes import SHAPES
 
 TESTS = ["hausman", "robust", "score", "selection", "misfit"]
 REAL_DATA = {
@@ -14,6 +15,25 @@ REAL_DATA = {
     "mroz": ("lwage ~ exper + age + kidslt6 + nwifeinc | educ", "gaussian"),
     "nwtco": ("unfav_casecohort ~ stage + age | unfav_local", "binomial"),
 }
+
+
+def obese(rows):
+    """obesity, from height and weight"""
+    return rows["weight"] / (rows["height"] / 100) ** 2 > 30
+
+
+def old_and_heavy_or_young_and_short(rows):
+    """old and heavy, or young and short"""
+    is_old = rows["age"] > 35
+    return is_old & (rows["weight"] > 85) | ~is_old & (rows["height"] < 160)
+
+
+BODY = "bodyfat ~ age + female + height + weight | waist"
+PLACEBOS = [
+    *((name, *model, None) for name, model in REAL_DATA.items()),
+    ("nhanes_bodyfat", BODY, "gaussian", obese),
+    ("nhanes_bodyfat", BODY, "gaussian", old_and_heavy_or_young_and_short),
+]
 
 
 def rates(name, mar, replications):
@@ -28,7 +48,8 @@ def rates(name, mar, replications):
 
 
 def run_level():
-    table = pd.concat(rates(name, True, 1000) for name in designs.LEVEL).reset_index()
+    table = pd.concat(rates(name, True, 1000) for name in [*designs.LEVEL, *SHAPES])
+    table = table.reset_index()
     table["right_model"] = table["design"].map(designs.has_right_outcome_model)
     save(table, "level")
 
@@ -42,12 +63,15 @@ def run_study_designs():
 
 def run_placebo():
     rows = []
-    for name, (formula, family) in REAL_DATA.items():
+    for name, formula, family, covariate in PLACEBOS:
         res = mnartest.mar_test(formula, mnartest.datasets.load(name), family=family)
         nobs = min(res.nobs, 2000)
-        table = res.placebo(n_resamples=1000, nobs=nobs, n_jobs=-1).set_index("test")
+        table = res.placebo(n_resamples=1000, nobs=nobs, covariate=covariate, n_jobs=-1)
+        table = table.set_index("test")
         counts = table[["replications", "failed"]].iloc[0]
-        rows.append({"data": name, "n": nobs, **100 * table["rate"], **counts})
+        deletion = covariate.__doc__ if covariate else "one covariate"
+        row = {"data": name, "deletion": deletion, "n": nobs}
+        rows.append({**row, **100 * table["rate"], **counts})
     save(pd.DataFrame(rows), "placebo")
 
 

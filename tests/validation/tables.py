@@ -49,7 +49,13 @@ def validation_tables():
     level["right_model"] = level["right_model"].map({True: "right", False: "wrong"})
     design = {"design": "Design"}
     columns = {
-        "placebo": {"data": "Data", **N, **TESTS, **FAILED},
+        "placebo": {
+            "data": "Data",
+            "deletion": "Deletion follows",
+            **N,
+            **TESTS,
+            **FAILED,
+        },
         "million": {**N, **TESTS, "mean_T": ("Mean of T (3 df)", ".2f"), **FAILED},
         "study_designs": {
             **design,
