@@ -1,6 +1,7 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build/html"""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -28,27 +29,29 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 
-def setup(app):
-    # Users meet these classes only as return values. Autodoc finds them here, so that
-    # neither the page nor its links show a private module.
-    from mnartest._analyses.estimates import ChiSquareTest
-    from mnartest._analyses.resampling import BootstrapResults
-    from mnartest._api.fit import RegressionFit
-    from mnartest._api.gold_standard import ValidationResults
-    from mnartest._api.hausman import HausmanTest
-    from mnartest._api.results import SelectionEffect
-    from mnartest._present.summary import Summary
+# Users meet these classes only as return values. Autodoc finds them on the package, so
+# that neither the page nor its links show a private module.
+RETURNED = {
+    "AdjustedRegressionFit": "_api.fit",
+    "BootstrapResults": "_analyses.resampling",
+    "ChiSquareTest": "_analyses.estimates",
+    "Fit": "_api.fit",
+    "HausmanTest": "_api.hausman",
+    "MissingData": "_api.describe",
+    "PooledResults": "_api.pooling",
+    "Range": "_analyses.sensitivity.study",
+    "RegressionFit": "_api.fit",
+    "SelectionEffect": "_api.selection",
+    "SensitivityResults": "_api.sensitivity_results",
+    "Summary": "_present.summary",
+    "TippingPoint": "_analyses.sensitivity.path",
+    "ValidationResults": "_api.gold_standard",
+}
 
-    for returned in (
-        BootstrapResults,
-        ChiSquareTest,
-        HausmanTest,
-        RegressionFit,
-        SelectionEffect,
-        Summary,
-        ValidationResults,
-    ):
-        setattr(mnartest, returned.__name__, returned)
+
+def setup(app):
+    for name, home in RETURNED.items():
+        setattr(mnartest, name, getattr(import_module(f"mnartest.{home}"), name))
     app.connect("autodoc-process-signature", _hide_constructor)
 
 

@@ -4,12 +4,15 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
 
 import mnartest
+from mnartest._cli import main
+from mnartest._cli.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -87,6 +90,43 @@ def test_the_readme_shows_what_its_example_prints(capsys):
     blocks = {b[3]: b[4] for b in FENCE.finditer(PAGES[0].read_text(encoding="utf-8"))}
     exec(blocks["python"], {})
     assert capsys.readouterr().out.split() == blocks["text"].split()
+
+
+def commands(page):
+    """Return the page's calls of the command whose file we ship."""
+    blocks = FENCE.finditer(page.read_text(encoding="utf-8"))
+    text = "".join(b[4] for b in blocks if b[3] == "console").replace("\\\n", "")
+    calls = [shlex.split(line) for line in re.findall(r"^\$ mnartest (.*)", text, re.M)]
+    files = {file.name: str(file) for file in ROOT.glob("datasets/*.csv")}
+    return [
+        [name, files[Path(file).name], *rest]
+        for name, file, *rest in (call for call in calls if len(call) > 1)
+        if Path(file).name in files
+    ]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [call for page in PAGES for call in commands(page)],
+    ids=lambda call: f"{call[0]}-{Path(call[1]).stem}",
+)
+def test_command(arguments, capsys):
+    assert main(arguments) == 0, capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_flag_is_in_the_manual(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.M))
+    page = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    assert "--format" in flags
+    assert flags <= set(re.findall(r"--[a-z-]+", page))
+
+
+def test_every_public_name_is_in_the_reference():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert set(mnartest.__all__) <= set(re.findall(r":: (?:mnartest\.)?(\w+)", page))
 
 
 def test_a_wrong_example_is_caught_at_its_line(tmp_path):
