@@ -18,6 +18,7 @@ from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Design
 from mnartest._design.instruments import check_cells, check_linear
 from mnartest._design.labels import checked_labels
+from mnartest._design.limits import Footprint, check_memory
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
 from mnartest._design.rank import check_rank
@@ -27,6 +28,8 @@ from mnartest._design.selection import Scope, Selection, Selector
 from mnartest._design.source import Source
 from mnartest._design.terms import Draft, Specification, Terms
 from mnartest._design.visits import Visits, record_visits, schedule_notes
+
+_ROWS_LOOKED_AT = 100  # enough to tell a dummy from a measurement
 
 
 def assemble(
@@ -57,6 +60,7 @@ def assemble(
     observed, visits = chosen.seen[kept], _visits(model, source, chosen, kept)
     lacking = _gaps(columns) if options.missing == "keep" else {}
     terms = _terms(draft, extras.own_terms(kept), visits, lacking, observed)
+    _check_memory(terms, len(sampling.replicates))
     notes = [*chosen.notes, *set_aside, *_check(terms, draft, observed), *terms.notes]
     notes += _variable_notes(model, columns, terms, lacking)
     weights = extras.weights(kept)
@@ -142,6 +146,16 @@ def _terms(
     if visits is not None:
         terms = with_visit(terms, visits.visit, visits.times, observed)
     return gaps.with_indicators(terms, lacking, observed) if lacking else terms
+
+
+def _check_memory(terms: Terms, replicates: int) -> None:
+    """Count what the width of the outcome model, checked as it grew, leaves out."""
+    some = slice(None, None, 1 + len(terms.exog) // _ROWS_LOOKED_AT)
+    numbers = (v.values[some] for v in terms.covariates if v.levels is None)
+    smoothed = sum(len(np.unique(values)) > 2 for values in numbers)
+    own = 0 if terms.basis is None else terms.basis.shape[1]
+    size = Footprint(*terms.exog.shape, smoothed, own, replicates)
+    check_memory(size, terms.cause or "Use fewer terms.", terms.exog.nbytes)
 
 
 def _check(terms: Terms, draft: Draft, observed: Mask) -> list[Note]:

@@ -4,7 +4,6 @@ import pytest
 from mnartest._base.errors import MNARTestError
 from mnartest._design.design import Variable
 from mnartest._design.instruments import check_cells
-from mnartest._design.limits import check_size
 from mnartest._design.rank import first_dependent
 
 A, B, C = np.random.default_rng(0).normal(size=(3, 500))
@@ -50,8 +49,3 @@ def test_cells_of_a_row_or_two_do_not_convict_an_instrument():
     check_cells([pairs], [rare])
     with pytest.raises(MNARTestError, match="each cell of 'pair'"):
         check_cells([pairs], [Variable("z", np.repeat(A[:250], 2))])
-
-
-def test_limit_on_cells():
-    with pytest.raises(MNARTestError, match="10,000,000 rows by 101 columns"):
-        check_size(10_000_000, 101, "")
