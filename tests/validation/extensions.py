@@ -137,16 +137,18 @@ def measure(res):
         bounds = getattr(res, name).conf_int()
         for term in bounds.index.intersection(CHECKED):
             low, high = bounds.loc[term]
-            found[f"{name} {term}"] = low < SLOPE < high
+            found[f"{name} {term}"] = low < SLOPE < high if low < high else np.nan
     return found
 
 
 def summarise(fits):
-    """A fit that failed, or gave no interval, counts as one that does not cover."""
+    """Coverage is among the fits that gave an interval, and the others are counted."""
 
     def coverage(part, name):
-        columns = part.filter(regex=f"^{name} ").dropna(axis=1, how="all")
-        return 100 * columns.fillna(0).mean().min()
+        return 100 * part.filter(regex=f"^{name} ").mean().min()
+
+    def no_estimate(part):
+        return 100 * part.filter(regex="^adjusted ").isna().all(axis=1).mean()
 
     rows = []
     for design, both in fits.groupby("design", sort=False):
@@ -160,6 +162,8 @@ def summarise(fits):
                 "mar_coverage": coverage(null, "mar"),
                 "adjusted_coverage_mar": coverage(null, "adjusted"),
                 "adjusted_coverage": coverage(other, "adjusted"),
+                "no_estimate_mar": no_estimate(null),
+                "no_estimate": no_estimate(other),
                 "replications": len(null),
                 "failed": int(both["robust"].isna().sum()),
             }
@@ -183,7 +187,9 @@ def tables():
         "power": "Power, robust",
         "mar_coverage": "Coverage, MAR fit",
         "adjusted_coverage_mar": "Adjusted, under MAR",
+        "no_estimate_mar": "No estimate, MAR",
         "adjusted_coverage": "Adjusted, under MNAR",
+        "no_estimate": "No estimate, MNAR",
         "failed": ("Failed", "d"),
     }
     table = pd.read_csv(RESULTS / "extensions.csv")
