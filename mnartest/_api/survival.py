@@ -12,18 +12,17 @@ from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.visits import default_arm
 from mnartest._api.sensitivity import after_test
 from mnartest._api.sensitivity_results import SensitivityResults
+from mnartest._base.checks import check_choice
 from mnartest._base.errors import MNARTestError, muted
 from mnartest._design.design import Design
-from mnartest._present.view import View
-
-_MOST_ARMS = (
-    4  # with more, each has too few missing outcomes for a departure of its own
-)
+from mnartest._present.view import View, leading_groups
 
 
 def with_study(view: View, model: Any, asked: Any, term: str | None) -> View:
     """``asked`` is the user's own analysis, True for the default, or False for none."""
     if asked is False:
+        if term is not None:
+            check_choice(term, "term", view.fitted.mar.names)
         return replace(view, term=term)
     if asked is not True and asked is not None:
         return replace(view, study=_checked(asked, view.fitted), term=term)
@@ -65,8 +64,5 @@ def _arm(design: Design) -> str | None:
     """
     if design.visits is not None:
         return default_arm(design)
-    if not design.covariates:
-        return None
-    first = design.covariates[0]
-    count = len(np.unique(first.values))
-    return first.name if 2 <= count <= (_MOST_ARMS if first.levels else 2) else None
+    groups = leading_groups(design)
+    return groups.name if groups else None

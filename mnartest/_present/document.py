@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Row = tuple[str, ...]
 Kind = Literal["facts", "settings", "numbers", "tests", "matrix"]
+INDENT = "  "  # starts the label of a row that stands under a heading
 _LONGEST_HEADING = 12
 
 

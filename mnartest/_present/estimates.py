@@ -8,7 +8,7 @@ import numpy as np
 
 from mnartest._analyses.estimates import Coefficients, interval
 from mnartest._present.cells import UNKNOWN, level, number, p_equals, percent, pvalue
-from mnartest._present.document import Row, Table, table
+from mnartest._present.document import INDENT, Row, Table, table
 from mnartest._present.tables import interval_header
 from mnartest._present.view import View
 
@@ -80,7 +80,7 @@ def estimates_table(view: View) -> Table:
             value, error, low, high, p = (part[place] for part in parts)
             ends = number(low, error), number(high, error)
             rows.append(
-                (f"  {name}", number(value, error), number(error), *ends, pvalue(p))
+                (INDENT + name, number(value, error), number(error), *ends, pvalue(p))
             )
     legend = (
         "Each p-value tests whether the coefficient is zero. Adjusted and MNAR both "
@@ -144,7 +144,9 @@ def bootstrap_table(view: View) -> Table | None:
                     for end in ("lower", "upper")
                 )
                 values = (fit.params[place], low, high)
-                rows.append((f"  {name}", *(number(v, fit.bse[place]) for v in values)))
+                rows.append(
+                    (INDENT + name, *(number(v, fit.bse[place]) for v in values))
+                )
     failed = f" ({boot.failed:,} failed)" if boot.failed else ""
     legend = (
         f"Percentile intervals from {boot.n_resamples:,} resamples{failed}. By the "

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mnartest._analyses.estimates import Coefficients, interval
 from mnartest._base.wording import count_of, in_words
 from mnartest._core.inference.effects import Estimate
+from mnartest._design.design import Variable
 from mnartest._present import estimates
 from mnartest._present.cells import level, number, p_equals, with_interval
 from mnartest._present.verdict import advice, what_is_held_fixed
-from mnartest._present.view import CONSTANTS, View, without_levels
+from mnartest._present.view import CONSTANTS, View, leading_groups, without_levels
 
 WEAK_F = 10  # the usual rule of thumb for a first-stage F statistic
 _MOST_IN_PROSE = 6  # coefficients
@@ -31,10 +35,22 @@ def missing(view: View) -> list[str]:
         f"The outcome, {view.outcome}, was missing in {lacking:,} of {fitted.nobs:,} "
         f"{rows} ({lacking / fitted.nobs:.1%})."
     )
+    if groups := leading_groups(design):
+        counts = in_words(_missing_by(groups, np.isnan(design.endog)))
+        text += f" By {view.name(groups.name)}, it was missing in {counts}."
     if design.n_dropped:
         text += f" The analysis left out {count_of(design.n_dropped, 'other row')}"
         text += f", of which {design.n_dropped_missing:,} lacked the outcome."
     return [text]
+
+
+def _missing_by(groups: Variable, lacking: NDArray[np.bool_]) -> list[str]:
+    parts = []
+    for value in np.unique(groups.values):
+        own = lacking[groups.values == value]
+        name = groups.levels[int(value)] if groups.levels else f"{value:g}"
+        parts.append(f"{own.sum():,} of {len(own):,} ({own.mean():.1%}) for {name}")
+    return parts
 
 
 def logic(view: View) -> list[str]:

@@ -27,8 +27,8 @@ from mnartest._present.document import (
 )
 from mnartest._present.formats.html import render_table
 
-_ROOM, _LABEL_ROOM = 100, 18  # characters that fit across a printed page
-_PHONE_ROOM, _PHONE_LABEL_ROOM = 43, 9  # and across a screen of 390 pixels
+_ROOM, _LABEL_ROOM = 92, 14  # characters that fit across a tablet or a printed page
+_PHONE_ROOM, _PHONE_LABEL_ROOM = 41, 9  # and across a small phone
 _SHORT_TABLE = 8  # rows that are kept on one printed page
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 
@@ -94,9 +94,9 @@ def versions() -> Table:
 
 
 def _laid_out(blocks: Iterable[Block], said: set[str]) -> Iterator[object]:
-    """Draw the plots and cut wide matrices. ``said`` holds the excuses made so far."""
+    """Draw the plots and cut wide tables. ``said`` holds the excuses made so far."""
     for block in blocks:
-        if isinstance(block, Table) and block.kind == "matrix":
+        if isinstance(block, Table) and block.kind in ("matrix", "numbers"):
             yield from column_blocks(block, _ROOM, _LABEL_ROOM)
         elif isinstance(block, Plot):
             picture = _picture(block)

@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.wording import in_words
+from mnartest._design.design import Design, Variable
 from mnartest._present.labels import in_use, readable, readable_all
 
 if TYPE_CHECKING:
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 
 CONSTANTS = ("Intercept", "const")
 _LEVELS = re.compile(r"\[.*?\](?=:|\Z)", re.DOTALL)
+_MOST_GROUPS = 4  # with more, each has too few missing outcomes to be taken by itself
 _MOST_NAMED = 12  # variables that a sentence lists before it counts the rest
 
 
@@ -89,6 +93,15 @@ class View:
         if len(shown) > _MOST_NAMED + 1:
             shown[_MOST_NAMED:] = [f"{len(shown) - _MOST_NAMED:,} others"]
         return in_words(shown)
+
+
+def leading_groups(design: Design) -> Variable | None:
+    """Return the first covariate if it names a few groups, as a trial's arm does."""
+    if not design.covariates:
+        return None
+    first = design.covariates[0]
+    most = _MOST_GROUPS if first.levels else 2
+    return first if 2 <= len(np.unique(first.values)) <= most else None
 
 
 def without_levels(name: str) -> str:

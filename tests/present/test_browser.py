@@ -50,21 +50,25 @@ def browser(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def trial_report(tmp_path_factory):
+def trial():
     pytest.importorskip("matplotlib")
-    path = tmp_path_factory.mktemp("report") / "trial.html"
+    labels = {"depth5": "Mean probing depth at the fifth visit (mm)"}
     data = mnartest.datasets.load("opt")
-    res = mnartest.mar_test("depth5 ~ arm + clinic + age | depth1", data)
-    res.report(path, labels={"depth5": "Mean probing depth at the fifth visit (mm)"})
+    return mnartest.mar_test(
+        "depth5 ~ arm + clinic + age | depth1", data, labels=labels
+    )
+
+
+@pytest.fixture(scope="module")
+def trial_report(trial, tmp_path_factory):
+    trial.report(path := tmp_path_factory.mktemp("report") / "trial.html")
     return path
 
 
 @pytest.fixture(scope="module")
-def sensitivity_report(tmp_path_factory):
-    pytest.importorskip("matplotlib")
-    path = tmp_path_factory.mktemp("report") / "sensitivity.html"
-    data = mnartest.datasets.load("opt")
-    mnartest.sensitivity("depth5 ~ arm + depth1", data, by="arm").report(path)
+def sensitivity_report(trial, trial_report):
+    path = trial_report.with_name("sensitivity.html")
+    trial.sensitivity("depth5 ~ arm", by="arm").report(path)
     return path
 
 

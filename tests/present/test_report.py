@@ -148,9 +148,12 @@ def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
         assert with_interval(*estimate, 0.1) in text
 
 
-def test_a_trials_arms_depart_one_by_one_by_default(fit, chapters):
-    results = fit("y ~ arm + u | z")
-    text = chapters(results)["Does the conclusion survive?"]
+def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
+    results, y = fit("y ~ arm + u | z"), make_data().query("arm == 'b'").y
+    written = chapters(results)
+    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.1%}) for b"
+    assert counted in written["What is missing?"]
+    text = written["Does the conclusion survive?"]
     shift = results.sensitivity(by="arm").tipping_point("arm[T.b]", "b").shift
     assert f"where arm is b are on average more than {abs(shift):.3g}" in text
     assert "Does the conclusion survive?" not in chapters(results, sensitivity=False)

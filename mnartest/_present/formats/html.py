@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
-from mnartest._present.document import Document, Row, Table
+from mnartest._present.document import INDENT, Document, Row, Table
 
 # These classes stop a notebook from reading the dollar signs in names as mathematics.
 _OPENING = '<div class="mnartest tex2jax_ignore mathjax_ignore">'
@@ -38,12 +38,14 @@ def render_table(table: Table) -> str:
     return "\n".join(parts)
 
 
-def _style(table: Table, column: int) -> str:
-    return f'style="text-align:{"left" if table.is_prose(column) else "right"}"'
+def _style(table: Table, column: int, indented: bool = False) -> str:
+    side = "left" if table.is_prose(column) else "right"
+    return f'style="text-align:{side}{";padding-left:1.5em" * indented}"'
 
 
 def _heading(table: Table, column: int, text: str, scope: str) -> str:
-    return f'<th scope="{scope}" {_style(table, column)}>{escape(text)}</th>'
+    style = _style(table, column, text.startswith(INDENT))
+    return f'<th scope="{scope}" {style}>{escape(text)}</th>'
 
 
 def _line(table: Table, row: Row) -> str:

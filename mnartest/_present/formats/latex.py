@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import replace
 
 from mnartest._present.cells import Number
-from mnartest._present.document import Document, Row, Table, column_blocks
+from mnartest._present.document import INDENT, Document, Row, Table, column_blocks
 
 _ROOM, _LABEL_ROOM = 85, 16  # characters of small type, in the article class's width
 _LINES_PER_PAGE = 50
@@ -94,6 +94,8 @@ def _width(text: str) -> int:
 def _cell(text: str) -> str:
     if isinstance(text, Number) and text.startswith("-"):
         return "$-$" + escape(text[1:])
+    if text.startswith(INDENT):
+        return rf"\quad {escape(text.lstrip())}"
     return escape(text)
 
 

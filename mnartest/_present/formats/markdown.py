@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from mnartest._present.cells import width
-from mnartest._present.document import Document, Table
+from mnartest._present.document import INDENT, Document, Table
 
 # An underscore inside a word is no markup, and is left for the source to stay legible.
 _MARKUP = re.compile(r"[\\`*\[\]|~^$#@{}]|(?<![^\W_])_|_(?![^\W_])")
@@ -15,6 +15,10 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 def escape(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", text).translate(_ENTITIES)
+
+
+def _cell(text: str) -> str:
+    return "&emsp;" + escape(text.lstrip()) if text.startswith(INDENT) else escape(text)
 
 
 def _paragraph(text: str) -> str:
@@ -33,7 +37,7 @@ def render(document: Document) -> str:
 
 
 def render_table(table: Table) -> str:
-    rows = [list(map(escape, row)) for row in (table.header or ("", ""), *table.rows)]
+    rows = [list(map(_cell, row)) for row in (table.header or ("", ""), *table.rows)]
     columns = []
     for index, cells in enumerate(zip(*rows, strict=True)):
         size, left = max(3, *map(width, cells)), table.is_prose(index)
