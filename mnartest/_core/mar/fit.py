@@ -10,7 +10,8 @@ import numpy as np
 from mnartest._core.glm.ordinal import OrdinalModel
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.ordinal import OrdinalLikelihood
-from mnartest._core.numerics.blocks import Floats, fill_blocks, gram, sum_blocks
+from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
+from mnartest._core.numerics.deferred import by_blocks
 from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.numerics.newton import (
     DegenerateFit,
@@ -200,11 +201,16 @@ def _influence(
     beta, lam = model.split(theta)
 
     def work(rows: slice) -> Floats:
-        law, y = model.at(sample.predictor(beta, rows), lam), sample.y[rows]
-        scores = np.vstack([sample.x[:, rows] * law.score(y), *law.nuisance_scores(y)])
-        return bread @ scores * weights[rows]
+        block = range(sample.n)[rows]
+        seen = slice(block.start, min(block.stop, sample.n_observed), block.step)
+        y, result = sample.y[seen], np.zeros((len(bread), len(block)))
+        if len(y):
+            law = model.at(sample.predictor(beta, seen), lam)
+            scores = [sample.x[:, seen] * law.score(y), *law.nuisance_scores(y)]
+            result[:, : len(y)] = bread @ np.vstack(scores) * weights[seen]
+        return result
 
-    return fill_blocks(np.zeros((len(bread), sample.n)), work, sample.observed)
+    return by_blocks(len(bread), sample.n, work)
 
 
 def _next_step(sample: Sample, point: Point) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mnartest._core.mar.fit import MARFit
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats, fill_blocks, gram
+from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.deferred import by_blocks
 from mnartest._core.numerics.linalg import inverse, solve_positive
 from mnartest._core.numerics.newton import Point, Solution, maximise
 from mnartest._core.numerics.sketch import look_ahead
@@ -58,14 +59,14 @@ class AtMAR:
     bread: Floats
 
     @property
-    def scores(self) -> Floats:
-        """A new array of w h, with one row for each parameter."""
-        return self.posterior.expand(self.compact_scores)
-
-    @property
     def g(self) -> Floats:
-        """A new array of g, with one row for each parameter."""
-        return self.posterior.expand(self.compact_g)
+        """g, with one row for each parameter."""
+        posterior, compact = self.posterior, self.compact_g
+        return by_blocks(
+            len(self.bread),
+            posterior.sample.n,
+            lambda rows: posterior.expand(compact[:, rows], rows),
+        )
 
     def influence(self, linearise: Linearisation, response: Floats) -> Floats:
         """Return the influence of w (h + response * g).
@@ -111,7 +112,7 @@ class Linearisation:
             full = posterior.expand(moments[:, rows], rows)
             return own @ full[: self.free] + passed @ psi[:, rows]
 
-        return fill_blocks(np.empty_like(psi), work)
+        return by_blocks(*psi.shape, work)
 
     def _maps(self) -> tuple[Floats, Floats]:
         """Return the matrices that multiply the moments and the MAR influence."""
@@ -306,7 +307,7 @@ class _FullForm:
             bread = np.hstack([bread, slopes[:, len(theta) :]])
         linearise = replace(self._at_mar, bread=bread / sample.n)
         influence = linearise.of_compact(posterior, moments)
-        return influence if np.isfinite(influence.sum()) else None
+        return influence if np.isfinite(moments.sum() + bread.sum()) else None
 
     def _complete(self, params: Floats) -> Floats:
         return np.concatenate([params, self._mar.theta[self._free :]])

@@ -58,7 +58,7 @@ def test_a_misleading_sketch_is_given_up(problem):
     *_, sketch, few, whole = problem
 
     def steeper(gamma):
-        return 1.9 * whole(gamma).gradient
+        return 1.8 * whole(gamma).gradient
 
     assert maximise_by_sketch(sketch, few, steeper, np.zeros(5), 0.01) is None
 

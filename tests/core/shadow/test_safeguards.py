@@ -77,6 +77,13 @@ def test_the_working_response_stays_finite_when_the_outcome_decides_it():
     assert min(slopes) > 1 and max(slopes) < 8
 
 
+def test_the_density_of_a_level_with_one_row_stays_finite():
+    formula, data, _ = synthetic_data(np.random.default_rng(0), 400, 5)
+    data["site"] = np.where(data["z"] == data.dropna()["z"].max(), "rare", "common")
+    density = mar_test(formula, data)._fitted.analysis.posterior.density
+    assert density.converged and np.abs(density.index).max() < 30
+
+
 def test_single_precision_gives_way_where_it_would_overflow():
     formula, data, _ = synthetic_data(np.random.default_rng(0), 400, family="gamma")
     data["y"] *= 1e45
@@ -88,7 +95,7 @@ def test_single_precision_gives_way_where_it_would_overflow():
     ("name", "changes"),
     [
         ("gaussian", {}),
-        ("gaussian", {"slope": 4.0, "n": 3000}),
+        ("gaussian", {"slope": 7.0, "instrument": "ordinal"}),
         ("gaussian-tempered", {}),
         ("poisson-large", {}),
         ("negative-binomial", {}),
