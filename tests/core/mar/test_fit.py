@@ -31,7 +31,8 @@ def test_alpha_is_held_at_its_floor_without_overdispersion():
     )
     a, b = (mar_test("y ~ u1 | z", data, family=name) for name in ("nb", "poisson"))
     assert a.mar.scale == pytest.approx(1e-6)
-    assert a.statistic == pytest.approx(b.statistic, rel=1e-3)
+    assert not a._fitted.analysis.mar.estimates_dispersion
+    np.testing.assert_allclose(a.mar.params, b.mar.params, atol=1e-5)
 
 
 def test_an_exact_fit_is_refused():

@@ -54,13 +54,17 @@ def test_the_root_is_that_of_all_the_rows(problem):
     assert np.abs((root - expected.params) / expected.bse).max() < 0.03
 
 
-def test_a_misleading_sketch_is_given_up(problem):
-    *_, sketch, few, whole = problem
+def test_a_misleading_sketch_is_given_up_at_the_second_pass(problem):
+    basis, r, sketch, *_ = problem
+    rows, passes = sketch.rows, []
+    few = logistic(basis[:4, rows], r[rows], sketch.weights)
 
     def steeper(gamma):
-        return 1.8 * whole(gamma).gradient
+        passes.append(gamma)
+        return 1.9 * logistic(basis[:4], r, np.ones(N))(gamma).gradient
 
-    assert maximise_by_sketch(sketch, few, steeper, np.zeros(5), 0.01) is None
+    assert maximise_by_sketch(sketch, few, steeper, np.zeros(4), 0.01) is None
+    assert len(passes) == 2
 
 
 def test_looking_ahead_beats_a_newton_step(problem):

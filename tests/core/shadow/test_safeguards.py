@@ -77,11 +77,13 @@ def test_the_working_response_stays_finite_when_the_outcome_decides_it():
     assert min(slopes) > 1 and max(slopes) < 8
 
 
-def test_the_density_of_a_level_with_one_row_stays_finite():
+def test_the_ridge_holds_the_density_of_a_level_with_one_row():
+    """Its likelihood has no maximum: without the ridge its slopes pass 180."""
     formula, data, _ = synthetic_data(np.random.default_rng(0), 400, 5)
-    data["site"] = np.where(data["z"] == data.dropna()["z"].max(), "rare", "common")
+    middle = data.dropna()["z"].sort_values().index[150]
+    data["site"] = np.where(data.index == middle, "rare", "common")
     density = mar_test(formula, data)._fitted.analysis.posterior.density
-    assert density.converged and np.abs(density.index).max() < 30
+    assert density.converged and np.abs(density.index).max() < 120
 
 
 def test_single_precision_gives_way_where_it_would_overflow():
