@@ -16,6 +16,7 @@ from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.mar.fit import ESTIMATORS, MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.deferred import by_blocks
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
@@ -155,7 +156,7 @@ def analyse(
     hidden = None
     if directions.cleaner.hidden and options.debias:
         # T holds the selection test's moment, and so has the same bias to lose.
-        hidden = (smooth - cleaned) * (w * (sample.r - spline.probability))
+        hidden = _moments(smooth, cleaned, w * (sample.r - spline.probability))
     del smooth, cleaned
 
     stage("MNAR fit")
@@ -173,18 +174,24 @@ def analyse(
     misfit = _misfit(sample, start, mnar, psi, contrasts)
     del start
     if hidden is not None:
-        hidden = mnar.at_mar.direct(hidden)
-        theta = mnar.theta + hidden[: len(mnar.theta)].mean(axis=1)
-        mnar = replace(mnar, theta=theta, influence=mnar.influence + hidden)
+        influence, count = mnar.at_mar.added(mnar.influence, hidden), len(mnar.theta)
+        shift = influence[:count].mean(axis=1) - mnar.influence[:count].mean(axis=1)
+        mnar = replace(mnar, theta=mnar.theta + shift, influence=influence)
     if options.debias:
-        widened = adjust_for_leverage(
-            psi, mnar.influence[:p], contrasts, sample.variance
-        )
-        mnar = replace(mnar, influence=np.vstack([widened, mnar.influence[p:]]))
+        widened = adjust_for_leverage(psi, mnar.influence, contrasts, sample.variance)
+        mnar = replace(mnar, influence=widened)
     difference = (mnar.theta - mar.theta)[:p]
     test = hausman(difference, psi, mnar.influence[:p], sample.variance, contrasts)
     stages = (spline, response, posterior, mar, mnar, directions)
     return Analysis(sample, model, options, *stages, left, test, misfit, robust)
+
+
+def _moments(smooth: Floats, cleaned: Floats, residual: Floats) -> Floats:
+    """Return the moments of response with what the hidden structure took away."""
+    return by_blocks(
+        *smooth.shape,
+        lambda rows: (smooth[:, rows] - cleaned[:, rows]) * residual[rows],
+    )
 
 
 def _misfit(

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.inference.statistics import ChiSquare, root_within
-from mnartest._core.numerics.blocks import Floats, each_block, gram
+from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.deferred import by_blocks, deferred
 from mnartest._core.numerics.linalg import whitener
 from mnartest._core.sample.variance import Variance
 
@@ -39,7 +40,7 @@ def hausman(
 
     Only the ``contrasts`` are compared: rows that whiten the first's variance.
     """
-    n, gap = first.shape[1], second - first
+    n, gap = first.shape[1], _gap(first, second)
     W = gram(variance.pieces(gap)) / n
     if contrasts is None:
         contrasts = whitener((gram(first) + gram(second)) / (2 * n), 1e-15)
@@ -59,26 +60,31 @@ def adjust_for_leverage(
 
     When few outcomes are missing or a few weights are large, W rests on a handful of
     skewed terms, and T rejects too often. As in the HC2 sandwich, a row of leverage h
-    is divided by sqrt(1 - h). The adjustment vanishes as n grows.
+    is divided by sqrt(1 - h). The adjustment vanishes as n grows. Any variables that
+    ``second`` has beyond those of ``first`` stay as they are.
     """
-    gap = second - first
+    gap, count = _gap(first, second), len(first)
     root = root_within(gram(gap), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
     damping = min(_FULL_LEVERAGE_DF / max(len(root), 1), 1.0)
-
     of_cluster = _excess_of_clusters(gap, contrasts, variance)
 
-    def widen(rows: slice) -> None:
-        whitened = root @ gap[:, rows]
+    def widened(rows: slice) -> Floats:
+        result = second[:, rows].copy()
+        apart = result[:count] - first[:, rows]
+        whitened = root @ apart
         leverage = np.einsum("ji,ji->i", whitened, whitened)
         if of_cluster is not None:
             leverage = np.maximum(leverage, of_cluster[rows])
-        leverage *= damping
-        gap[:, rows] /= np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE))
-        gap[:, rows] += first[:, rows]
+        apart *= 1 / np.sqrt(1 - np.minimum(damping * leverage, _GREATEST_LEVERAGE)) - 1
+        result[:count] += apart
+        return result
 
-    for _ in each_block(widen, slice(0, gap.shape[1]), len(gap)):
-        pass
-    return gap
+    return by_blocks(*second.shape, widened)
+
+
+def _gap(first: Floats, second: Floats) -> Floats:
+    count, n = first.shape
+    return deferred(count, n, lambda rows: second[:count, rows] - first[:, rows])
 
 
 def _excess_of_clusters(

@@ -17,6 +17,7 @@ from mnartest._core.inference.statistics import (
 )
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.deferred import deferred
 from mnartest._core.numerics.linalg import eigen
 from mnartest._core.sample.rows import Sample
 
@@ -95,8 +96,10 @@ def robust_tests(
     overlap = root @ gram(others, weights, both)
     values, vectors = eigen(np.eye(len(root)) - overlap @ overlap.T)
     new = vectors[:, values > _NEW_ENOUGH].T
-    rest = (new @ root) @ others
-    rest -= (new @ overlap) @ both
+    kept, shared = new @ root, new @ overlap
+    rest = deferred(
+        len(new), sample.n, lambda rows: kept @ others[:, rows] - shared @ both[:, rows]
+    )
     sides = (
         tester.test(second[None], np.ones((1, 1))).test,
         tester.test(

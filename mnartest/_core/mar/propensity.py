@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mnartest._core.numerics.blocks import Floats, each_block, gram, sum_blocks
+from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
+from mnartest._core.numerics.deferred import by_blocks
 from mnartest._core.numerics.linalg import inverse, whitener
-from mnartest._core.numerics.newton import Point, Terms, maximise_over_rows
+from mnartest._core.numerics.newton import Point, Terms, maximise
+from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 
 _RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
 # The log odds by which a row would move without the ridge. Any finite fit is far below.
 _SEPARATED_PULL = 0.3
+_TOLERANCE = 1e-3  # a squared step in standard errors, so tight that separation shows
+_ERROR = 0.005  # allowed in a large fit, in standard errors: it passes into every test
 
 
 def expit(logit: Floats) -> Floats:
@@ -60,16 +64,9 @@ class Propensity:
     def residualise(self, values: Floats) -> Floats:
         """Remove b(u) from each row of ``values``, weighting by pi (1 - pi)."""
         slopes = gram(values, self.precision, self.basis) @ self._projection
-        left = np.empty_like(values)
-
-        def work(rows: slice) -> None:
-            np.subtract(
-                values[:, rows], slopes @ self.basis[:, rows], out=left[:, rows]
-            )
-
-        for _ in each_block(work, slice(0, values.shape[1]), max(len(values), 4)):
-            pass
-        return left
+        return by_blocks(
+            *values.shape, lambda rows: values[:, rows] - slopes @ self.basis[:, rows]
+        )
 
     @cached_property
     def _projection(self) -> Floats:
@@ -93,31 +90,53 @@ class Propensity:
 
 
 def fit_propensity(sample: Sample, basis: Floats, shortcuts: bool) -> Propensity:
-    r, weights, ridge = sample.r, sample.weights, ridge_for(basis)
-
-    def evaluate(gamma: Floats, rows: slice) -> Point:
-        def work(block: slice) -> Terms:
-            b, w = basis[:, block], weights[block]
-            fitted = expit(gamma @ b)
-            residual = r[block] - fitted
-            return (
-                w @ np.log(np.maximum(1 - np.abs(residual), 1e-300)),
-                b @ (w * residual),
-                (b * (w * fitted * (1 - fitted))) @ b.T,
-            )
-
-        return Point(*sum_blocks(work, rows, len(basis))).penalised(gamma, ridge)
-
-    share = weights @ r / sample.n
-    start = basis @ (weights * r) / (sample.n * share * (1 - share))
-    start /= max(
-        float(np.linalg.norm(start[1:])), 1.0
-    )  # the first Newton step, kept short
-    start[0] = np.log(share / (1 - share))
-    solution = maximise_over_rows(evaluate, start, sample.n, 1e-3, shortcuts)
-    probability = np.clip(expit(solution.best @ basis), 1e-12, 1 - 1e-12)
+    r, weights = sample.r, sample.weights
+    gamma, converged = _solve(basis, r, weights, shortcuts)
+    probability = np.clip(expit(gamma @ basis), 1e-12, 1 - 1e-12)
     precision = weights * probability * (1 - probability)
-    information = gram(basis, precision) + np.diag(ridge)
-    return Propensity(
-        basis, solution.best, probability, precision, information, solution.converged
-    )
+    information = gram(basis, precision) + np.diag(ridge_for(basis))
+    return Propensity(basis, gamma, probability, precision, information, converged)
+
+
+def _solve(
+    basis: Floats, r: Floats, weights: Floats, shortcuts: bool
+) -> tuple[Floats, bool]:
+    """Return gamma, and whether it converged."""
+    # Start from the first Newton step, kept short.
+    share = weights @ r / len(r)
+    start = basis @ (weights * r) / (len(r) * share * (1 - share))
+    start /= max(float(np.linalg.norm(start[1:])), 1.0)
+    start[0] = np.log(share / (1 - share))
+    if shortcuts and (sketch := draw_sketch(basis, weights, r.astype(np.intp))):
+        rough = partial(
+            _evaluate, basis[:, sketch.rows], r[sketch.rows], sketch.weights
+        )
+        gradient = partial(_gradient, basis, r, weights)
+        root = maximise_by_sketch(sketch, rough, gradient, start, _ERROR, _TOLERANCE)
+        if root is not None:
+            return root, True
+    solution = maximise(partial(_evaluate, basis, r, weights), start, _TOLERANCE)
+    return solution.best, solution.converged
+
+
+def _evaluate(basis: Floats, r: Floats, weights: Floats, gamma: Floats) -> Point:
+    def work(rows: slice) -> Terms:
+        b, w = basis[:, rows], weights[rows]
+        fitted = expit(gamma @ b)
+        residual = r[rows] - fitted
+        return (
+            w @ np.log(np.maximum(1 - np.abs(residual), 1e-300)),
+            b @ (w * residual),
+            (b * (w * fitted * (1 - fitted))) @ b.T,
+        )
+
+    sums = sum_blocks(work, slice(0, len(r)), len(basis))
+    return Point(*sums).penalised(gamma, ridge_for(basis))
+
+
+def _gradient(basis: Floats, r: Floats, weights: Floats, gamma: Floats) -> Floats:
+    def work(rows: slice) -> Terms:
+        b = basis[:, rows]
+        return (b @ (weights[rows] * (r[rows] - expit(gamma @ b))),)
+
+    return sum_blocks(work, slice(0, len(r)), len(basis))[0] - ridge_for(basis) * gamma

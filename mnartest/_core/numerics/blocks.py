@@ -25,6 +25,8 @@ Codes = NDArray[np.intp]
 T = TypeVar("T")
 
 _BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
+_WIDE = 24  # variables, from which a matrix product outweighs a square root
+_SHORTEST_BLOCK = 1024  # rows: products of wide matrices are slow on fewer
 _WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
 _MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing; see below
 
@@ -101,7 +103,7 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
 def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[T]:
     """Yield ``work(block)`` in order. ``width`` is the height of its work arrays."""
     step = rows.step or 1
-    span = step * max(_BLOCK_ELEMENTS // width, 256)
+    span = step * max(_BLOCK_ELEMENTS // width, _SHORTEST_BLOCK)
     starts = range(rows.start or 0, rows.stop, span)
     blocks = [slice(a, min(a + span, rows.stop), step) for a in starts]
     run = _RUN.get() or _Run()
@@ -141,13 +143,22 @@ def fill_blocks(
 
 def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> Floats:
     """Return ``(a * weights) @ b.T`` without a full-size temporary."""
-    other = a if b is None else b
+    # A product of a matrix with its own transpose takes half the time of any other.
+    is_square = b is None and (weights is None or _is_worth_a_root(a, weights))
 
     def work(rows: slice) -> tuple[Floats]:
-        left = a[:, rows] if weights is None else a[:, rows] * weights[rows]
-        return (left @ other[:, rows].T,)
+        block = a[:, rows]
+        if is_square:
+            block = block if weights is None else block * np.sqrt(weights[rows])
+            return (block @ block.T,)
+        left = block if weights is None else block * weights[rows]
+        return (left @ (block if b is None else b[:, rows]).T,)
 
     return sum_blocks(work, slice(0, a.shape[1]), max(len(a), 4))[0]
+
+
+def _is_worth_a_root(a: Floats, weights: Floats) -> bool:
+    return len(a) >= _WIDE and bool(weights.min() >= 0)
 
 
 def warm_start_rows(count: int) -> slice | None:

@@ -18,6 +18,8 @@ from mnartest._core.numerics.blocks import Floats, fill_blocks, sum_blocks
 # A matrix is kept if it has at most this many entries (64 MB), or so few variables that
 # it weighs little beside the data.
 _KEPT_ENTRIES, _KEPT_VARIABLES = 2**23, 16
+_SMALL_ENTRIES = 2**18  # so small a matrix is quicker built at once
+_AT_ONCE = 16  # variables that are built together, when they are wanted one by one
 
 
 def by_blocks(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
@@ -27,6 +29,13 @@ def by_blocks(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
     """
     if height <= _KEPT_VARIABLES or height * n <= _KEPT_ENTRIES:
         return fill_blocks(np.empty((height, n)), work)
+    return deferred(height, n, work)
+
+
+def deferred(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
+    """As :func:`by_blocks`, for a matrix read too seldom to be worth keeping."""
+    if height * n <= _SMALL_ENTRIES:
+        return work(slice(0, n))
     return cast(Floats, Deferred((height, n), work))
 
 
@@ -43,22 +52,21 @@ class Deferred(NDArrayOperatorsMixin):
         """``[a:b]`` takes some variables, and ``[a:b, c:d]`` a block of their rows."""
         if isinstance(key, slice):
             height = len(range(len(self))[key])
-            return by_blocks(height, self.shape[1], lambda rows: self._work(rows)[key])
+            return Deferred((height, self.shape[1]), lambda rows: self._work(rows)[key])
         if isinstance(key, tuple) and [type(part) for part in key] == [slice, slice]:
             variables, rows = key
             return self._work(slice(*rows.indices(self.shape[1])))[variables]
         return np.asarray(self)[key]
 
     def __iter__(self) -> Iterator[Floats]:
-        count = max(_KEPT_VARIABLES, 1)
-        for start in range(0, len(self), count):
-            yield from np.asarray(self[start : start + count])
+        for start in range(0, len(self), _AT_ONCE):
+            yield from np.asarray(self[start : start + _AT_ONCE])
 
     def __matmul__(self, other: Floats) -> Floats:
         def work(rows: slice) -> tuple[Floats]:
             return (self._work(rows) @ other[rows],)
 
-        return sum_blocks(work, slice(0, self.shape[1]), len(self))[0]
+        return sum_blocks(work, slice(0, self.shape[1]), max(len(self), 4))[0]
 
     def mean(self, axis: int, **options: Any) -> Floats:
         if axis != 1 or options:

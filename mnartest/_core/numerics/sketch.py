@@ -73,11 +73,13 @@ def maximise_by_sketch(
     gradient: Callable[[Floats], Floats],
     start: Floats,
     error: float,
+    tolerance: float = NUISANCE_TOLERANCE,
 ) -> Floats | None:
     """Return the root of ``gradient``, or None if the sketch does not lead to it.
 
     ``rough`` evaluates the likelihood on the sketch. ``error`` is the root mean square
-    by which the parameters may miss the root, in their standard errors.
+    by which the parameters may miss the root, in their standard errors. ``tolerance``
+    is that of :func:`maximise`, and governs the parameters that rest on a few rows.
     """
     noise = 2 * len(start) * sketch.inflation
     solution = maximise(rough, start, noise, MAX_ROUGH_STEPS)
@@ -98,7 +100,7 @@ def maximise_by_sketch(
         solution = maximise(
             lambda at, tilt=tilt: _tilted(rough(at), tilt, at),  # type: ignore[misc]
             params,
-            NUISANCE_TOLERANCE,
+            tolerance,
             MAX_ROUGH_STEPS,
             first,
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.numerics.blocks import Codes, Floats, gram
+from mnartest._core.numerics.blocks import Codes, Floats, fill_blocks, gram
 from mnartest._core.numerics.linalg import whitener
 from mnartest._core.sample.variance import Independent, Variance
 
@@ -115,7 +115,9 @@ def prepare(
     n, n_u = len(order), len(u)
     x = np.empty((n_u + len(z), n))
     coding = np.zeros((len(x), len(x)))
-    x[:n_u], coding[:n_u, :n_u] = _orthonormal(u.take(order, axis=1))
+    for row, column in zip(x, u, strict=False):  # no second copy of a large matrix
+        row[:] = column[order]
+    coding[:n_u, :n_u] = _make_orthonormal(x[:n_u])
     u, z = x[:n_u], z.take(order, axis=1)
     multiplier = None if multiplier is None else multiplier.take(order, axis=1)
     mixing = np.eye(len(x))
@@ -125,7 +127,9 @@ def prepare(
         for first in set(twins):
             same = np.flatnonzero(np.equal(twins, first))
             block = np.ix_(n_u + same, n_u + same)
-            multiplier[same], mixing[block] = _orthonormal(multiplier[same])
+            factors = multiplier[same]
+            mixing[block] = _make_orthonormal(factors)
+            multiplier[same] = factors
     for j, column in enumerate(z):
         # An instrument can be centred if the covariates' columns absorb the shift.
         factor = np.ones(n) if multiplier is None else multiplier[j]
@@ -160,12 +164,12 @@ def prepare(
     )
 
 
-def _orthonormal(u: Floats) -> tuple[Floats, Floats]:
-    """Return columns with identity second moments, and ``A`` with ``A.T @ u`` them."""
+def _make_orthonormal(u: Floats) -> Floats:
+    """Give ``u`` identity second moments in place. It becomes ``A.T @ u``: return A."""
     count, n = u.shape
     change = np.eye(count)
     if not count:
-        return u, change
+        return change
     constant = np.flatnonzero(np.ptp(u, axis=1) == 0)
     if constant.size:  # centre first: a large mean would swamp the second moments
         shift = u.mean(axis=1)
@@ -175,7 +179,9 @@ def _orthonormal(u: Floats) -> tuple[Floats, Floats]:
     moments = gram(u) / n
     step = whitener(moments, 1e-9)
     if len(step) == count:
-        return step @ u, (step @ change).T
+        fill_blocks(u, lambda rows: step @ u[:, rows])
+        return (step @ change).T
     orthogonal, triangle = np.linalg.qr(u.T)
     step = np.linalg.inv(triangle.T) * np.sqrt(n)
-    return orthogonal.T * np.sqrt(n), (step @ change).T
+    u[:] = orthogonal.T * np.sqrt(n)
+    return (step @ change).T

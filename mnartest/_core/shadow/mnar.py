@@ -10,7 +10,7 @@ import numpy as np
 from mnartest._core.mar.fit import MARFit
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
-from mnartest._core.numerics.deferred import by_blocks
+from mnartest._core.numerics.deferred import by_blocks, deferred
 from mnartest._core.numerics.linalg import inverse, solve_positive
 from mnartest._core.numerics.newton import Point, Solution, maximise
 from mnartest._core.numerics.sketch import look_ahead
@@ -62,7 +62,7 @@ class AtMAR:
     def g(self) -> Floats:
         """g, with one row for each parameter."""
         posterior, compact = self.posterior, self.compact_g
-        return by_blocks(
+        return deferred(
             len(self.bread),
             posterior.sample.n,
             lambda rows: posterior.expand(compact[:, rows], rows),
@@ -100,9 +100,13 @@ class Linearisation:
         own, passed = self._maps()
         return own @ moments[: self.free] + passed @ self.mar_influence
 
-    def direct(self, moments: Floats) -> Floats:
-        """Return what ``moments`` add to the influence, with nothing passed on."""
-        return self._maps()[0] @ moments[: self.free]
+    def added(self, influence: Floats, moments: Floats) -> Floats:
+        """Return ``influence`` with that of further ``moments`` added."""
+        own, free = self._maps()[0], self.free
+        return by_blocks(
+            *influence.shape,
+            lambda rows: influence[:, rows] + own @ moments[:free, rows],
+        )
 
     def of_compact(self, posterior: Posterior, moments: Floats) -> Floats:
         """Do the same for compact moments, without holding them in full."""

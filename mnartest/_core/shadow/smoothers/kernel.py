@@ -22,6 +22,7 @@ _MAX_DISCRETE_VALUES = 8  # so few are matched exactly: each has rows enough
 _BINS_PER_BANDWIDTH = 4  # binning then moves a kernel average by under 0.005
 _REACH = 6 * _BINS_PER_BANDWIDTH  # past six bandwidths a weight is under 2e-8
 _CACHED_ELEMENTS = 2**22  # 32 MB of log densities are kept between passes
+_NEIGHBOURS_AT_ONCE = 128  # against a block of rows, their weights stay in cache
 _SMALLEST_SUM = 1e-100  # stands for an empty cell, whose logarithm must be finite
 # A grid's bias falls as the square of its size, so to stay a fixed share of a standard
 # error the size grows as the fourth root of n. The upper limit bounds the cost.
@@ -159,8 +160,8 @@ def _kernel_sums(
 
     def exact(rows: slice) -> Floats:
         sums = np.zeros((classes, len(stratum[rows])))
-        for start in range(0, sample.n, 1024):
-            others = slice(start, start + 1024)
+        for start in range(0, sample.n, _NEIGHBOURS_AT_ONCE):
+            others = slice(start, start + _NEIGHBOURS_AT_ONCE)
             distance = sum((v[others, None] - v[rows]) ** 2 for v in scaled)
             same = stratum[others, None] == stratum[rows]
             sums += members[:, others] @ (np.exp(-0.5 * distance) * same)

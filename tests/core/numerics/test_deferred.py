@@ -1,0 +1,62 @@
+"""Matrices that are computed by blocks act as the arrays that they stand for."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from mnartest import mar_test
+from mnartest._core.numerics import deferred
+from mnartest._core.numerics.blocks import gram
+from tests.core.helpers import assert_close
+from tests.validation.shapes import named_data
+from tests.validation.synthetic import synthetic_data
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda a: a[2:5][:, 10:900:7],
+        lambda a: a[3],
+        lambda a: a[:4].mean(axis=1),
+        lambda a: a @ np.arange(9000.0),
+        lambda a: np.ones((2, 20)) @ (1 - a),
+        lambda a: np.array(list(a)),
+        lambda a: a.T,
+        lambda a: gram(a, np.arange(9000.0)),
+        lambda a: pickle.loads(pickle.dumps(a)),
+    ],
+)
+def test_it_acts_as_its_array(use):
+    array = np.random.default_rng(0).standard_normal((20, 9000))
+    standing_in = deferred.Deferred(array.shape, lambda rows: array[:, rows])
+    assert_close(use(standing_in), use(array), 1e-12)
+
+
+def test_it_cannot_be_changed():
+    matrix = deferred.Deferred((1, 5), lambda rows: np.ones((1, 5))[:, rows])
+    with pytest.raises(ValueError, match="read-only"):
+        matrix += 1
+
+
+def problem(name):
+    rng = np.random.default_rng(0)
+    if name == "hidden":
+        return (*named_data("a corner in 2 of 3 covariates", rng, n=5000), {})
+    return synthetic_data(rng, 600, 5, effect=0.3, clusters=40 * (name == "clusters"))
+
+
+@pytest.mark.parametrize("name", ["plain", "clusters", "hidden"])
+def test_a_whole_fit_is_the_same_with_nothing_kept(name, monkeypatch):
+    formula, data, options = problem(name)
+    kept = mar_test(formula, data, **options)
+    expected = str(kept.summary())
+    for limit in ("_KEPT_ENTRIES", "_KEPT_VARIABLES", "_SMALL_ENTRIES"):
+        monkeypatch.setattr(deferred, limit, 0)
+    res = mar_test(formula, data, **options)
+    assert isinstance(res._fitted.analysis.mnar.influence, deferred.Deferred)
+    assert str(res.summary()) == expected
+    assert res.statistic == pytest.approx(kept.statistic, rel=1e-9)
+    assert_close(res.mnar.influence.to_numpy(), kept.mnar.influence.to_numpy(), 1e-9)
