@@ -98,6 +98,11 @@ def test_tables_with_no_test_are_still_described(data):
     assert seen.plot(ax=figure.subplots(1, 2)) is figure
 
 
+def test_more_columns_than_rows_asks_for_fewer(trial):
+    numbers = trial.select_dtypes("number")[:6]
+    assert "Choose fewer columns" in describe_missing(numbers).verdict()
+
+
 def test_the_summary_says_what_the_test_cannot_do(trial):
     summary = describe_missing(trial, by="arm", labels={"depth5": "Depth"}).summary()
     text = " ".join(str(summary).split())

@@ -17,6 +17,15 @@ from mnartest._core.numerics.blocks import Floats, computing
 
 _NULL = "The values are missing completely at random (MCAR)."
 _UNAVAILABLE = ChiSquareTest(math.nan, 0, math.nan, _NULL)
+_TOO_FEW_VALUES = "what has no more values than there are columns"
+_TOO_WIDE = (
+    "Too few rows are complete to estimate how so many columns vary together. Choose "
+    "fewer columns with columns= (--columns)."
+)
+_NOTHING_TO_COMPARE = (
+    "It needs a column of numbers that is observed both where another is observed and "
+    "where that is missing, and the columns that it can use include none."
+)
 # Were every pattern one row's alone, the statistic would be a constant.
 _MOSTLY_LONE = 0.5
 
@@ -41,17 +50,13 @@ class Mcar:
 
 def mcar_of(columns: Sequence[RawColumn]) -> Mcar:
     usable, left_out = _usable(columns)
-    nothing = "It needs two columns of numbers that vary, one of them partly missing."
     if len(usable) < 2 or not any(np.isnan(v).any() for v in usable.values()):
-        return Mcar(_UNAVAILABLE, (), nothing, _omissions(left_out))
+        obstacle = _TOO_WIDE if _TOO_FEW_VALUES in left_out else _NOTHING_TO_COMPARE
+        return Mcar(_UNAVAILABLE, (), obstacle, _omissions(left_out))
     with computing():
         found = little_test(list(usable.values()))
     if found.test is None:
-        obstacle = (
-            "Its estimates do not converge, as happens when few rows are complete. "
-            "Choose fewer columns with columns= (--columns)."
-        )
-        return Mcar(_UNAVAILABLE, (), obstacle, _omissions(left_out))
+        return Mcar(_UNAVAILABLE, (), _TOO_WIDE, _omissions(left_out))
     names = list(usable)
     for reason, positions in (
         ("what other columns predict exactly", found.determined),
@@ -62,8 +67,7 @@ def mcar_of(columns: Sequence[RawColumn]) -> Mcar:
             del usable[names[j]]
     notes = _omissions(left_out)
     if not found.test.df:
-        obstacle = "No column in it is observed in two different patterns."
-        return Mcar(_UNAVAILABLE, (), obstacle, notes)
+        return Mcar(_UNAVAILABLE, (), _NOTHING_TO_COMPARE, notes)
     if found.lone_share > _MOSTLY_LONE:
         notes += (
             f"{found.lone_share:.0%} of the rows have a pattern of their own, which "
@@ -93,7 +97,7 @@ def _usable(
             usable[raw.name] = raw.column.values
     # The other columns would fit so few values exactly, whatever they were.
     for name in [n for n, v in usable.items() if (~np.isnan(v)).sum() <= len(usable)]:
-        left_out["what has no more values than there are columns"].append(name)
+        left_out[_TOO_FEW_VALUES].append(name)
         del usable[name]
     return usable, left_out
 
