@@ -13,7 +13,6 @@ from mnartest._core.inference.effects import Estimate
 from mnartest._design.design import Variable
 from mnartest._present import estimates
 from mnartest._present.cells import level, number, p_equals, with_interval
-from mnartest._present.verdict import advice, what_is_held_fixed
 from mnartest._present.view import CONSTANTS, View, leading_groups, without_levels
 
 WEAK_F = 10  # the usual rule of thumb for a first-stage F statistic
@@ -69,7 +68,7 @@ def _quoted(view: View, estimate: Estimate) -> str:
     return with_interval(estimate.value, *ends, view.alpha)
 
 
-def means(view: View) -> list[str]:
+def _means(view: View) -> list[str]:
     effects = view.fitted.effects
     text = (
         f"The mean of {view.outcome} was {_quoted(view, effects.complete_case_mean)} "
@@ -86,12 +85,25 @@ def means(view: View) -> list[str]:
     ]
 
 
-def fits(view: View) -> list[str]:
-    return [f"{advice(view)} {what_is_held_fixed(view)}"]
+def size(view: View) -> list[str]:
+    return [
+        "With many rows even a trivial departure from MAR is significant, and with few "
+        "a large one can go unnoticed. What matters is how far the estimates move."
+    ]
+
+
+def recommended(view: View) -> str:
+    """Quote the leading coefficient of the fit to believe, if that is not MAR's."""
+    fitted, places = view.fitted, _quoted_terms(view)
+    choice = fitted.advice(view.alpha).choice
+    if not places or choice not in ("adjusted", "mnar"):
+        return ""
+    quoted = _coefficient(view, getattr(fitted, choice), places[0])
+    return f"By that fit, the coefficient of {view.terms[places[0]]} is {quoted}."
 
 
 def results_paragraphs(view: View) -> list[str]:
-    test = [*missing(view), *_test(view), *_checks(view), *means(view)]
+    test = [*missing(view), *_test(view), *_checks(view), *_means(view)]
     return [" ".join(test), " ".join([*_coefficients(view), *_bootstrap(view)])]
 
 

@@ -6,9 +6,10 @@ import os
 from collections.abc import Callable
 
 from mnartest._present.document import Block, Chapter, Items
+from mnartest._present.findings import recommended
 from mnartest._present.page import Page, versions, write_page
-from mnartest._present.sections import APPENDIX, SECTIONS, SETTINGS, STORY
-from mnartest._present.survival import conclusion
+from mnartest._present.sections import APPENDIX, REMARKS, SECTIONS, SETTINGS, STORY
+from mnartest._present.survival import conclusion, has_own_model
 from mnartest._present.verdict import advice, verdict
 from mnartest._present.view import View
 
@@ -23,10 +24,15 @@ def _page(view: View) -> Page:
     for section in SECTIONS:
         blocks[section.chapter] += section.blocks(view)
     blocks[SETTINGS].append(versions())
-    notes = Chapter("Notes", [Items(view.all_notes)])
+    # A remark on how the fit was computed would crowd out the warnings.
+    notes = (*view.fitted.notes, *view.fitted.adjusted_fit.notes)
+    remarks = {note.text for note in notes if not note.warn}
+    blocks[REMARKS].append(Items([text for text in view.all_notes if text in remarks]))
+    warnings = Items([text for text in view.all_notes if text not in remarks])
+    estimate = "" if has_own_model(view) else recommended(view)
     return Page(
         f"Is {view.outcome} missing at random?",
-        [verdict(view), advice(view), *conclusion(view)],
-        [notes, *(Chapter(t, blocks[t]) for t in STORY)],
+        [verdict(view), f"{advice(view)} {estimate}".strip(), conclusion(view)],
+        [Chapter("Notes", [warnings]), *(Chapter(t, blocks[t]) for t in STORY)],
         [Chapter(title, blocks[title]) for title in APPENDIX],
     )

@@ -38,6 +38,7 @@ STORY = (
     REPEAT := "To repeat this analysis",
 )
 APPENDIX = (
+    REMARKS := "Remarks",
     ASSUMPTIONS := "Assumptions",
     COMPARISON := "The comparison behind the Hausman test",
     DIAGNOSTICS := "Diagnostics",
@@ -99,9 +100,14 @@ SECTIONS = (
     Section(SETTINGS, tables.settings_table),
     Section(COMPARISON, estimates.comparison_table),
     Section(COMPARISON, estimates.w_table, after=figures.correlations),
-    Section(MATTERS, estimates.effects_table, findings.means),
+    Section(MATTERS, estimates.effects_table, findings.size),
     Section(AT_RANDOM, tables.tests_table, findings.logic, figures.evidence),
-    Section(MATTERS, estimates.estimates_table, findings.fits, figures.coefficients),
+    Section(
+        MATTERS,
+        estimates.estimates_table,
+        lambda view: [what_is_held_fixed(view)],
+        figures.coefficients,
+    ),
     Section(MISSING, _of_visits(visits.retention_table), after=figures.retention),
     Section(AT_RANDOM, _of_visits(visits.by_visit_table)),
     Section(MATTERS, estimates.bootstrap_table),

@@ -15,9 +15,16 @@ def _shown(view: View) -> StudyView | None:
     return StudyView.of(view.study, view.alpha, view.labels, view.term)
 
 
-def conclusion(view: View) -> list[str]:
-    study = _shown(view)
-    return [sentences.conclusion(study)] if study else []
+def conclusion(view: View) -> str:
+    if (study := _shown(view)) is None:
+        return ""
+    adjusted = sentences.adjusted_sentence(study) if has_own_model(view) else ""
+    return f"{sentences.conclusion(study)} {adjusted}".strip()
+
+
+def has_own_model(view: View) -> bool:
+    """Say whether the conclusion is that of another regression than the test's."""
+    return view.study is not None and view.study.request.formula is not None
 
 
 def chapter(view: View) -> list[Block]:

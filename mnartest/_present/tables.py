@@ -179,7 +179,7 @@ def tests_table(view: View) -> Table:
         "effect of another form."
     )
     if any(row[3] is UNKNOWN for row in rows[:-1]):
-        legend += " The notes say why a test is not available (n/a)."
+        legend += " A note says why a test is not available (n/a)."
     elif check[-1] is UNKNOWN:
         legend += " These data leave it nothing to test (n/a)."
     if math.isfinite(fitted.df):

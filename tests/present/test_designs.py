@@ -54,7 +54,7 @@ CASES = {
     "three clusters": (
         "y ~ u + w | z",
         {"groups": "arm"},
-        ["Hausman T n/a", "The notes say why"],
+        ["Hausman T n/a", "A note says why"],
         ["arm; 3 clusters"],
     ),
     "useless instrument": (

@@ -49,7 +49,7 @@ def pictures(page):
 
 
 def test_it_tells_one_story_and_keeps_the_detail_for_the_appendix(awkward, page):
-    parts = [awkward.verdict(0.1), *awkward.notes, "What is missing?"]
+    parts = [awkward.verdict(0.1), "What is missing?"]
     parts += [
         "Is it missing at random?",
         "How much does it matter?",
@@ -64,6 +64,7 @@ def test_it_tells_one_story_and_keeps_the_detail_for_the_appendix(awkward, page)
     ]
     positions = [html.unescape(page).index(part) for part in parts]
     assert positions == sorted(positions)
+    assert [note for note in awkward.notes if note not in html.unescape(page)] == []
 
 
 def test_the_page_is_self_contained_and_names_are_text(page):
@@ -146,6 +147,21 @@ def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
         mean[["mean", "lower", "upper"]],
     ):
         assert with_interval(*estimate, 0.1) in text
+
+
+def test_warnings_come_first_and_remarks_last(fit, chapters):
+    written = chapters(fit("y ~ u + z | w"))
+    assert "The instrument is weak" in written["Notes"]
+    assert "one scoring step" in written["Remarks"]
+    assert "one scoring step" not in written["Notes"]
+
+
+def test_the_opening_quotes_the_estimate_to_believe(res, no_plots, tmp_path):
+    res.report(tmp_path / "report.html")
+    opening = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<h2")[0]
+    fit = getattr(res, res.to_dict()["advice"]["choice"])
+    assert fit is not res.mar
+    assert with_interval(fit.params.u, *fit.conf_int().loc["u"], 0.05) in opening
 
 
 def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
