@@ -177,7 +177,9 @@ def _excesses(analysis: Analysis, groups: Sequence[Codes]) -> Floats:
     tester = ResponseTester(sample, spline, analysis.directions.bias_left)
     surplus, pairs = sample.weights * (sample.r - spline.probability), []
     for rows in groups:
-        indicator = _cleaned(analysis, 1.0 * np.bincount(rows, minlength=sample.n))
+        indicator = _cleaned(
+            analysis, np.bincount(rows, minlength=sample.n).astype(float)
+        )
         variance = tester.test(indicator, np.eye(1)).variance[0, 0]
         pairs.append((indicator[0] @ surplus, np.sqrt(variance)))
     return np.transpose(pairs)
