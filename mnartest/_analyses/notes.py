@@ -11,7 +11,7 @@ from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, in_words
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import Analysis, Options
-from mnartest._core.inference.health import Health
+from mnartest._core.inference.health import WEAK_F, Health
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother, is_continuous
@@ -27,9 +27,7 @@ _RANGES["inverse-gaussian"] = _RANGES["gamma"]
 _FAR_OUT = 30  # standard deviations
 _FEW_CLUSTERS = 30
 _SLOW_KERNEL_ROWS = 10_000
-_WEAK_F = 10  # the rule of Staiger and Stock (1997)
-_NOTABLE_BIAS = 1.0  # in standard errors. Unremoved, it would make a 5% test reject 17%
-_RISKY_BIAS = 0.5  # and this, 8%
+_NOTABLE_BIAS = 0.5  # in standard errors. It would make a 5% test reject 8%
 _LITTLE_LEFT = 0.01  # of the instrument's variance: less may be a formula's rounding
 _FEW_SEPARATED = 5  # rows. So few do not matter, and many samples have them
 _POOR_EFFECTIVE_SHARE = 0.4  # of the respondents, after inverse weighting
@@ -129,12 +127,10 @@ def explain(failure: DegenerateFit, design: Design, link: str) -> MNARTestError:
     return MNARTestError(messages[failure.args[0]])
 
 
-def after_fit(
-    analysis: Analysis, health: Health, design: Design | None = None
-) -> list[Note]:
+def after_fit(analysis: Analysis, health: Health, design: Design) -> list[Note]:
     return [
         *_too_few_clusters(analysis),
-        *(_hidden_notes(analysis, design) if design else ()),
+        *_hidden_notes(analysis, design),
         *_instrument_notes(analysis, health),
         *_response_notes(analysis, health),
         *_outcome_notes(analysis, health),
@@ -161,7 +157,7 @@ def _too_few_clusters(analysis: Analysis) -> Iterator[Note]:
 
 def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
     directions = analysis.directions
-    if directions.bias_removed < _NOTABLE_BIAS and directions.bias_left < _RISKY_BIAS:
+    if directions.bias_removed < _NOTABLE_BIAS:
         return
     # The sample holds the covariates that vary, and then any offset.
     names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
@@ -178,7 +174,7 @@ def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
         "If you know the variable behind it, such as a threshold or a score, add it as "
         "a covariate or with basis=."
     )
-    if directions.bias_left < _RISKY_BIAS:
+    if directions.bias_left < _NOTABLE_BIAS:
         text = "The tests allow for that by comparing each row only with rows like it, "
         yield Note(f"{found}{text}at some cost in power. {remedy}", warn=False)
     else:
@@ -189,10 +185,10 @@ def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
 
 
 def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
-    if health.first_stage_f < _WEAK_F:
+    if health.first_stage_f < WEAK_F:
         yield Note(
             f"The instrument is weak: its first-stage F statistic is "
-            f"{health.first_stage_f:.1f}, below {_WEAK_F}. The tests have little "
+            f"{health.first_stage_f:.1f}, below {WEAK_F}. The tests have little "
             "power, so a non-rejection says little, and the MNAR estimates are "
             "unreliable. Choose an instrument that predicts the outcome better."
         )

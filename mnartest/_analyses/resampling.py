@@ -18,6 +18,7 @@ from mnartest._base import parallel
 from mnartest._base.checks import check_choice, check_count, check_share
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.progress import Progress
+from mnartest._base.wording import listing
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import Analysis, Options, analyse
 from mnartest._core.numerics.blocks import Floats, computing
@@ -30,7 +31,7 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class _Refit:
+class Refit:
     """What a worker needs to repeat an analysis on other rows."""
 
     sample: Sample
@@ -52,7 +53,7 @@ def _run_chunk(
     return [once(parallel.generator_for(entropy, index)) for index in indices]
 
 
-def _repeat(
+def repeat(
     once: Callable[[np.random.Generator], Record],
     label: str,
     count: int,
@@ -88,7 +89,7 @@ def _report_failures(failed: int, count: int) -> list[str]:
 
 
 def _placebo_once(
-    refit: _Refit, deletion: Floats, nobs: int, rng: np.random.Generator
+    refit: Refit, deletion: Floats, nobs: int, rng: np.random.Generator
 ) -> Record:
     sample = refit.sample
     draw = sample.variance.draw(sample.n_observed, nobs, rng)
@@ -98,11 +99,46 @@ def _placebo_once(
     return {} if analysis is None else catalogue.pvalues(analysis)
 
 
+def _driver(fitted: FittedTest, covariate: Any) -> Floats:
+    """Return what deletion follows among the respondents, standardised."""
+    sample, variables = fitted.analysis.sample, fitted.design.covariates
+    respondents = sample.order[sample.observed]
+    columns = {v.name: v.values[respondents] for v in variables}
+    if callable(covariate):
+        frame = pd.DataFrame(columns)
+        for v in variables:
+            if v.levels is not None:
+                codes = columns[v.name].astype(int)
+                frame[v.name] = pd.Categorical.from_codes(codes, pd.Index(v.levels))
+        driver = _called(covariate, frame)
+    elif covariate is not None:
+        check_choice(covariate, "covariate", columns)
+        driver = columns[covariate]
+    else:
+        nothing = np.zeros(len(respondents))
+        driver = max(columns.values(), key=lambda v: len(np.unique(v)), default=nothing)
+    return (driver - driver.mean()) / (driver.std() or 1.0)
+
+
+def _called(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Floats:
+    rule = (
+        f"covariate= was given a frame of the covariates ({listing(frame.columns)}), "
+        "and must return a finite number for each row from those alone."
+    )
+    try:
+        values = np.asarray(function(frame), dtype=float)
+    except (KeyError, AttributeError, TypeError, ValueError) as error:
+        raise MNARTestError(f"The function {rule} It raised {error!r}.") from error
+    if values.shape != (len(frame),) or not np.isfinite(values).all():
+        raise MNARTestError(f"The function {rule}")
+    return values
+
+
 def placebo(
     fitted: FittedTest,
     n_resamples: int,
     nobs: int | None,
-    covariate: str | None,
+    covariate: Any,
     missing_share: float | None,
     alpha: float,
     rng: Any,
@@ -116,18 +152,11 @@ def placebo(
     check_share(alpha)
     check_share(share, "missing_share")
     check_count(nobs, "nobs", 10)
-    respondents = sample.order[sample.observed]
-    columns = {v.name: v.values[respondents] for v in fitted.design.covariates}
-    if covariate is not None:
-        check_choice(covariate, "covariate", columns)
-    elif columns:
-        covariate = max(columns, key=lambda name: len(np.unique(columns[name])))
-    driver = np.zeros(len(respondents)) if covariate is None else columns[covariate]
-    driver = (driver - driver.mean()) / (driver.std() or 1.0)
+    driver = _driver(fitted, covariate)
     level = brentq(lambda c: expit(c + driver).mean() - share, -100, 100)
-    refit = _Refit(sample, analysis.model, analysis.options)
+    refit = Refit(sample, analysis.model, analysis.options)
     once = partial(_placebo_once, refit, expit(level + driver), nobs)
-    records = _repeat(once, "placebo", n_resamples, nobs, rng, n_jobs, progress)
+    records = repeat(once, "placebo", n_resamples, nobs, rng, n_jobs, progress)
     _report_failures(sum(not record for record in records), n_resamples)
     return pd.DataFrame(catalogue.rejection_rates(pd.DataFrame(records), alpha))
 
@@ -145,6 +174,8 @@ class BootstrapResults:
         The coefficients of each resample that could be fitted.
     n_resamples, failed : int
     notes : list of str
+    rng : int or None
+        The seed, if one was given as a number.
     """
 
     pvalue: float
@@ -154,6 +185,7 @@ class BootstrapResults:
     mar: pd.DataFrame = field(repr=False)
     mnar: pd.DataFrame = field(repr=False)
     notes: list[str] = field(repr=False)
+    rng: int | None = field(default=None, repr=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return percentile intervals for both fits and for their difference."""
@@ -169,7 +201,7 @@ class BootstrapResults:
 
 
 def _bootstrap_once(
-    refit: _Refit, theta: Floats, response: Floats, rng: np.random.Generator
+    refit: Refit, theta: Floats, response: Floats, rng: np.random.Generator
 ) -> Record:
     sample, model, record = refit.sample, refit.model, {}
     draw = sample.variance.perturb(sample.n, rng)
@@ -199,15 +231,18 @@ def bootstrap(
 ) -> BootstrapResults:
     """See :meth:`MARTestResults.bootstrap`."""
     analysis, sample = fitted.analysis, fitted.analysis.sample
-    refit = _Refit(sample, analysis.model, analysis.options)
+    refit = Refit(sample, analysis.model, analysis.options)
     once = partial(_bootstrap_once, refit, analysis.mar.theta, analysis.response)
-    records = _repeat(once, "bootstrap", n_resamples, sample.n, rng, n_jobs, progress)
+    records = repeat(once, "bootstrap", n_resamples, sample.n, rng, n_jobs, progress)
     failed = sum(not {"mar", "robust"} <= record.keys() for record in records)
     notes = _report_failures(failed, n_resamples)
 
     def calibrated(test: str, observed: float) -> float:
         # P-values are compared, not statistics, as the degrees of freedom can vary.
         null = np.array([record[test] for record in records if test in record])
+        null = null[~np.isnan(null)]
+        if np.isnan(observed) or not len(null):  # too few clusters for this test
+            return np.nan
         return float((1 + (null <= observed).sum()) / (1 + len(null)))
 
     def draws(name: str) -> pd.DataFrame:
@@ -222,4 +257,5 @@ def bootstrap(
         draws("mar"),
         draws("mnar"),
         notes,
+        int(rng) if isinstance(rng, int | np.integer) else None,
     )

@@ -207,8 +207,10 @@ class MARTestResults(ShownTest):
         alpha: float = 0.05,
         link: str = "logit",
         dependence: Callable[[Floats], Floats] | None = None,
+        method: str = "finite",
+        tests: Any = None,
     ) -> pd.DataFrame:
-        """Return the local power of T and of the score test, with this fit as a pilot.
+        """Return each test's power, with this fit as a pilot.
 
         Parameters
         ----------
@@ -218,36 +220,44 @@ class MARTestResults(ShownTest):
         nobs : int, optional
             The planned number of rows. The default is that of this fit.
         power : float, optional
-            Solve for the ``nobs`` that gives this power.
+            With an ``effect``, solve for the ``nobs`` that gives this power. Without
+            one, solve for the smallest positive effect that does (NaN if none).
         alpha : float
             The level of the tests.
         link : {"logit", "probit"}
             The scale of ``effect``. The paper's c1 is on the probit scale.
         dependence : callable, optional
             A vectorised function f: response then depends on ``effect * f(y)``.
+        method : {"finite", "local"}
+            ``"finite"`` holds for effects of any size. It simulates T, which takes a
+            few seconds. ``"local"`` is the paper's Theorem 4, for T and the score test:
+            it is instant, and too hopeful for large effects and small samples.
+        tests : str or list of str, optional
+            Any of ``"robust"``, ``"score"`` and ``"hausman"``. The default is all.
 
         Returns
         -------
         DataFrame
             One row per effect and test, with the columns ``test``, ``effect``,
-            ``nobs``, ``power``, ``noncentrality`` and ``df``.
+            ``nobs``, ``power``, ``noncentrality`` and ``df``. The last two describe the
+            chi-square test that has the same power.
 
         Notes
         -----
-        This is Theorem 4, which holds for small effects and a right outcome model.
+        Outcomes are taken to follow the MAR fit, and the share observed, given the
+        covariates, to stay as it is in these data.
         """
         from mnartest._analyses.power import power_table
 
-        return power_table(
-            self._fitted.analysis, effect, nobs, power, alpha, link, dependence
-        )
+        asked = (effect, nobs, power, alpha, link, dependence, method, tests)
+        return power_table(self._fitted.analysis, *asked)
 
     def placebo(
         self,
         *,
         n_resamples: int = 200,
         nobs: int | None = None,
-        covariate: str | None = None,
+        covariate: Any = None,
         missing_share: float | None = None,
         alpha: float = 0.05,
         rng: Any = 0,
@@ -257,7 +267,7 @@ class MARTestResults(ShownTest):
         """Measure how often each test would raise a false alarm on these data.
 
         Each resample draws from the complete cases (whole clusters, if there are any)
-        and deletes outcomes with a probability that depends on one covariate, so that
+        and deletes outcomes with a probability that depends on the covariates, so that
         MAR is true. A rate far above ``alpha`` means that the test is not to be trusted
         here; for T the usual cause is a wrong outcome model.
 
@@ -266,7 +276,8 @@ class MARTestResults(ShownTest):
         n_resamples : int
         nobs : int, optional
             The rows in each resample. The default is that of this fit.
-        covariate : str, optional
+        covariate : str or callable, optional
+            A covariate, or a function that takes a frame of them and returns a column.
             The log odds of deletion rise by 1 per standard deviation of it. The
             default is the covariate with the most distinct values.
         missing_share : float, optional

@@ -172,7 +172,7 @@ class ShownTest:
         ax: Axes | None = None,
         labels: Labels = None,
     ) -> Figure:
-        """Plot the power of T and of the score test, as :meth:`power` gives it."""
+        """Plot the power of each test, as :meth:`power` gives it."""
         from mnartest._present.plots import diagnostics
 
         return diagnostics.power(self._show(alpha, labels), effect, nobs, ax)

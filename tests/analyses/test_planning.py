@@ -1,4 +1,4 @@
-"""Power, the placebo experiment and the bootstrap."""
+"""The placebo experiment, the bootstrap, and bad arguments to them and to power."""
 
 import io
 import sys
@@ -7,7 +7,6 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import mnartest
 from mnartest import MNARTestError, MNARTestWarning, mar_test, simulate
@@ -24,35 +23,6 @@ def res():
     return mar_test("y ~ u | z", DATA)
 
 
-def test_power_is_a_noncentral_chi_square_tail(res):
-    table = res.power([0.0, 0.3], nobs=2000, alpha=0.01)
-    critical = stats.chi2.isf(0.01, table["df"])
-    expected = stats.ncx2.sf(critical, table["df"], table["noncentrality"])
-    np.testing.assert_allclose(table["power"], expected)
-    np.testing.assert_allclose(table["power"][:2], 0.01)
-
-
-def test_score_noncentrality_has_a_closed_form():
-    """Without covariates it is n pi (1 - pi) effect^2 Var E[Y | Z]."""
-    frame = simulate.paper_design(2000, b_z=2.0, c2=0.0, rng=0)
-    res = mar_test("y ~ 1 | z", frame)
-    pi = frame["y"].notna().mean()
-    expected = 2000 * pi * (1 - pi) * 0.01 * res.mar.predict().var(ddof=0)
-    table = res.power(0.1).set_index("test")["noncentrality"]
-    assert table["score"] == pytest.approx(expected)
-    assert 0.8 * expected < table["hausman"] < 1.2 * expected
-
-
-def test_sample_size_is_the_smallest_that_gives_the_power(res):
-    for i, row in enumerate(res.power(0.3, power=0.8).itertuples()):
-        assert res.power(0.3, nobs=row.nobs - 1)["power"][i] < 0.8 <= row.power
-
-
-def test_dependence_is_taken_up_to_a_constant(res):
-    shifted = res.power(0.1, dependence=lambda y: 3 * y + 50)
-    np.testing.assert_allclose(shifted["power"], res.power(0.3)["power"])
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -62,6 +32,9 @@ def test_dependence_is_taken_up_to_a_constant(res):
         (lambda r: r.power(0.3, power=0.8, nobs=10), "leave out nobs"),
         (lambda r: r.power(0.3, dependence=np.log), "finite numbers"),
         (lambda r: r.placebo(covariate="z"), "one of 'u'"),
+        (lambda r: r.placebo(covariate=lambda rows: rows["z"]), "covariates \\('u'\\)"),
+        (lambda r: r.placebo(covariate=lambda rows: 1.0), "for each row"),
+        (lambda r: r.power(0.3, method="local", tests="robust"), "one of"),
         (lambda r: r.placebo(missing_share=1), "between 0 and 1"),
         (lambda r: r.bootstrap(n_resamples=0), "at least 1"),
         (lambda r: r.verdict(5), "between 0 and 1"),
@@ -80,6 +53,14 @@ def test_placebo_shows_the_false_alarms_of_T_on_real_data():
     rates = table.set_index("test")["rate"]
     assert rates["hausman"] > 0.6
     assert rates["robust"] < 0.2
+
+
+def test_placebo_deletes_by_a_function_of_the_covariates(res):
+    by_name = res.placebo(covariate="u", n_resamples=10, alpha=0.5)
+    same = res.placebo(covariate=lambda rows: 2 * rows["u"], n_resamples=10, alpha=0.5)
+    other = res.placebo(covariate=lambda rows: rows["u"] > 1, n_resamples=10, alpha=0.5)
+    pd.testing.assert_frame_equal(same, by_name)
+    assert not other.equals(by_name)
 
 
 def test_bootstrap_agrees_with_the_large_sample_results(res):

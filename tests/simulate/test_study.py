@@ -98,23 +98,23 @@ def rejects_below(limits):
     return lambda res: {"rejects": res.robust_pvalue < limits[0]}
 
 
-@pytest.mark.parametrize(
-    "measures",
-    [
-        (rejects_below([1e-9]), rejects_below([0.04])),
-        (lambda res: {"a": res.pvalue < 1e-9}, lambda res: {"a": res.pvalue < 0.04}),
-    ],
-)
-def test_a_checkpoint_is_not_reused_for_another_measure(measures, tmp_path):
-    def study(measure, **options):
-        cell = {"n": 200, "c1": 0.3}
-        settings = SMALL | {"designs": cell, "measure": measure}
+def with_literal(limit):
+    return eval(f"lambda res: {{'rejects': res.robust_pvalue < {limit[0]}}}")
+
+
+@pytest.mark.parametrize("measure", [rejects_below, with_literal])
+def test_a_checkpoint_is_not_reused_for_another_measure(measure, tmp_path):
+    def study(**options):
+        settings = SMALL | {"designs": {"n": 100}, "replications": 8}
         return simulate.replicate(simulate.paper_design, **settings, **options)
 
-    old, new = (study(m, checkpoint=tmp_path / "study.jsonl") for m in measures)
-    assert old.iloc[0].equals(new.iloc[0]), "the first replication cannot tell"
-    assert not old.equals(new)
-    pd.testing.assert_frame_equal(new, study(measures[1]))
+    # Two limits that the first replication cannot tell apart, and the others can.
+    pvalues = study()["robust"]
+    limits = (0.0, float(pvalues[0]) * 0.999)
+    for limit in limits:
+        found = study(measure=measure([limit]), checkpoint=tmp_path / "study.jsonl")
+        assert found["rejects"].tolist() == (pvalues < limit).tolist()
+    assert not (pvalues < limits[0]).equals(pvalues < limits[1])
 
 
 def test_a_foreign_file_is_left_alone(tmp_path):

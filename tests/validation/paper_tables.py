@@ -15,9 +15,11 @@ def paper_model(rng, **design):
     return MARTest(y, np.column_stack([np.ones_like(u), u]), z)
 
 
-def run():
+def run(replications=500):
     published = pd.read_csv(RESULTS / "published_rates.csv")
-    fits = replicate("paper", paper_model, published[CELL], fits=FITS, replications=500)
+    fits = replicate(
+        "paper", paper_model, published[CELL], fits=FITS, replications=replications
+    )
     paper, default = (
         percent_below(fits[fits["fit"] == name], CELL, ["hausman", "robust"])
         for name in FITS

@@ -1,12 +1,16 @@
 """The power calculation against simulation, and the bootstrap in small samples."""
 
+from functools import cache, partial
+
+import numpy as np
 import pandas as pd
+import patsy
+from scipy import optimize, special
 
 import mnartest
-from mnartest import simulate
 from tests.validation.common import percent_below, replicate, save
-from tests.validation.paper_tables import paper_model
-from tests.validation.synthetic import synthetic_model
+from tests.validation.designs import POISSON
+from tests.validation.synthetic import synthetic_data, synthetic_model
 
 SMALL_SAMPLES = {
     "n = 80, 30% missing": {"n": 80, "missing": 0.3},
@@ -14,16 +18,86 @@ SMALL_SAMPLES = {
 }
 
 
+def synthetic_pilot(**design):
+    formula, frame, options = synthetic_data(np.random.default_rng(0), **design)
+    return frame, formula, options
+
+
+def real_pilot(name, formula, **options):
+    return mnartest.datasets.load(name), formula, options
+
+
+SOURCES = {
+    "synthetic, n = 100, 48% missing": partial(
+        synthetic_pilot, n=100, missing=0.48, strength=0.6
+    ),
+    "synthetic, n = 1,000, binomial": partial(synthetic_pilot, family="binomial"),
+    "synthetic, n = 300, Poisson": partial(synthetic_pilot, n=300, **POISSON),
+    "opt": partial(real_pilot, "opt", "depth5 ~ arm + clinic | depth1"),
+}
+
+
+@cache
+def pilot_of(name):
+    frame, formula, options = SOURCES[name]()
+    return mnartest.mar_test(formula, frame, **options)
+
+
+@cache
+def population(name, effect):
+    """Return the pilot's rows with their means, and the log odds at an outcome of 0.
+
+    This is the alternative that ``power`` describes, built apart from it: by drawing
+    outcomes, and by matching the shares observed in a regression on the covariates.
+    """
+    frame, formula, _ = SOURCES[name]()
+    res, rng = pilot_of(name), np.random.default_rng(0)
+    mean, seen = res.mar.predict().to_numpy(), frame[res.model.endog_names].notna()
+    u = patsy.dmatrix(formula.split("~")[1].split("|")[0], frame).view(np.ndarray)
+    y = draw_outcome(res, np.tile(mean, (200, 1)), rng)
+
+    def gap(a):
+        return (special.expit(u @ a + effect * y).mean(axis=0) - seen.to_numpy()) @ u
+
+    start = -effect * np.linalg.lstsq(u, mean, rcond=None)[0]
+    solution = optimize.root(gap, start)
+    assert solution.success
+    return frame, mean, u @ solution.x
+
+
+def draw_outcome(res, mean, rng):
+    if res.model.family == "gaussian":
+        return rng.normal(mean, res.mar.scale**0.5)
+    return (
+        rng.binomial(1, mean) if res.model.family == "binomial" else rng.poisson(mean)
+    )
+
+
+def study_like(pilot, effect, rng):
+    (frame, mean, level), res = population(pilot, effect), pilot_of(pilot)
+    rows = rng.integers(len(frame), size=len(frame))
+    y = draw_outcome(res, mean[rows], rng)
+    seen = rng.random(len(y)) < special.expit(level[rows] + effect * y)
+    data = frame.iloc[rows].assign(**{res.model.endog_names: np.where(seen, y, np.nan)})
+    return mnartest.MARTest.from_formula(
+        res.model.formula, data, family=res.model.family
+    )
+
+
 def run_power():
-    cells = {"b_z": [0.5, 1.0], "c1": [0.05, 0.1, 0.15]}
-    fits = replicate("power", paper_model, cells, replications=1000)
-    table = percent_below(fits, list(cells), ["hausman", "score"])
-    for b_z in cells["b_z"]:
-        pilot = simulate.paper_design(5000, b_z=b_z, rng=0)
-        res = mnartest.mar_test("y ~ u | z", pilot)
-        for row in res.power(cells["c1"], nobs=1000, link="probit").itertuples():
-            table.loc[(b_z, row.effect), f"predicted_{row.test}"] = 100 * row.power
-    save(table.reset_index(), "power")
+    rows = []
+    for name in SOURCES:
+        res = pilot_of(name)
+        shown = res.power().pivot(index="effect", columns="test", values="power")
+        shown = shown.iloc[[8, 16, 28, 40]]
+        local = res.power(shown.index, method="local").query("test == 'hausman'")
+        cells = {"pilot": name, "effect": shown.index.round(8).tolist()}
+        fits = replicate("power", study_like, cells, replications=500)
+        table = percent_below(fits, list(cells), list(shown.columns))
+        for test in shown:
+            table[f"predicted_{test}"] = 100 * shown[test].to_numpy()
+        rows.append(table.assign(local=100 * local["power"].to_numpy()))
+    save(pd.concat(rows).reset_index(), "power")
 
 
 def small_model(design, mar, rng):

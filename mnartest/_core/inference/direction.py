@@ -78,7 +78,9 @@ def find_directions(
     sample: Sample, spline: Propensity, model: OutcomeModel, theta: Floats
 ) -> Directions:
     beta, count = model.split(theta)[0], len(sample.u)
-    effect = beta[count:] @ sample.x[count:] + _curve(sample, spline, model, theta)
+    effect = beta[count:] @ sample.x[count:] + instrument_curve(
+        sample, spline, model, theta
+    )
     present = sample.has_instrument
     cleaner = Cleaner(spline if present is None else spline.within(present), present)
     smooth = cleaner.smooth(effect[None])
@@ -115,7 +117,7 @@ def _biases(
     return float(abs(shifts.sum())), float(abs(shifts @ shares))
 
 
-def _curve(
+def instrument_curve(
     sample: Sample, spline: Propensity, model: OutcomeModel, theta: Floats
 ) -> Floats | float:
     """Return what splines of the instrument add to the user's linear predictor.

@@ -214,7 +214,7 @@ def _follows_a_covariate(sample: Sample) -> bool:
     def is_curve(values: Floats) -> bool:
         steps = np.diff(values)
         turns = np.count_nonzero(np.diff(steps[steps != 0] > 0))
-        return _STEPS_PER_TURN * (turns + 1) < np.count_nonzero(steps)
+        return bool(_STEPS_PER_TURN * (turns + 1) < np.count_nonzero(steps))
 
     orders = (np.argsort(covariate.values) for covariate in sample.covariates)
     return any(all(is_curve(row[order]) for row in sample.z) for order in orders)

@@ -13,6 +13,7 @@ from mnartest._core.sample.rows import Sample
 
 # A respondent with a smaller chance of being observed stands for over fifty rows.
 _NEAR_ZERO = 0.02
+WEAK_F = 10  # below it an instrument is weak, by the rule of Staiger and Stock (1997)
 # Overdispersion is reported if it is beyond doubt, and large enough to matter.
 _CLEAR_ERRORS, _NOTABLE_DISPERSION = 3, 1.2
 

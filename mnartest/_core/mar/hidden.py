@@ -77,7 +77,9 @@ def find_hidden(
     residuals = np.array([[1, 1], [1, -1]]) / np.sqrt(variances) @ residuals
     variables = [*sample.covariates, *_fitted_values(sample, spline, fitted)]
     coordinates = [Coordinate(v.values[rows], v.is_factor) for v in variables]
-    search = SubsetSearch(looked, coordinates, residuals, surplus, spline.contents)
+    search = SubsetSearch(
+        looked, coordinates, residuals, surplus, spline.contents, sample.n
+    )
     by_fitted = [
         search.evidence([(j,), (j + 1,), (j, j + 1)])
         for j in range(count, len(variables), 2)
@@ -91,9 +93,9 @@ def find_hidden(
 
     found = []
     for subset in _among_covariates(search, coordinates[:count]):
-        parts = search.resolution(subset, sample.n)
+        parts = search.resolution(subset)
         layer = whole(subset, parts)
-        search.remove(subset, parts, sample.n)
+        search.remove(subset, parts)
         is_exact = len(layer.grids) == 1
         found.append(Structure(subset, layer, 0 if is_exact else _LEFT_BY_GRID / parts))
     sizes = [len(structure.covariates) for structure in found]

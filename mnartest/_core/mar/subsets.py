@@ -57,7 +57,8 @@ class SubsetSearch:
     """Tests of cells on ``sample``, whose ``residuals`` lose each layer that is found.
 
     The first coordinates are the covariates. ``contents`` is that of the basis, and
-    ``surplus`` is as in :func:`score_grids`.
+    ``surplus`` is as in :func:`score_grids`. The basis was fitted to ``n`` rows, of
+    which ``sample`` may be a part.
     """
 
     def __init__(
@@ -67,8 +68,10 @@ class SubsetSearch:
         residuals: Floats,
         surplus: Floats,
         contents: Mapping[Subset, int],
+        n: int,
     ) -> None:
         self._sample, self._coordinates = sample, coordinates
+        self._growth = n / sample.n
         self._residuals, self._contents = residuals, contents
         self._units, self._surplus = units_of(sample), surplus
         self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
@@ -96,7 +99,7 @@ class SubsetSearch:
                 is_exact = all(self._coordinates[j].is_exact(parts) for j in key)
                 overlap = 1.0 if is_exact else _SPLINE_OVERLAP
                 total += overlap * min(self._contents[key], df)
-        return total
+        return total / self._growth
 
     def evidence(self, subsets: Iterable[Subset]) -> dict[Subset, Evidence]:
         """Test the sets whose coarse cells are not too many for the rows."""
@@ -156,17 +159,16 @@ class SubsetSearch:
             scores.cells[1:] > _GREATEST_DENSITY * scores.units[1:], 1, pvalues
         )
 
-    def resolution(self, subset: Subset, n: int) -> int:
-        """Return the parts to cut each coordinate into, for a test on ``n`` rows."""
+    def resolution(self, subset: Subset) -> int:
+        """Return the parts to cut each coordinate into, for a test on every row."""
         coordinates = [self._coordinates[j] for j in subset]
         ladder, scores = self._ladder(coordinates)
         free = np.maximum(scores.units - scores.cells, 1)
         # The covariance of the two residuals' means in cells: the bias of a moment.
         shared = np.abs(np.subtract(*scores.statistics.T)) / (2 * free)
         noise = np.sqrt(scores.cells) / free
-        growth = n / self._sample.n
         bias = (shared - noise).max() + 2 * noise[0]
-        bias *= math.sqrt(scores.units[0] * growth)
+        bias *= math.sqrt(scores.units[0] * self._growth)
 
         def is_fine_enough(k: int) -> bool:
             error = np.sqrt(np.abs(noise[k:] ** 2 - noise[k] ** 2))
@@ -176,7 +178,7 @@ class SubsetSearch:
         has_all_values = all(c.is_exact(ladder[-1]) for c in coordinates)
         if has_all_values and needed > ladder[0]:
             return ladder[-1]
-        usual, most = growth ** (1 / len(subset)) * np.interp(
+        usual, most = self._growth ** (1 / len(subset)) * np.interp(
             [_USUAL_DENSITY, _HIGH_DENSITY], scores.cells / scores.units, ladder
         )
         parts = min(max(_PARTS_PER_BIAS * bias, _LEAST_FINENESS * ladder[0]), usual)
@@ -198,10 +200,10 @@ class SubsetSearch:
         fields = zip(*(vars(rung).values() for rung in rungs), strict=True)
         return ladder, Scores(*map(np.concatenate, fields))
 
-    def remove(self, subset: Subset, parts: int, n: int) -> None:
-        """Take out of the residuals what ``parts`` would take out on ``n`` rows."""
+    def remove(self, subset: Subset, parts: int) -> None:
+        """Take out of the residuals what ``parts`` would take out on every row."""
         coordinates = [self._coordinates[j] for j in subset]
         if not all(coordinate.is_exact(parts) for coordinate in coordinates):
-            parts = math.ceil(parts * (self._sample.n / n) ** (1 / len(subset)))
+            parts = math.ceil(parts / self._growth ** (1 / len(subset)))
         layer = Layer.over(coordinates, parts)
         self._residuals = layer.remove(self._residuals, self._sample.weights)

@@ -91,17 +91,22 @@ def _square_size(names: list[str]) -> tuple[float, float]:
     return max(side + margin + 1.6, 5.0), side + 0.7 * margin + 0.9
 
 
-def power(view: View, effect: Any, nobs: int | None, ax: Axes | None) -> Figure:
+def power(
+    view: View, effect: Any, nobs: int | None, ax: Axes | None, tests: Any = None
+) -> Figure:
     fitted, alpha = view.fitted, view.alpha
-    table = power_table(fitted.analysis, effect, nobs=nobs, alpha=alpha)
+    table = power_table(fitted.analysis, effect, nobs=nobs, alpha=alpha, tests=tests)
     table = table.sort_values("effect")
     ax = canvas.one_axes(ax)
-    tests = (
-        ("score", "Score test", DARK, "-", "o"),
+    styles = (
+        ("robust", "Robust test", DARK, "-", "o"),
+        ("score", "Score test", DARK, ":", "^"),
         ("hausman", "Hausman T", LIGHT, "--", "s"),
     )
-    for test, name, colour, dashes, marker in tests:
+    for test, name, colour, dashes, marker in styles:
         curve = table[table["test"] == test]
+        if curve["power"].isna().all():
+            continue
         style = dashes + marker * (len(curve) < 10)
         ax.plot(
             curve["effect"],
@@ -111,15 +116,15 @@ def power(view: View, effect: Any, nobs: int | None, ax: Axes | None) -> Figure:
             linewidth=2,
             label=name,
         )
-    ax.axhline(alpha, color="black", linewidth=0.8, linestyle=":", label="Level")
+    ax.axhline(alpha, color="black", linewidth=0.6, label="Level")
     ax.set_ylim(0, 1.02)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(color="0.9")
-    ax.legend(loc="center right", fontsize="small")
+    ax.legend(loc="best", fontsize="small")
     size, outcome = nobs or fitted.nobs, label(view.outcome, 25)
     return canvas.finish(
         ax,
-        f"Local power with {size:,} rows, at the {100 * alpha:g}% level",
+        f"Power with {size:,} rows, at the {100 * alpha:g}% level",
         f"Selection effect: log odds ratio of being observed per unit of {outcome}",
         "Chance of rejecting MAR",
     )

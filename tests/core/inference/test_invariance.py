@@ -51,11 +51,11 @@ def test_order_sign_units_and_reference_levels(name):
     names = formula.removeprefix("y ~ ").removesuffix(" | z").split(" + ")
     other = frame.assign(**{name: recoded(frame[name]) for name in names[::2]})
     reversed_formula = f"y ~ {' + '.join(names[::-1])} | z"
-    if len(frame) < 20_000:  # beyond that, solvers start from a subsample of the rows
-        other = other.sample(frac=1, random_state=0)
+    is_large = len(frame) >= 20_000  # fits then use subsamples and single precision
+    other = other if is_large else other.sample(frac=1, random_state=0)
     expected = results(mar_test(formula, frame, **options))
     actual = results(mar_test(reversed_formula, other, **options))
-    np.testing.assert_allclose(actual, expected, rtol=1e-5)
+    np.testing.assert_allclose(actual, expected, rtol=1e-4 if is_large else 1e-5)
 
 
 def test_a_level_of_one_row_may_be_the_reference():

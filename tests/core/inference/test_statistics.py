@@ -32,7 +32,7 @@ def test_theorem_4_predicts_the_simulated_power():
         simulate.paper_design, cell, formula="y ~ u | z", n_jobs=2
     )
     pilot = mar_test("y ~ u | z", simulate.paper_design(5000, rng=0))
-    for row in pilot.power(0.1, nobs=1000, link="probit").itertuples():
+    for row in pilot.power(0.1, nobs=1000, link="probit", method="local").itertuples():
         assert row.power == pytest.approx(
             rates.set_index("test")["rate"][row.test], abs=0.05
         )

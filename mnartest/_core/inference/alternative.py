@@ -1,0 +1,128 @@
+"""A population in which response depends on the outcome, made from a pilot fit.
+
+Outcomes follow the MAR fit, with any clear curve in the instrument that it misses. The
+chance of being observed is F(a(u) + effect f(y)), and a(u) is set so that the share
+observed, given the covariates, stays as in the pilot. The response model's fit is then
+the pilot's too, and a score test drifts by a plain sum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mnartest._core.glm.links import LINKS
+from mnartest._core.inference.direction import instrument_curve
+from mnartest._core.inference.engine import Analysis
+from mnartest._core.numerics.blocks import Codes, Floats, gram
+from mnartest._core.numerics.linalg import whitener
+
+_MOST_ROWS = 5000  # a noncentrality from so many is good to a few percent
+_NODES = 24
+_CLEAR_CHI_SQUARE = 12.0  # a fainter curve in the instrument may be the pilot's noise
+_MOST_STEPS = 30
+_LONGEST_STEP = 2.0  # in any row's index, so that a step cannot leap to a flat tail
+_CALIBRATED = 1e-9  # the squared step, in standard errors for one row
+
+
+class Alternative:
+    """The population's rows are those of the pilot in ``rows``.
+
+    ``spread`` is the standard deviation of f(y), and ``design_effect`` the factor by
+    which the sampling design multiplies the score test's variance.
+    """
+
+    def __init__(
+        self, analysis: Analysis, link: str, dependence: Callable[[Floats], Floats]
+    ) -> None:
+        sample, model, spline = analysis.sample, analysis.model, analysis.spline
+        self.rows = rows = np.arange(0, sample.n, -(-sample.n // _MOST_ROWS))
+        self._link, self._dependence = LINKS[link], dependence
+        beta, self._lam = model.split(analysis.mar.theta)
+        curve = _clear_curve(analysis)
+        self._model, self._eta = model, (sample.predictor(beta) + curve)[rows]
+        self._w, self._basis = sample.weights[rows], spline.basis[:, rows]
+        self._pi = np.clip(spline.probability[rows], 1e-9, 1 - 1e-9)
+        y, self._mass = model.at(self._eta, self._lam).nodes(_NODES)
+        self._f = dependence(y)
+        mean = (self._mass * self._f).sum(axis=0)
+        self._centre = self._fit(mean, self._w)
+        spread = (self._mass * (self._f - np.average(mean, weights=self._w)) ** 2).sum(
+            0
+        )
+        self.spread = float(np.sqrt(np.average(spread, weights=self._w)))
+
+        precision, directions = spline.precision[rows], analysis.directions
+        variance = precision * self._w
+        self._directions: list[Floats] = []
+        effect = beta[len(sample.u) :] @ sample.x[len(sample.u) :] + curve
+        linear = directions.cleaner.local(directions.cleaner.smooth(effect[None]))[0]
+        for h in (linear[rows], directions.square[rows]):
+            h = h - self._fit(h, precision)
+            for earlier in self._directions:
+                h = h - (h * variance) @ earlier * earlier
+            self._directions.append(h / (np.sqrt(variance @ h**2) or 1.0))
+        modelled = (spline.precision * sample.weights) @ directions.linear**2
+        actual = analysis.robust.score.variance
+        self.design_effect = float(actual[0, 0] / modelled) if modelled else 1.0
+        fisher = model.predictor_precision(self._eta, self._lam)
+        self._strength = np.average(
+            self._pi * fisher * linear[rows] ** 2, weights=self._w
+        )
+        self._spare_columns = len(sample.z) - 1
+
+    def _fit(self, values: Floats, weights: Floats) -> Floats:
+        """Return the weighted regression of ``values`` on b(u)."""
+        change = whitener(gram(self._basis, weights))
+        return self._basis @ (weights * values) @ change.T @ change @ self._basis
+
+    def _chances(self, index: Floats, effect: float) -> tuple[Floats, Floats]:
+        """Return each row's chance of being observed, and its slope in the index."""
+        chance, slope, _ = self._link.curve(index + effect * self._f)
+        return (self._mass * chance).sum(axis=0), (self._mass * slope).sum(axis=0)
+
+    def calibrated(self, effect: float) -> Floats:
+        """Return a(u)."""
+        index = self._link.of_mean(self._pi) - effect * self._centre
+        for _ in range(_MOST_STEPS):
+            chance, slope = self._chances(index, effect)
+            slope += 1e-9
+            step = self._fit((self._pi - chance) / slope, self._w * slope)
+            index += step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+            if np.average(slope * step**2, weights=self._w) < _CALIBRATED:
+                break
+        return index
+
+    def rates(self, effect: float) -> Floats:
+        """Return the noncentrality per row of the score test, and of its square."""
+        excess = self._w * (
+            self._chances(self.calibrated(effect), effect)[0] - self._pi
+        )
+        drifts = np.array(self._directions) @ excess
+        return drifts**2 / len(excess) / self.design_effect
+
+    def share_found(self, n: float) -> float:
+        """Return how much of the best direction ``n`` rows would estimate."""
+        signal = n * self._strength
+        return float(signal / (signal + self._spare_columns)) if signal else 0.0
+
+    def draw(
+        self, index: Floats, effect: float, n: int, rng: np.random.Generator
+    ) -> tuple[Codes, Floats]:
+        """Return ``n`` rows of the pilot, and new outcomes with NaN where missing."""
+        chosen = rng.integers(len(self.rows), size=n)
+        mean = self._model.at(self._eta[chosen], self._lam).mean
+        y = self._model.family.draw(mean, self._lam, rng)
+        chance = self._link.curve(index[chosen] + effect * self._dependence(y))[0]
+        return self.rows[chosen], np.where(rng.random(n) < chance, y, np.nan)
+
+
+def _clear_curve(analysis: Analysis) -> Floats:
+    sample, model, theta = analysis.sample, analysis.model, analysis.mar.theta
+    curve = np.zeros(sample.n) + instrument_curve(sample, analysis.spline, model, theta)
+    curve = analysis.spline.residualise(curve[None])[0]
+    beta, lam = model.split(theta)
+    precision = sample.weights * model.predictor_precision(sample.predictor(beta), lam)
+    size = (precision * curve**2)[sample.observed].sum() * sample.effective_share
+    return curve * (size > _CLEAR_CHI_SQUARE)

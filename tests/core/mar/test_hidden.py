@@ -1,0 +1,96 @@
+"""Cells remove the structure that the basis misses, and nothing else."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnartest import MNARTestError, MNARTestWarning, mar_test
+from mnartest._core.inference import direction
+from mnartest._core.mar.cells import Coordinate, Layer, score_grids
+from tests.core.helpers import fitted
+from tests.validation.shapes import named_data
+from tests.validation.synthetic import draw_shape, synthetic_data
+
+
+def bias(formula, frame):
+    """Return the score statistic's mean, from the true chances of being observed."""
+    analysis = mar_test(formula, frame)._fitted.analysis
+    chance, spline = frame["chance"].to_numpy()[analysis.sample.order], analysis.spline
+    error = np.sqrt(analysis.robust.score.variance[0, 0])
+    return abs((chance - spline.probability) @ analysis.direction) / error
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a corner in 2 of 8 covariates",
+        "obesity, from height and weight",
+        "the signs of 2 of 6 covariates agree",
+        "the product of 3 of 8 covariates",
+        "diagonal stripes in 2 of 4 covariates",
+    ],
+)
+def test_most_of_the_bias_goes(name, monkeypatch):
+    draws = [named_data(name, np.random.default_rng(seed)) for seed in range(3)]
+    assert np.mean([bias(*data) for data in draws]) < 0.45  # a level of 7.4%
+    monkeypatch.setattr(direction, "find_hidden", lambda *_: ())
+    assert bias(*draws[0]) > 1.2
+
+
+def test_codes_held_as_numbers_do_not_look_like_mnar(monkeypatch):
+    res = fitted("gaussian", n=10_000, shape="codes")
+    assert min(res.robust_pvalue, res.pvalue) > 1e-3
+    monkeypatch.setattr(direction, "find_hidden", lambda *_: ())
+    res = fitted("gaussian", n=10_000, shape="codes")
+    assert max(res.robust_pvalue, res.pvalue) < 1e-6
+
+
+def test_mnar_still_shows_through_hidden_structure():
+    name = "a corner in 2 of 3 covariates"
+    res = mar_test(*named_data(name, np.random.default_rng(0), effect=0.3))
+    assert res.robust_pvalue < 1e-6
+    assert any("vary with u1 and u2, in a shape" in note for note in res.notes)
+
+
+def test_structure_that_cannot_be_removed_gets_a_warning():
+    data = named_data(
+        "a threshold in the sum of 6 covariates", np.random.default_rng(0)
+    )
+    with pytest.warns(MNARTestWarning, match="could remove only part"):
+        mar_test(*data)
+
+
+def test_an_instrument_of_clusters_is_not_absorbed():
+    res = fitted("gaussian", n=3000, clusters=100, shared=True, effect=1.0)
+    assert not res._fitted.analysis.directions.cleaner.hidden
+    assert res.robust_pvalue < 1e-4
+
+
+@pytest.mark.parametrize("shape", ["codes", "logarithm", "quadratic"])
+def test_an_instrument_computed_from_a_covariate_is_refused(shape):
+    formula, frame, _ = synthetic_data(np.random.default_rng(2), shape=shape)
+    with pytest.raises(MNARTestError, match="function of the covariates"):
+        mar_test(formula, frame.assign(z=draw_shape(shape, frame)))
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_scores_of_cells_against_pandas(clustered):
+    rng = np.random.default_rng(0)
+    grid, e = Coordinate(rng.random(300)).cut(7), rng.standard_normal(300)
+    units = rng.integers(12, size=300) if clustered else np.arange(300)
+    parts = pd.Series(e).groupby([grid.cell, units]).sum()
+    expected = parts.groupby(level=0).agg(lambda p: p.sum() ** 2 / (p**2).sum()).sum()
+    scores = score_grids([grid] * 2, e[None], 0 * e, units if clustered else None)
+    np.testing.assert_allclose(scores.statistics, expected)
+    assert (scores.cells[1], scores.units[1]) == (7, len(parts))
+
+
+@pytest.mark.parametrize("parts", [2, 3, 4, 9])
+@pytest.mark.parametrize("n", [35, 36])
+def test_cells_mirror_with_the_sign_and_keep_ties_together(n, parts):
+    rng = np.random.default_rng(0)
+    values, w = rng.permutation(np.maximum(np.arange(n), 5.0)), np.ones(n)
+    e = rng.standard_normal((1, n))
+    first, second = (Layer.over([Coordinate(v)], parts) for v in (values, -values))
+    np.testing.assert_allclose(first.remove(e, w), second.remove(e, w))
+    assert all(np.ptp(grid.cell[values == 5]) == 0 for grid in first.grids)
