@@ -11,7 +11,7 @@ from mnartest._core.mar.axis import Axis, spline_df
 from mnartest._core.mar.hidden import Structure, find_hidden
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.screen import screening_rows
-from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.blocks import Floats, each_block, gram
 from mnartest._core.numerics.linalg import whitener
 from mnartest._core.sample.rows import Sample
 
@@ -155,5 +155,9 @@ def instrument_curve(
     if not step @ step > noise:
         return 0.0
     slope = (1 - noise / (step @ step)) * step @ contrasts[:, len(spline.basis) :]
-    bent = np.vstack([term.build(slice(None)) for term in curves])
-    return slope[: len(straight)] @ straight + slope[len(straight) :] @ bent
+
+    def added(block: slice) -> Floats:
+        columns = [straight[:, block], *(term.build(block) for term in curves)]
+        return slope @ np.vstack(columns)
+
+    return np.concatenate(list(each_block(added, slice(0, sample.n), len(slope) + df)))

@@ -19,13 +19,15 @@ from mnartest._core.sample.rows import Sample
 _RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
 # The log odds by which a row would move without the ridge. Any finite fit is far below.
 _SEPARATED_PULL = 0.3
+_LARGEST_EXPONENT = 700.0  # just short of overflow
 _TOLERANCE = 1e-3  # a squared step in standard errors, so tight that separation shows
 _ERROR = 0.005  # allowed in a large fit, in standard errors: it passes into every test
 
 
 def expit(logit: Floats) -> Floats:
     """Return the logistic function, a few times faster than SciPy's."""
-    value = np.exp(-np.maximum(logit, -700.0))
+    value = np.negative(logit)
+    np.exp(np.minimum(value, _LARGEST_EXPONENT, out=value), out=value)
     value += 1.0
     return np.reciprocal(value, out=value)
 
