@@ -15,9 +15,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mnartest._core.numerics.blocks import Floats, fill_blocks, sum_blocks
 
-# A matrix is kept if it has at most this many entries (64 MB), or so few variables that
+# A matrix is kept if it has at most this many entries (128 MB), or so few variables that
 # it weighs little beside the data.
-_KEPT_ENTRIES, _KEPT_VARIABLES = 2**23, 16
+_KEPT_ENTRIES, _KEPT_VARIABLES = 2**24, 16
 _SMALL_ENTRIES = 2**18  # so small a matrix is quicker built at once
 _AT_ONCE = 16  # variables that are built together, when they are wanted one by one
 
