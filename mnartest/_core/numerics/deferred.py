@@ -8,15 +8,16 @@ of rows at a time. So a large one is computed again at each reading.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from mnartest._core.numerics.blocks import Floats, fill_blocks, sum_blocks
+from mnartest._core.numerics.blocks import Floats, each_block, fill_blocks, sum_blocks
 
-# A matrix is kept if it has at most this many entries (128 MB), or so few variables that
-# it weighs little beside the data.
+# A matrix is kept if it has at most this many entries (128 MB), or so few variables
+# that it weighs little beside the data.
 _KEPT_ENTRIES, _KEPT_VARIABLES = 2**24, 16
 _SMALL_ENTRIES = 2**18  # so small a matrix is quicker built at once
 _AT_ONCE = 16  # variables that are built together, when they are wanted one by one
@@ -52,11 +53,18 @@ class Deferred(NDArrayOperatorsMixin):
         """``[a:b]`` takes some variables, and ``[a:b, c:d]`` a block of their rows."""
         if isinstance(key, slice):
             height = len(range(len(self))[key])
-            return Deferred((height, self.shape[1]), lambda rows: self._work(rows)[key])
+            return Deferred((height, self.shape[1]), partial(self._some, key))
         if isinstance(key, tuple) and [type(part) for part in key] == [slice, slice]:
             variables, rows = key
             return self._work(slice(*rows.indices(self.shape[1])))[variables]
         return np.asarray(self)[key]
+
+    def _some(self, variables: slice, rows: slice) -> Floats:
+        """Every variable is computed on the way, so a long block is taken in parts."""
+        parts = each_block(
+            lambda part: self._work(part)[variables].copy(), rows, len(self)
+        )
+        return np.hstack(list(parts) or [self._work(rows)[variables]])
 
     def __iter__(self) -> Iterator[Floats]:
         for start in range(0, len(self), _AT_ONCE):
