@@ -3,12 +3,12 @@
 import pandas as pd
 
 import mnartest
+from mnartest._analyses.catalogue import TESTS, pvalues
 from tests.validation import designs
 from tests.validation.common import percent_below, replicate, save
 from tests.validation.paper_tables import paper_model
 from tests.validation.shapes import SHAPES
 
-TESTS = ["hausman", "robust", "score", "selection", "misfit"]
 REAL_DATA = {
     "nhanes_bodyfat": ("bodyfat ~ age + female | bmi", "gaussian"),
     "nhefs": ("wt82 ~ age + sex + qsmk | wt71", "gaussian"),
@@ -36,15 +36,22 @@ PLACEBOS = [
 ]
 
 
+def measured(res):
+    """Give the p-values, and as "warned" a 0 if hidden structure got a warning."""
+    is_warned = any("could remove only part" in note for note in res.notes)
+    return {**pvalues(res._fitted.analysis), "warned": not is_warned}
+
+
 def rates(name, mar, replications):
     fits = replicate(
         "designs",
         designs.named_design,
         [{"design": name, "mar": mar}],
         fits={"fit": designs.FIT_OPTIONS.get(name, {})},
+        measure=measured,
         replications=replications,
     )
-    return percent_below(fits, "design", TESTS)
+    return percent_below(fits, "design", [*TESTS, "warned"])
 
 
 def run_level():
@@ -77,5 +84,7 @@ def run_placebo():
 
 def run_million():
     fits = replicate("million", paper_model, [{"n": 1_000_000}], replications=120)
-    table = percent_below(fits, "n", TESTS).assign(mean_T=fits["statistic"].mean())
+    table = percent_below(fits, "n", list(TESTS)).assign(
+        mean_T=fits["statistic"].mean()
+    )
     save(table.reset_index(), "million")

@@ -86,6 +86,12 @@ SHAPES = {
         4,
         STEP,
     ),
+    "at least 3 of 5 covariates are high": (
+        lambda u: (u > 0.3).sum(axis=0) >= 3,
+        5000,
+        5,
+        STEP,
+    ),
     "a band among correlated covariates": (
         lambda u: np.abs(u[1] - u[2]) < 0.4,
         3000,

@@ -7,7 +7,8 @@ covariates is cut into cells, and where the residuals' means differ among the ce
 test compares each row only with the others nearby.
 
 Fitted values serve as coordinates too. They let a function of a score that adds up many
-covariates be followed in one dimension.
+covariates be followed in one dimension. Where more than two covariates show structure,
+the cells of one sharp cut of each are used as well.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnartest._core.mar.cells import Coordinate, Layer
+from mnartest._core.mar.cuts import sharpest_cuts
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.screen import screening_rows, thinned
 from mnartest._core.mar.subsets import MOST_COORDINATES, Evidence, Subset, SubsetSearch
@@ -36,10 +38,10 @@ _MOST_IN_TRIPLES = 12  # covariates: those with the most evidence singly and in 
 _MOST_LAYERS = 8
 # Fitted values are only estimates of a score, so fine cells of them gain nothing.
 _FITTED_FINENESS = 2
-# The share of the bias removed that is taken to remain: over the parts of a grid, and
-# for structure that is spread over more covariates than a grid can follow. Both are
-# typical of the designs in the level study.
-_LEFT_BY_GRID, _LEFT_IF_SPREAD = 0.7, 0.4
+# The share of the bias removed that is taken to remain: over the parts of a grid, at
+# least in two or more dimensions, and for structure that is spread over more covariates
+# than a grid can follow. Each is typical of the designs in the level study.
+_LEFT_BY_GRID, _LEAST_LEFT, _LEFT_IF_SPREAD = 0.7, 0.1, 0.4
 _MANY_SINGLES = 3  # covariates with structure of their own, which may well interact
 
 
@@ -96,13 +98,11 @@ def find_hidden(
         parts = search.resolution(subset)
         layer = whole(subset, parts)
         search.remove(subset, parts)
-        is_exact = len(layer.grids) == 1
-        found.append(Structure(subset, layer, 0 if is_exact else _LEFT_BY_GRID / parts))
-    sizes = [len(structure.covariates) for structure in found]
-    if MOST_COORDINATES in sizes or sizes.count(1) >= _MANY_SINGLES:
-        found = [
-            replace(f, share_left=_LEFT_IF_SPREAD) if f.share_left else f for f in found
-        ]
+        share = max(_LEFT_BY_GRID / parts, _LEAST_LEFT * (len(subset) > 1))
+        found.append(Structure(subset, layer, share * (len(layer.grids) > 1)))
+    if len(set().union(*(structure.covariates for structure in found))) > 2:
+        cuts = sharpest_cuts(looked, np.vstack([looked.r, (direction + fitted)[rows]]))
+        found = _with_cuts(sample, found, cuts)
     for evidence in by_fitted:
         now = search.evidence(
             s for s, e in evidence.items() if e.pvalue < _FITTED_LEVEL
@@ -112,6 +112,19 @@ def find_hidden(
             parts = _FITTED_FINENESS * search.coarse_parts(len(subset))
             found.append(Structure((), whole(subset, parts), _LEFT_IF_SPREAD))
     return tuple(found)
+
+
+def _with_cuts(
+    sample: Sample, found: list[Structure], cuts: dict[int, float]
+) -> list[Structure]:
+    """Allow for structure in several covariates, which may interact unseen."""
+    sizes = [len(structure.covariates) for structure in found]
+    if MOST_COORDINATES in sizes or sizes.count(1) >= _MANY_SINGLES:
+        found = [replace(f, share_left=f.share_left and _LEFT_IF_SPREAD) for f in found]
+    if len(cuts) < 2:
+        return found
+    sides = [Coordinate(1.0 * (sample.covariates[j].values > cuts[j])) for j in cuts]
+    return [*found, Structure(tuple(sorted(cuts)), Layer.over(sides, 2), _LEAST_LEFT)]
 
 
 def _fitted_values(

@@ -29,6 +29,7 @@ DESIGNS = {
     "products": shaped("all 28 products of 8 covariates"),
     "30 covariates": shaped("the product of the last 2 of 30 covariates", n=1500),
     "factors": shaped("the product of the last 2 of 8 factors", n=1500),
+    "count": shaped("at least 3 of 5 covariates are high", n=3000),
     "score": shaped("a threshold in the sum of 6 covariates", n=3000),
 }
 

@@ -11,6 +11,8 @@ from tests.core.helpers import fitted
 from tests.validation.shapes import named_data
 from tests.validation.synthetic import draw_shape, synthetic_data
 
+pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
+
 
 def bias(formula, frame):
     """Return the score statistic's mean, from the true chances of being observed."""
@@ -35,6 +37,13 @@ def test_most_of_the_bias_goes(name, monkeypatch):
     assert np.mean([bias(*data) for data in draws]) < 0.45  # a level of 7.4%
     monkeypatch.setattr(direction, "find_hidden", lambda *_: ())
     assert bias(*draws[0]) > 1.2
+
+
+def test_sharp_cuts_follow_thresholds_in_many_covariates(monkeypatch):
+    data = named_data("at least 3 of 5 covariates are high", np.random.default_rng(0))
+    with_cuts = bias(*data)
+    monkeypatch.setattr("mnartest._core.mar.hidden.sharpest_cuts", lambda *_: {})
+    assert with_cuts < 0.6 * bias(*data)
 
 
 def test_codes_held_as_numbers_do_not_look_like_mnar(monkeypatch):
