@@ -9,7 +9,9 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 .PHONY: demo test quick lint docs validation benchmark
 
 demo: $(VENV)/.has-core
-	$(BIN)/mnartest test datasets/nhanes_bodyfat.csv 'bodyfat ~ age + female | bmi'
+	$(BIN)/mnartest test datasets/opt.csv 'depth5 ~ arm + clinic | depth1'
+	$(BIN)/mnartest sensitivity datasets/opt.csv 'depth5 ~ arm + clinic + depth1' \
+		--instrument depth1 --by arm
 
 test: $(VENV)/.has-test
 	$(PYTEST)

@@ -17,6 +17,7 @@ from mnartest._analyses.mar_test import Problem, pose
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.progress import Progress
 from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.health import WEAK_F
 from mnartest._core.inference.strength import measure_strength, response_on
 from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.mar.propensity import Propensity
@@ -31,7 +32,6 @@ from mnartest._design.options import DesignOptions
 from mnartest._design.sampling import matching_columns
 from mnartest._design.table import Table
 
-_WEAK_F = 10  # the usual rule of thumb, below which the test's summary warns too
 # A candidate that is absent where the outcome is, as a later visit's value would be,
 # leaves the test to speak for an unusual few of the missing outcomes.
 _MANY_LOST = 0.2
@@ -189,7 +189,7 @@ class _Judge:
             raise notes.explain(failure, design, base.model.link.name) from None
         missing_lost = self._n_missing - (sample.n - sample.n_observed)
         remarks = {
-            "Weak.": found.f < _WEAK_F,
+            "Weak.": found.f < WEAK_F,
             "Too few clusters for its terms.": math.isnan(found.f),
             f"Loses {missing_lost / self._n_missing:.0%} of the missing outcomes.": (
                 missing_lost > _MANY_LOST * self._n_missing

@@ -7,6 +7,7 @@ from typing import Any
 
 from mnartest._analyses.instruments import Ranking
 from mnartest._base.version import __version__
+from mnartest._core.inference.health import WEAK_F
 from mnartest._core.inference.strength import LEVEL, POWER
 from mnartest._present import tables
 from mnartest._present.cells import count, number
@@ -22,7 +23,7 @@ CAVEAT = (
 )
 _LEGEND = (
     "F is the candidate's strength as a predictor of the outcome, given the "
-    "covariates; below 10 it is weak. Detectable is about the smallest selection "
+    f"covariates; below {WEAK_F} it is weak. Detectable is about the smallest selection "
     f"effect that a test at the {LEVEL:.0%} level would find {POWER:.0%} of the time: "
     "a change in the log odds of being observed, per unit of the outcome and then per "
     "standard deviation. The last two columns count the rows that lack the candidate, "
