@@ -22,7 +22,7 @@ from mnartest._design.columns import (
 )
 from mnartest._design.design import Design, Variable
 from mnartest._design.gaps import as_variable
-from mnartest._design.limits import check_size
+from mnartest._design.limits import Footprint, check_memory, check_width
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.selection import Scope
@@ -30,6 +30,7 @@ from mnartest._design.source import Source, name_of
 from mnartest._design.table import Table, as_array, as_vector, first_index
 from mnartest._design.terms import Draft, Terms
 
+_FEWER = "Pass fewer columns."
 _FACTOR_ADVICE = "Use a formula, or code it with pd.get_dummies(..., drop_first=True)."
 
 
@@ -106,6 +107,7 @@ class ArrayModel:
 
     def _terms(self, columns: Mapping[str, Column], n_rows: int) -> Terms:
         names, split = tuple(columns), len(self.covariates)
+        check_memory(Footprint(n_rows, len(names)), _FEWER)
         exog = np.empty((n_rows, len(names)), order="F")
         constants, variables = {}, {}
         for name, values in zip(names, exog.T, strict=True):
@@ -149,7 +151,7 @@ def design_from_arrays(
     given += source.columns(instruments, "instruments")
     if len(given) == split:
         raise MNARTestError("instruments has no columns. The test needs at least one.")
-    check_size(source.n_rows, len(given), "Pass fewer columns.")
+    check_width(len(given), _FEWER)
     columns = [(n, Column(n, v)) for n, v in _read_columns(given, split).items()]
     outcome = read_outcome(source.vector(endog, "endog", carry=False), name)
     check_text(outcome)

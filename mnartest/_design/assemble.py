@@ -149,7 +149,7 @@ def _terms(
 
 
 def _check_memory(terms: Terms, replicates: int) -> None:
-    """Count what the width of the outcome model, checked as it grew, leaves out."""
+    """Check again, now that the smoothers' columns are known too."""
     some = slice(None, None, 1 + len(terms.exog) // _ROWS_LOOKED_AT)
     numbers = (v.values[some] for v in terms.covariates if v.levels is None)
     smoothed = sum(len(np.unique(values)) > 2 for values in numbers)

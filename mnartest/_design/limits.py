@@ -12,9 +12,11 @@ MAX_COLUMNS = 1_000
 # The peak memory of a fit and its summary, for each row. These are fitted to
 # measurements of 100,000 to 500,000 rows, with up to 30 covariates or 100 sites.
 _BYTES_A_ROW = 400
-_BYTES_A_COLUMN = 68
-_BYTES_A_SPLINE = 40
+_BYTES_A_COLUMN = 28
+_BYTES_A_SPLINE = 22
 _BYTES_AN_EXTRA = 26
+# The core keeps its influence values, which doubles a column's cost, if they are few.
+_NARROW_COLUMNS, _FEW_CELLS = 16, 2**23
 _NEGLIGIBLE_BYTES = 2**25  # not worth the millisecond that asking the system takes
 
 IDENTIFIER_ADVICE = (
@@ -32,14 +34,13 @@ def check_levels(name: str, count: int) -> None:
         )
 
 
-def check_size(rows: int, columns: int, cause: str) -> None:
-    """Refuse a design that is too big. ``cause`` says what makes it so."""
+def check_width(columns: int, cause: str) -> None:
+    """Refuse a design that is too wide. ``cause`` says what makes it so."""
     if columns > MAX_COLUMNS:
         raise MNARTestError(
             f"The design would have {columns:,} columns or more, and the limit is "
             f"{MAX_COLUMNS:,}. {cause}"
         )
-    check_memory(Footprint(rows, columns), cause)
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,10 @@ class Footprint:
 
     @property
     def bytes(self) -> int:
+        few = self.columns <= _NARROW_COLUMNS or self.rows * self.columns <= _FEW_CELLS
         return self.rows * (
             _BYTES_A_ROW
-            + _BYTES_A_COLUMN * self.columns
+            + _BYTES_A_COLUMN * self.columns * (2 if few else 1)
             + _BYTES_A_SPLINE * self.smoothed
             + _BYTES_AN_EXTRA * (self.own_terms + self.replicates)
         )
@@ -80,7 +82,7 @@ def check_memory(size: Footprint, cause: str, held: int = 0) -> None:
         replicates = f" and {size.replicates:,} replicates" if size.replicates else ""
         raise MNARTestError(
             f"Fitting {size.rows:,} rows by {size.columns:,} columns{replicates} "
-            f"needs about {size.bytes / 2**30:,.2f} GiB of memory or more, and "
+            f"needs about {size.bytes / 2**30:,.2f} GiB of memory, and "
             f"{available / 2**30:,.2f} GiB is available. {cause} Or take a random "
             f"sample of at most {fitting:,} rows, or give the process more memory."
         )

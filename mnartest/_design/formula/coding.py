@@ -17,7 +17,7 @@ from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.formula.expressions import Value
 from mnartest._design.formula.terms import Atom, Term
-from mnartest._design.limits import IDENTIFIER_ADVICE, check_size
+from mnartest._design.limits import IDENTIFIER_ADVICE, check_width
 
 Values = Mapping[Atom, Value]
 _MANY_LEVELS = 20
@@ -49,8 +49,8 @@ class Coder:
     Terms given in a later call therefore never change the coding of earlier ones.
     """
 
-    def __init__(self, values: Values, n_rows: int) -> None:
-        self.values, self.n_rows = values, n_rows
+    def __init__(self, values: Values) -> None:
+        self.values = values
         self.width = 0
         self._spanned: dict[frozenset[Atom], set[Any]] = {}
         self._widest: tuple[int, Term] = (0, ())
@@ -92,7 +92,7 @@ class Coder:
         self.width += width
         if width > self._widest[0]:
             self._widest = (width, term)
-        check_size(self.n_rows, self.width, self.cause())
+        check_width(self.width, self.cause())
 
     def _part(self, atom: Atom, full: bool | None) -> Part:
         value = self.values[atom]

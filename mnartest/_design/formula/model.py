@@ -25,7 +25,7 @@ from mnartest._design.formula.names import Code
 from mnartest._design.formula.parts import Formula
 from mnartest._design.formula.roles import Roles, atoms_of
 from mnartest._design.formula.terms import Atom, Side
-from mnartest._design.limits import check_levels
+from mnartest._design.limits import Footprint, check_levels, check_memory
 from mnartest._design.terms import Draft, Terms
 
 Columns = Mapping[str, Column]
@@ -99,13 +99,14 @@ class FormulaModel:
         recipes: dict[Atom, Recipe],
         n: int,
     ) -> Terms:
-        roles, coder = self.roles, Coder(values, n)
+        roles, coder = self.roles, Coder(values)
         left = coder.blocks(
             self.parsed.left.terms, intercept=self.parsed.left.intercept
         )
         split = coder.width
         right = coder.blocks(roles.instrument_terms, intercept=False)
         _check_instrument_blocks(right, roles)
+        check_memory(Footprint(n, coder.width), coder.cause())
         blocks = (*left, *right)
         exog = fill(blocks, values, n)
         instrument_part, multiplier = exog[:, split:], None
@@ -255,5 +256,7 @@ def _basis(
 ) -> Floats | None:
     """Code the terms beside a constant, which the smoothers have already."""
     values, _ = _evaluate(atoms_of(side.terms), codes, columns, must_vary=False)
-    blocks = Coder(values, n_rows).blocks(side.terms, intercept=True)[1:]
+    coder = Coder(values)
+    blocks = coder.blocks(side.terms, intercept=True)[1:]
+    check_memory(Footprint(n_rows, 1, own_terms=coder.width), coder.cause())
     return fill(blocks, values, n_rows) if blocks else None
