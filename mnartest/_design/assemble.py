@@ -154,7 +154,7 @@ def _check_memory(terms: Terms, replicates: int) -> None:
     numbers = (v.values[some] for v in terms.covariates if v.levels is None)
     smoothed = sum(len(np.unique(values)) > 2 for values in numbers)
     own = 0 if terms.basis is None else terms.basis.shape[1]
-    size = Footprint(*terms.exog.shape, smoothed, own, replicates)
+    size = Footprint(len(terms.exog), len(terms.names), smoothed, own, replicates)
     check_memory(size, terms.cause or "Use fewer terms.", terms.exog.nbytes)
 
 

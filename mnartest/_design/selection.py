@@ -22,8 +22,8 @@ _KEEP = (
     "(--missing keep)."
 )
 _UNKEPT = (
-    "A gap can be kept only if some rows with an observed outcome have it too, and "
-    "some do not."
+    "missing='keep' cannot keep them: a gap can be kept only if some rows with an "
+    "observed outcome have it too, and some do not."
 )
 
 
@@ -153,16 +153,18 @@ class Selector:
         }
         fillable = rows.gaps_in(((n, c.values) for n, c in variables.items()), wanted)
         gaps = rows.gaps_in([*self.extras.needed, *self.needed], wanted)
-        remedy = _KEEP if fillable else ""
+        # Where only nonrespondents lack a variable, nobody can stand in for them.
+        respondents = rows.without_gaps(wanted, gaps) & seen
+        unkeepable = {
+            name: lacking
+            for name, lacking in fillable.items()
+            if not 0 < (lacking & respondents).sum() < respondents.sum()
+        }
         if self.missing == "keep":
-            # Where only nonrespondents lack a variable, nobody can stand in for them.
-            respondents = rows.without_gaps(wanted, gaps) & seen
-            fillable = {
-                name: lacking
-                for name, lacking in fillable.items()
-                if not 0 < (lacking & respondents).sum() < respondents.sum()
-            }
-            remedy = _UNKEPT if fillable else ""
+            fillable = unkeepable
+        remedy = _UNKEPT if unkeepable else ""
+        if len(fillable) > len(unkeepable):
+            remedy = _KEEP
         loss = rows.Loss(wanted, fillable | gaps, seen, remedy)
         loss.check(may_drop=self.missing != "raise")
         kept, notes = rows.positive_weight(wanted & ~loss.rows, self.extras)
