@@ -27,19 +27,27 @@ def check_cells(
         return
     rows = _screen(instruments[0])
     discrete = [v for v in covariates if _is_discrete(v, rows)]
-    if not discrete:
+    if _determined(discrete, instruments, rows) is None:
         return
+    # In periodic data, evenly spaced rows can show a few values of a number with many.
+    discrete = [v for v in discrete if _is_discrete(v, slice(None))]
+    if found := _determined(discrete, instruments, rows):
+        names = listing(v.name for v in found[1])
+        raise instrument_error(found[0].name, f"constant within each cell of {names}")
+
+
+def _determined(
+    discrete: list[Variable], instruments: Sequence[Variable], rows: slice
+) -> tuple[Variable, list[Variable]] | None:
+    """Return an instrument that some of ``discrete`` determine, and those."""
     # With many covariates the joint cells hold a row each and prove nothing.
     subsets = [[v] for v in discrete] + [discrete] * (len(discrete) > 1)
     for instrument in instruments:
         for subset in subsets:
-            if _varies_in_sample(instrument, subset, rows):
-                continue
-            if _is_determined(instrument.values, subset):
-                names = listing(v.name for v in subset)
-                raise instrument_error(
-                    instrument.name, f"constant within each cell of {names}"
-                )
+            varies = _varies_in_sample(instrument, subset, rows)
+            if not varies and _is_determined(instrument.values, subset):
+                return instrument, subset
+    return None
 
 
 def check_linear(

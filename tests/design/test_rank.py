@@ -49,3 +49,12 @@ def test_cells_of_a_row_or_two_do_not_convict_an_instrument():
     check_cells([pairs], [rare])
     with pytest.raises(MNARTestError, match="each cell of 'pair'"):
         check_cells([pairs], [Variable("z", np.repeat(A[:250], 2))])
+
+
+def test_a_periodic_number_with_many_values_is_not_taken_for_a_factor():
+    cluster = np.arange(12_000) % 40
+    check_cells([Variable("u", A[cluster])], [Variable("z", A[40 + cluster])])
+    with pytest.raises(MNARTestError, match="each cell of 'u'"):
+        check_cells(
+            [Variable("u", A[cluster % 10])], [Variable("z", A[40 + cluster % 10])]
+        )
