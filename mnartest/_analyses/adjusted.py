@@ -94,7 +94,8 @@ def fit_respondents(
 
 def regression_from(sample: Sample, model: OutcomeModel, fit: MARFit) -> Regression:
     beta, lam = model.split(fit.theta)
-    return Regression(sample.x, sample.offset, sample.weights, model, beta, lam)
+    ends = float(sample.y.min()), float(sample.y.max())
+    return Regression(sample.x, sample.offset, sample.weights, model, beta, lam, ends)
 
 
 def fit_adjusted(

@@ -96,7 +96,7 @@ class SensitivityResults:
         Parameters
         ----------
         values : array_like, optional
-            The departures. By default there are 21, which reach past the tipping point
+            The departures. By default there are 11, which reach past the tipping point
             and the instrument's range.
         along : {"shift", "selection"}, optional
             Their scale: by default the shift, or with ``dependence`` the selection. The

@@ -21,8 +21,8 @@ from mnartest._base.checks import check_count
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.parallel import entropy_from, generator_for
 from mnartest._core.inference.departure.calibration import Unsolvable
+from mnartest._core.inference.departure.estimate import shifted
 from mnartest._core.inference.departure.imputation import Imputation, impute
-from mnartest._core.inference.departure.regression import shifted
 from mnartest._core.numerics.blocks import Codes, Floats, computing
 from mnartest._design.design import Design
 from mnartest._design.formula import formula_columns
@@ -44,11 +44,12 @@ def weights(study: Study, departure: Departure | None, data: Any) -> pd.Series:
     with computing():
         try:
             completion = study.working.at(_effects(study, departure))
+            odds = study.working.balanced(completion.odds)
         except Unsolvable:
             values[sample.observed] = np.nan
             notes = [unsolvable_note("this departure")]
         else:
-            values[sample.observed] = 1 + completion.odds.values
+            values[sample.observed] = 1 + odds.values
             notes = support_notes(completion, "weighted estimates")
     issue_warnings(notes)
     values = sample.in_user_order(values)
@@ -141,7 +142,7 @@ def _draw(
                 shift = drawn.sizes[working.selection.levels[unseen]]
             else:
                 completion, shift = working.at(drawn.sizes), np.zeros(1)
-            mean = shifted(study.regression.model, completion.mean[unseen], shift).mean
+            mean = shifted(study.regression.model, completion, shift, unseen).mean
         except Unsolvable:
             continue
         return impute(completion, mean, rng)

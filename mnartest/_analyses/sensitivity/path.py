@@ -25,10 +25,10 @@ from mnartest._base.errors import MNARTestError
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.numerics.blocks import Floats, computing
 
-_POINTS_A_SIDE, _MAP_POINTS = 10, 6  # on each side of MAR
+_POINTS_A_SIDE, _MAP_POINTS = 5, 6  # on each side of MAR
 _MARGIN = 1.3  # how far the curve runs past a tipping point or the instrument's range
 _WIDEST_CURVE = 6  # units. A tipping point further out is of no practical interest
-_PRECISION = 1e-5  # of a tipping point, relative to its size
+_PRECISION = 1e-4  # of the t ratio at a tipping point
 
 
 @dataclass(frozen=True)
@@ -126,12 +126,15 @@ class Path:
         marks = np.abs([tipping, *(self.allowed(alpha) or ())]) * _MARGIN
         return _round_up(max([unit, *marks[marks <= _WIDEST_CURVE * unit]]))
 
+    def grid(self, null: float, alpha: float, a_side: int) -> Floats:
+        span = self.span(finite(null, "null"), alpha)
+        return span * np.arange(-a_side, a_side + 1) / a_side
+
     def curve(self, values: Any, null: float, alpha: float) -> pd.DataFrame:
         check_share(alpha)
         null = finite(null, "null")
         if values is None:
-            steps = np.arange(-_POINTS_A_SIDE, _POINTS_A_SIDE + 1)
-            sizes = self.span(null, alpha) * steps / _POINTS_A_SIDE
+            sizes = self.grid(null, alpha, _POINTS_A_SIDE)
         else:
             sizes = _checked_values(values)
         with computing():
@@ -154,9 +157,7 @@ def shift_grid(
 
     The second path's level varies down the rows, and the first's along them.
     """
-    null = finite(null, "null")
-    span = max(path.span(null, alpha) for path in (across, up))
-    shifts = span * np.arange(-_MAP_POINTS, _MAP_POINTS + 1) / _MAP_POINTS
+    shifts = max((p.grid(null, alpha, _MAP_POINTS) for p in (across, up)), key=np.max)
     first, second = (path.scales.departure(SHIFT, 1.0).sizes for path in (across, up))
     pairs = (Departure(SHIFT, x * first + y * second) for y in shifts for x in shifts)
     with computing():
@@ -207,9 +208,14 @@ class _Search:
         if not (math.isfinite(guess) and guess):
             return self.nearest(scale, (1, -1))
         steps = scales.steps(scale)
-        near = (abs(guess) * factor for factor in (0.8, 1.2))
-        reach = [step for step in near if step < steps[-1]]
-        reach += [step for step in steps if step > 1.5 * max(reach, default=0)]
+        if abs(guess) >= steps[-1]:
+            return self._first(scale, (int(np.sign(guess)),), steps[-1:])
+        # The guess and a point a little past the line through it bracket the root.
+        start, there = self.ratio(scale, 0.0), self.ratio(scale, guess)
+        aim = self.ratio(self.path.along, size)
+        miss = np.nan_to_num(np.divide(aim - there, there - start))
+        reach = sorted(abs(guess) * np.array([1, 1 + np.clip(2 * miss, -0.5, 0.5)]))
+        reach += [step for step in steps if step > reach[-1]]
         return self._first(scale, (int(np.sign(guess)),), reach)
 
     def _first(self, scale: str, signs: tuple[int, ...], steps: list[float]) -> float:
@@ -238,10 +244,10 @@ class _Search:
 
     def _root(self, scale: str, edge: float, inner: float, outer: float) -> float:
         def gap(size: float) -> float:
-            return float(np.nan_to_num(self.ratio(scale, size) - edge))
+            left = self.ratio(scale, size) - edge
+            return left if abs(left) > _PRECISION else 0.0
 
-        tolerance = 1e-2 * _PRECISION * abs(outer)
-        return float(brentq(gap, inner, outer, xtol=tolerance, rtol=_PRECISION))
+        return float(brentq(gap, inner, outer, xtol=1e-9 * abs(outer)))
 
 
 def _last_solved(function: Callable[[float], float], good: float, bad: float) -> float:

@@ -14,15 +14,15 @@ from scipy.optimize import brentq
 
 from mnartest._analyses.sensitivity.study import SELECTION, Departure, Study
 from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.regression import shifted
+from mnartest._core.inference.departure.estimate import shifted
 from mnartest._core.inference.departure.selection import is_two_valued
 from mnartest._core.inference.departure.working import Completion
 from mnartest._core.numerics.blocks import Floats
 
 # Where a search looks, in units of its scale. Under the identity link a shift goes on
 # mattering for ever. On a log or logit scale the last is a factor of 3,000.
-_SELECTION_STEPS = (0.25, 0.5, 1.0, 1.5, 2.25, 3.5, 6.0)
-_UNITLESS_STEPS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+_SELECTION_STEPS = (0.4, 1.0, 2.0, 3.5, 6.0)
+_UNITLESS_STEPS = (0.4, 1.0, 2.0, 4.0, 8.0)
 _SHIFT_STEPS = (*_UNITLESS_STEPS, 16.0, 32.0, 64.0, 128.0)
 
 
@@ -57,13 +57,21 @@ class Scales:
             steps = _UNITLESS_STEPS
         return [step * self.unit(scale) for step in steps]
 
+    @property
+    def _is_mirrored(self) -> bool:
+        """Under a logit link, both scales are the one log odds ratio, but for sign."""
+        is_logit = self.study.regression.model.link.name == "logit"
+        return is_logit and self.study.request.dependence is None
+
     def shift(self, effect: float) -> float:
         """Return the shift that is equivalent to a selection effect, or NaN."""
+        if self._is_mirrored:
+            return -effect
         key, known = ("shift", self.level, effect), self.study.known
         if key not in known:
             try:
-                sizes = self.departure(SELECTION, effect).sizes
-                known[key] = self._shift_of(self.study.working.at(sizes))
+                completion = self.study.completion(self.departure(SELECTION, effect))[0]
+                known[key] = self._shift_of(completion)
             except Unsolvable:
                 known[key] = math.nan
         return known[key]
@@ -81,7 +89,9 @@ class Scales:
             return float(aim - w @ mean / w.sum())
 
         def gap(shift: float) -> float:
-            return float(w @ shifted(model, mean, shift).mean / w.sum() - aim)
+            return float(
+                w @ shifted(model, working.mar, shift, unseen).mean / w.sum() - aim
+            )
 
         # The link of the two means gives the side, and a size that is rarely too big.
         inner = 0.0
@@ -115,6 +125,8 @@ class Scales:
         """Return the equivalent selection effects, or NaN where none reaches so far."""
         from scipy.interpolate import PchipInterpolator
 
+        if self._is_mirrored:
+            return 0.0 - shifts
         known, effects = self._nodes((shifts.min(), shifts.max()))
         if len(known) < 2:
             return np.where(shifts == 0, 0.0, np.nan)
@@ -123,6 +135,8 @@ class Scales:
 
     def rough_selection(self, shift: float) -> float:
         """Return the equivalent effect, or past the reach of any the largest."""
+        if self._is_mirrored:
+            return -shift
         known, effects = self._nodes((min(shift, 0.0), max(shift, 0.0)))
         return float(np.interp(shift, known, effects))
 

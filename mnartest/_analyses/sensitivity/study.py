@@ -29,7 +29,8 @@ from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.adjustment import Adjustment
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.check import check_mar
-from mnartest._core.inference.departure.regression import Fit, Regression, estimate
+from mnartest._core.inference.departure.estimate import Fit, estimate
+from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.working import Completion, WorkingModel
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._design.design import Design
@@ -67,6 +68,12 @@ class Request:
     link: Any = None
     test: FittedTest | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.by, str | None):
+            raise MNARTestError(
+                f"by must be the name of one column, such as 'arm'; got {self.by!r}."
+            )
+
 
 @dataclass(frozen=True, eq=False)
 class Departure:
@@ -92,7 +99,7 @@ class Study:
     adjustment : what the instrument says, or None if there is none.
     complete_case : the fit to the rows with an outcome.
     setup_notes : on the rows, the variables and that fit.
-    known : small results that are costly to find again, such as tipping points.
+    known : points of curves found so far, and the latest fit to start the next from.
     """
 
     request: Request
@@ -188,7 +195,8 @@ class Study:
         """Return the working fit, and each row's shift. It may be ``Unsolvable``."""
         sizes = departure.sizes
         if departure.scale == SELECTION:
-            return self.working.at(sizes), 0.0
+            self.known["latest"] = self.working.at(sizes, self.known.get("latest"))
+            return self.known["latest"], 0.0
         rows = sizes[self.working.selection.levels] if np.ptp(sizes) else sizes[0]
         return self.working.mar, rows
 

@@ -14,8 +14,9 @@ from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.adjustment import Adjusted, Adjustment
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.inference.departure.estimate import estimate
 from mnartest._core.inference.departure.instrument import Instrument
-from mnartest._core.inference.departure.regression import Regression, estimate
+from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.selection import Selection
 from mnartest._core.inference.departure.working import WorkingModel
 from mnartest._core.inference.engine import Analysis

@@ -27,12 +27,14 @@ _REGIONS = (
     ("Significantly above", "#f5d3a2"),
 )
 _BELOW_LEGEND = 0.83  # of the height, where upright marks stop
+_POINTS_A_SIDE = 15
 _TICK_GAP = 0.08  # of the axis, between the ticks of the second scale
 
 
 def curve(
     view: StudyView, path: Path, values: Any, null: float, ax: Axes | None
 ) -> Figure:
+    values = path.grid(null, view.alpha, _POINTS_A_SIDE) if values is None else values
     table = path.curve(values, null, view.alpha).sort_values(path.along)
     if table["estimate"].isna().all():
         raise MNARTestError("No departure gives an estimate to plot: see the notes.")

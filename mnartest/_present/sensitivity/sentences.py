@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from mnartest._analyses.sensitivity.path import TippingPoint
 from mnartest._analyses.sensitivity.study import SHIFT
@@ -21,22 +22,44 @@ def conclusion(view: StudyView) -> str:
     if not view.is_tested:
         return printable(f"Under MAR there is no estimate of {name}: see the notes.")
     low, high = (end[term] for end in fit.interval(view.alpha))
-    subject = f"the coefficient of {name}"
-    if view.study.design.exog_names == ("Intercept",):
-        is_plain = view.study.regression.model.link.name == "identity"
-        subject = f"the mean of {view.outcome}" if is_plain else "the intercept"
-    sentences = [
-        f"Under MAR, {subject} is "
-        f"{with_interval(fit.params[term], low, high, view.alpha)}, "
-        f"{p_equals(fit.pvalues[term])}."
-    ]
-    has_tipped = False
-    for level in view.levels_for(term)[:_LEVELS_IN_WORDS]:
-        point = view.tipping_point(term, level)
-        sentences.append(_tipping(view, point, level, has_tipped))
-        sentences.append(_plausibility(view, point, level))
-        has_tipped = not math.isnan(point.estimate)
+    quoted = with_interval(fit.params[term], low, high, view.alpha)
+    first, *others = view.levels_for(term)[:_LEVELS_IN_WORDS]
+    if view.is_a_mean:
+        link = view.study.regression.model.link.name
+        subject = f"the mean of {view.outcome}" + f" for {name}" * (len(view.terms) > 1)
+        subject += f", on the {link} scale," * (link != "identity")
+        sentences = [f"Under MAR, {subject} is {quoted}.", _reach(view, first)]
+        sentences.append(_plausibility(view, math.nan, first))
+    else:
+        test = p_equals(fit.pvalues[term])
+        sentences = [f"Under MAR, the coefficient of {name} is {quoted}, {test}."]
+        levels = [first, *(k for k in others if None not in (first, k))]
+        sentences += _tipping_sentences(view, levels)
     return printable(" ".join(filter(None, sentences)))
+
+
+def _tipping_sentences(view: StudyView, levels: list[int | None]) -> Iterator[str]:
+    has_tipped = False
+    for level in levels:
+        point = view.tipping_point(view.term, level)
+        size = getattr(point, view.study.default_scale)
+        yield _tipping(view, point, level, has_tipped)
+        yield _plausibility(view, size, level)
+        has_tipped = not math.isnan(size)
+
+
+def _reach(view: StudyView, level: int | None) -> str:
+    """Say how far a large departure, either way, moves a mean."""
+    path = view.path(view.term, level)
+    size = float(f"{path.scales.unit(path.along):.2g}")
+    ends = path.curve([-size, size], 0.0, view.alpha)["estimate"]
+    noun = "shift" if path.along == SHIFT else "selection effect"
+    error = view.study.mar[0].bse[view.term]
+    first, second = (number(end, error, 3) for end in ends)
+    return (
+        f"A {noun} of {-size:g} in the missing values{view.where(level)} moves it to "
+        f"{first}, and one of {size:g} to {second}."
+    )
 
 
 def _size(value: float) -> str:
@@ -65,27 +88,27 @@ def _tipping(
 
 
 def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
-    link, like = view.study.regression.model.link.name, "those of like respondents"
+    link, like = view.study.regression.model.link.name, "what MAR predicts"
     side = "higher" if shift > 0 else "lower"
     if link == "identity":
         spread = abs(shift) / view.study.working.sample.y.std()
         size = f"{_size(abs(shift))} ({number(spread, digits=2)} sd)"
-        return f"{missing} are on average more than {size} {side} than {like}"
+        return f"{missing} are on average more than {size} {side} than MAR predicts"
     ratio = f"{'more' if shift > 0 else 'less'} than {_size(math.exp(shift))} times"
     detail = f"(a shift of {_size(shift)})"
     if link == "log":
         return f"{missing} are on average {ratio} {like} {detail}"
     if link == "logit":
         event = (view.study.design.outcome_levels or ("0", "1"))[1]
-        return f"{missing} have {ratio} the odds of being {event} of {like} {detail}"
+        return f"the odds of {event} among {missing} are {ratio} {like} {detail}"
     return (
-        f"the mean of {missing} is more than {_size(abs(shift))} {side} than that of "
-        f"like respondents, on the scale of the {link} link"
+        f"{missing} are shifted by more than {_size(shift)} from what MAR "
+        f"predicts, on the scale of the {link} link"
     )
 
 
-def _plausibility(view: StudyView, point: TippingPoint, level: int | None) -> str:
-    """Set the tipping point against the instrument's range, if there is one."""
+def _plausibility(view: StudyView, size: float, level: int | None) -> str:
+    """Set a tipping point's ``size`` against the instrument's range, if there is one."""
     ends = view.path(view.term, level).allowed(view.alpha)
     if ends is None:
         return ""
@@ -103,7 +126,6 @@ def _plausibility(view: StudyView, point: TippingPoint, level: int | None) -> st
         allows = (
             f"The instrument allows {noun}s from {_size(low)} to {_size(high)}{there}"
         )
-    size = point.shift if is_shift else point.selection
     if math.isnan(size):
         return f"{allows}."
     if low <= size <= high:
@@ -127,15 +149,18 @@ def yardstick_sentence(view: StudyView) -> str:
         text += f", on the {link} scale"
     text += (
         ". The strongest single predictor of being observed is "
-        f"{readable(found.name, view.labels)}, with an odds ratio of "
+        f"{readable(found.name, view.labels)}, which "
+        f"{'raises' if found.log_odds > 0 else 'lowers'} the odds by a factor of "
         f"{_size(math.exp(abs(found.log_odds)))} per standard deviation"
     )
     level = view.levels_for(view.term)[0]
     effect = view.tipping_point(view.term, level).selection
-    if math.isfinite(effect) and study.request.dependence is None:
+    is_plain = study.request.dependence is None and not view.is_a_mean
+    if math.isfinite(effect) and is_plain:
         needed = math.exp(abs(effect) * study.working.sample.y.std())
         text += (
-            f"; to tip the conclusion, {view.outcome} itself would need one of "
+            f"; to tip the conclusion, {view.outcome} itself would have to "
+            f"{'raise' if effect > 0 else 'lower'} them by a factor of "
             f"{_size(needed)}{view.where(level)}"
         )
     return printable(f"{text}.")

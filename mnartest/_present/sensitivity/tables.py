@@ -72,8 +72,8 @@ def estimates_table(view: StudyView, terms: list[int] | None = None) -> Table:
             value, error = fit.params[j], fit.bse[j]
             ends = tables.interval_cells(value, error, view.alpha, fit.df)
             cells = (number(value, error), number(error), pvalue(fit.pvalues[j]))
-            rows.append((name, *cells, *ends))
-    header = ("", "coef", "std err", "p-value", *tables.interval_header(view.alpha))
+            rows.append((f"  {name}", *cells[:2], *ends, cells[2]))
+    header = ("", "estimate", "std err", *tables.interval_header(view.alpha), "p-value")
     legend = "MAR is given every variable above."
     if view.study.adjusted is not None:
         legend += " Adjusted is at the selection effect that the instrument points to."
@@ -95,9 +95,16 @@ def tipping_table(view: StudyView) -> Table:
             if len(places) > 1:
                 if place == places[0]:
                     rows.append((label, *[""] * (len(cells) + 1)))
-                label = _level_label(view, place)
+                label = f"  {_level_label(view, place)}"
             rows.append((label, "yes" if point.significant else "no", *cells))
-    header = ("", "Significant", "Shift", *["in sd"] * is_linear, "Selection", "coef")
+    header = (
+        "",
+        "Significant",
+        "Shift",
+        *["in sd"] * is_linear,
+        "Selection",
+        "estimate",
+    )
     legend = (
         f"The smallest departure from MAR that changes significance at {view.alpha:g}, "
         "and the coefficient there. A shift is the mean of the missing outcomes less "

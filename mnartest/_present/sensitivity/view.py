@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mnartest._analyses.sensitivity.limits import Yardstick, yardstick
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.sensitivity.study import Study
@@ -74,9 +76,9 @@ class StudyView:
         return f" where {readable(levels.name, self.labels)} is {levels.labels[level]}"
 
     def levels_for(self, term: int) -> list[int | None]:
-        """Return the departures worth showing: of single levels, and then of all.
+        """Return the departures worth showing: of single levels, and of all together.
 
-        The level that the term names comes first, and then the one it is compared with.
+        A level that the term names comes first, and then the one it is compared with.
         """
         labels, names = self.study.levels.labels, self.study.design.exog_names
         if len(labels) == 1:
@@ -91,7 +93,11 @@ class StudyView:
         own = [k for k in places if is_in(names[term], k)]
         unnamed = [k for k in reversed(places) if not any(is_in(n, k) for n in names)]
         chosen = own + unnamed if own else list(reversed(places))
-        return [*chosen[:_MOST_LEVELS], None]
+        lacking = self.study.levels.codes[np.isnan(self.study.design.endog)]
+        shown = [k for k in chosen if k in lacking][:_MOST_LEVELS]
+        if _mentions(names[term], self.study.levels.name):
+            return [*shown, None]
+        return [None, *shown]
 
     def pair(self, given: Any = None) -> tuple[int, int]:
         """Return the two levels of a map: the user's, or the term's own two."""
@@ -103,7 +109,8 @@ class StudyView:
         ):
             places = [levels.find(level) for level in given]
         elif given is None:
-            places = [k for k in self.levels_for(self.term) if k is not None][::-1]
+            own = [k for k in self.levels_for(self.term) if k is not None]
+            places = [0, 1] if len(levels) == 2 else own[::-1]
         else:
             places = []
         if len(set(places)) != 2 or len(places) != 2:
@@ -128,6 +135,13 @@ class StudyView:
     @cached_property
     def yardstick(self) -> Yardstick | None:
         return yardstick(self.study)
+
+    @property
+    def is_a_mean(self) -> bool:
+        """Whether the coefficients are means, which nobody tests against zero."""
+        exog = self.study.design.exog
+        is_indicator = ((exog == 0) | (exog == 1)).all()
+        return bool(is_indicator and (exog.sum(axis=1) == 1).all())
 
     @property
     def is_tested(self) -> bool:

@@ -12,8 +12,9 @@ from scipy import special
 from mnartest._core.inference.departure.allowed import Profile
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.check import check_instrument
+from mnartest._core.inference.departure.estimate import estimate
 from mnartest._core.inference.departure.instrument import Instrument, Root
-from mnartest._core.inference.departure.regression import Regression, estimate
+from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.working import (
     Completion,
     WorkingModel,

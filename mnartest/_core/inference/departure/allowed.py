@@ -56,7 +56,7 @@ class Profile:
         if self._solved:
             nearest = min(self._solved, key=lambda other: abs(other - effect))
             start = instrument.calibration.guess(self._solved[nearest], tilt)
-        odds = instrument.calibration.solve(tilt, start, np.zeros(len(start)))
+        odds = instrument.calibration.solve(tilt, start)
         self._solved[effect] = odds
         return odds
 

@@ -21,8 +21,9 @@ from mnartest._core.numerics.newton import Point, maximise
 
 # Of the squared length of a Newton step, per row. That step is still taken, so the
 # coefficients are left with an error of about this size.
-TOLERANCE = 1e-7
-_LARGEST_LEVERAGE = 0.9  # a row that is fitted exactly has no residual to scale up
+TOLERANCE = 1e-6
+# A row that is fitted all but exactly has no residual to speak of, only noise.
+_LARGEST_LEVERAGE = 0.75
 
 
 class Unsolvable(ArithmeticError):
@@ -99,9 +100,9 @@ class Calibration:
         )
 
     def solve(self, tilt: Floats, start: Floats, centre: Floats | None = None) -> Odds:
-        """Solve from ``start``. The ridge pulls towards ``centre``, or else to it."""
+        """Solve from ``start``. The ridge pulls towards ``centre``, or else to zero."""
         seen, w = self.seen, self.weights[self.seen]
-        centre = start if centre is None else centre
+        centre = np.zeros(len(start)) if centre is None else centre
         log_odds = self.basis.combine(start, seen) - tilt
         top = log_odds.max()
         start = start.copy()

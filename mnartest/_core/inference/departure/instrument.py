@@ -117,7 +117,7 @@ class Instrument:
         params = np.append(odds, effects[self.free])
         moments, jacobian = equations.at(params)
         metric = equations.metric(jacobian)
-        tolerance = TOLERANCE * self.calibration.target[0] / 10
+        tolerance = TOLERANCE * self.calibration.target[0] / 100
         for _ in range(_MAX_STEPS):
             step = -inverse(jacobian) @ moments
             length = moments @ metric @ moments

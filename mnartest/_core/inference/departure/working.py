@@ -28,9 +28,11 @@ from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise_over_rows
 from mnartest._core.sample.rows import Sample
 
-# Exact balance is often out of reach in a small sample. This ridge then keeps the odds
-# near the response model's, and the regression takes up the imbalance that is left.
-_ODDS_RIDGE = 0.5
+# Exact balance makes the odds erratic in a small sample. This ridge, in rows' worth,
+# evens them out, and the regression takes up the imbalance that is left. At n = 100
+# with five covariates it cut the error by a quarter or more; from n = 200 it is idle.
+_ODDS_RIDGE = 6.0
+_WEIGHTS_RIDGE = 0.3  # for odds that are to be used with no regression beside them
 # In typical rows' worth of information. A logit or a log can separate, and needs more.
 _MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
 # Odds that leave fewer respondents than this, in effect, say nothing of a mean or its
@@ -54,13 +56,15 @@ class Completion:
     odds : the respondents' odds of being missing.
     coefficients : of the mean on the basis.
     bread : the inverse of their information.
-    mean, slope : every row's mean if it is missing, and its slope in the predictor.
+    predictor, mean, slope : for every row, the linear predictor, the mean if the
+        outcome is missing, and the slope of the one in the other.
     """
 
     working: WorkingModel
     odds: Odds
     coefficients: Floats
     bread: Floats
+    predictor: Floats
     mean: Floats
     slope: Floats
 
@@ -151,25 +155,39 @@ class WorkingModel:
         odds = self.calibration.solve(np.zeros(self.sample.n_observed), self.start)
         return self._complete(odds, None)
 
-    def at(self, effects: Floats) -> Completion:
-        """Fit at one selection effect for each level, or raise ``Unsolvable``."""
+    def at(self, effects: Floats, near: Completion | None = None) -> Completion:
+        """Fit at one selection effect for each level, or raise ``Unsolvable``.
+
+        ``near`` is an earlier fit, to start from if it is nearer than that under MAR.
+        """
         mar, calibration = self.mar, self.calibration
         if not effects.any():
             return mar
         tilt = self.selection.tilt(self.selection.capped(effects))
-        odds = calibration.solve(tilt, calibration.guess(mar.odds, tilt))
-        found = self._complete(odds, mar.coefficients)
+        start = calibration.guess(mar.odds, tilt)
+        # The ridge spares the part of the coefficients that only offsets the tilt.
+        centre = start - mar.odds.coefficients
+        if near is not None and np.ptp(tilt - near.odds.tilt) < np.ptp(tilt) / 2:
+            start = calibration.guess(near.odds, tilt)
+        else:
+            near = mar
+        found = self._complete(calibration.solve(tilt, start, centre), near)
         fewest = min(_FEWEST, _FEWEST_SHARE * mar.effective_size)
         if np.isinf(self.selection.cap) and not found.effective_size >= fewest:
             raise Unsolvable
         return found
 
-    def _complete(self, odds: Odds, start: Floats | None) -> Completion:
+    def balanced(self, odds: Odds) -> Odds:
+        """Return odds that balance the basis all but exactly, to serve as weights."""
+        calibration = replace(self.calibration, ridge=_WEIGHTS_RIDGE)
+        return calibration.solve(odds.tilt, odds.coefficients, odds.coefficients)
+
+    def _complete(self, odds: Odds, near: Completion | None) -> Completion:
         masses = self.calibration.weights[self.calibration.seen] * odds.values
         if self.link.name == "identity":
             coefficients, bread = self._linear_mean(odds, masses)
         else:
-            coefficients, bread = self._curved_mean(masses, start)
+            coefficients, bread = self._curved_mean(masses, near)
         eta = self.calibration.basis.combine(coefficients)
         if self.link.name == "log":
             eta = np.minimum(eta, eta[self.calibration.seen].max() + _LOG_REACH)
@@ -177,7 +195,7 @@ class WorkingModel:
             eta += self.offset
         mean, slope, _ = self.link.curve(eta)
         slope = np.broadcast_to(slope, mean.shape)
-        return Completion(self, odds, coefficients, bread, mean, slope)
+        return Completion(self, odds, coefficients, bread, eta, mean, slope)
 
     def _penalty(self, masses: Floats, slope: float) -> Floats:
         size = _MEAN_RIDGE[self.link.name] * masses.mean() * slope
@@ -195,7 +213,7 @@ class WorkingModel:
         return coefficients, bread
 
     def _curved_mean(
-        self, masses: Floats, start: Floats | None
+        self, masses: Floats, near: Completion | None
     ) -> tuple[Floats, Floats]:
         """Maximise the binomial or the Poisson quasi-likelihood."""
         basis, y = self.calibration.basis, self.sample.y
@@ -203,8 +221,14 @@ class WorkingModel:
         typical = self.link.of_mean(np.array([y.mean()]))
         slope = float(self.link.curve(typical)[1][0])
         penalty = self._penalty(masses, slope)
-        if start is None:
-            start = np.append(typical - offset.mean(), np.zeros(len(basis) - 1))
+        start = np.append(typical - offset.mean(), np.zeros(len(basis) - 1))
+        if near is not None:
+            # A tilt mostly moves the constant, which can be set with little work.
+            start, fitted = near.coefficients.copy(), near.mean[: len(y)]
+            means = np.array([masses @ fitted, masses @ y]) / masses.sum()
+            start[0] += np.nan_to_num(
+                np.diff(self.link.of_mean(means)), posinf=0, neginf=0
+            )[0]
 
         def evaluate(coefficients: Floats, rows: slice) -> Point:
             eta = basis.combine(coefficients, rows) + offset[rows]
@@ -217,7 +241,7 @@ class WorkingModel:
             ).penalised(coefficients, penalty)
 
         tolerance = TOLERANCE * slope * masses.sum()
-        found = maximise_over_rows(evaluate, start, len(y), tolerance, True)
+        found = maximise_over_rows(evaluate, start, len(y), tolerance, near is None)
         if not found.converged:
             raise Unsolvable
         return found.best, inverse(found.point.information)
