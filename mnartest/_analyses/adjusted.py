@@ -159,7 +159,7 @@ def _instrument_notes(
         for level in adjustment.instrument.free
     )
     allows = f"The selection effects that it allows (95%): {allowed}."
-    remedy = "State a departure yourself with sensitivity().at(), or find a "
+    remedy = "State a departure yourself in a sensitivity analysis, or find a "
     if np.isnan(fit.params).any():
         yield Note(
             "The instrument points to no single selection effect, so the adjusted "

@@ -77,8 +77,8 @@ def sensitivity(
     >>> import mnartest
     >>> data = mnartest.datasets.load("opt")
     >>> sens = mnartest.sensitivity("depth5 ~ arm + clinic + depth1", data, by="arm")
-    >>> round(sens.tipping_point("arm", level="treated").shift, 1)
-    1.4
+    >>> round(sens.tipping_point("arm", level="treated").shift, 2)
+    1.35
     """
     given = dict(locals())
     model, fixed_alpha = outcome_model(family, link)

@@ -28,9 +28,9 @@ class SensitivityResults:
     """What :func:`sensitivity` and :meth:`MARTestResults.sensitivity` return.
 
     A departure from MAR has two scales. A *shift* is the mean of the missing outcomes
-    less that of like respondents, on the scale of the link. A *selection* effect is the
-    log odds ratio of being observed, per unit of the outcome. Each is a number, or a
-    dict by level of ``by``, in which a level that is left out is MAR.
+    less that of the observed outcomes of similar rows, on the scale of the link. A
+    *selection* effect is the log odds ratio of being observed, per unit of the outcome.
+    Each is a number, or a dict by level of ``by``; a level that is left out is MAR.
 
     A ``term`` is a coefficient's name, or that of a factor with two levels. A ``level``
     is the one level of ``by`` that departs from MAR; by default all do alike.

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from mnartest._analyses.estimates import interval, two_sided_pvalue
 from mnartest._analyses.sensitivity.scales import Scales
+from mnartest._analyses.sensitivity.search import Search
 from mnartest._analyses.sensitivity.study import (
     SELECTION,
     SHIFT,
@@ -28,10 +27,9 @@ from mnartest._core.numerics.blocks import Floats, computing
 _POINTS_A_SIDE, _MAP_POINTS = 5, 6  # on each side of MAR
 _MARGIN = 1.3  # how far the curve runs past a tipping point or the instrument's range
 _WIDEST_CURVE = 6  # units. A tipping point further out is of no practical interest
-_PRECISION = 1e-4  # of the t ratio at a tipping point
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TippingPoint:
     """The smallest departure from MAR at which a coefficient's significance changes.
 
@@ -55,6 +53,12 @@ class TippingPoint:
     significant: bool
     term: str
     level: str | None
+
+    def __repr__(self) -> str:
+        return (
+            f"TippingPoint(shift={self.shift:.4g}, selection={self.selection:.4g}, "
+            f"estimate={self.estimate:.4g}, significant={self.significant})"
+        )
 
 
 @dataclass(frozen=True)
@@ -90,9 +94,17 @@ class Path:
         """Return the estimate and its standard error, or NaN."""
         return point_at(self.study, self.term, self.scales.departure(scale, size))
 
+    def _search(self, null: float, alpha: float) -> Search:
+        def ratio(scale: str, size: float) -> float:
+            estimate, error = self.point(scale, size)
+            return (estimate - null) / error if error > 0 else math.nan
+
+        critical = float(interval(0.0, 1.0, alpha, self.study.df)[1])
+        return Search(ratio, critical, self.scales)
+
     def tipping_point(self, null: float, alpha: float) -> TippingPoint:
         check_share(alpha)
-        search = _Search(self, finite(null, "null"), alpha)
+        search = self._search(finite(null, "null"), alpha)
         other = SELECTION if self.along == SHIFT else SHIFT
         with computing():
             size = search.nearest(self.along, (1, -1))
@@ -122,7 +134,7 @@ class Path:
         """Return how far a curve must run to show all that is of interest."""
         unit = self.scales.unit(self.along)
         with computing():
-            tipping = _Search(self, null, alpha).nearest(self.along, (1, -1))
+            tipping = self._search(null, alpha).nearest(self.along, (1, -1))
         marks = np.abs([tipping, *(self.allowed(alpha) or ())]) * _MARGIN
         return _round_up(max([unit, *marks[marks <= _WIDEST_CURVE * unit]]))
 
@@ -179,82 +191,6 @@ def point_at(study: Study, term: int, departure: Departure) -> tuple[float, floa
             spread = study.working.sample.variance.covariance(fit.influence)
             study.known[key] = float(fit.estimates[0]), float(np.sqrt(spread[0, 0]))
     return study.known[key]
-
-
-@dataclass(frozen=True)
-class _Search:
-    """Looks outwards from MAR for a change in significance at level ``alpha``."""
-
-    path: Path
-    null: float
-    alpha: float
-
-    @property
-    def critical(self) -> float:
-        return float(interval(0.0, 1.0, self.alpha, self.path.study.df)[1])
-
-    def ratio(self, scale: str, size: float) -> float:
-        estimate, error = self.path.point(scale, size)
-        return (estimate - self.null) / error if error > 0 else math.nan
-
-    def nearest(self, scale: str, signs: tuple[int, ...]) -> float:
-        """Return the smallest change of significance on the given sides, or NaN."""
-        return self._first(scale, signs, self.path.scales.steps(scale))
-
-    def counterpart(self, scale: str, size: float) -> float:
-        """Return the tipping point on ``scale`` that matches ``size`` on the other."""
-        scales = self.path.scales
-        guess = scales.shift(size) if scale == SHIFT else scales.rough_selection(size)
-        if not (math.isfinite(guess) and guess):
-            return self.nearest(scale, (1, -1))
-        steps = scales.steps(scale)
-        if abs(guess) >= steps[-1]:
-            return self._first(scale, (int(np.sign(guess)),), steps[-1:])
-        # The guess and a point a little past the line through it bracket the root.
-        start, there = self.ratio(scale, 0.0), self.ratio(scale, guess)
-        aim = self.ratio(self.path.along, size)
-        miss = np.nan_to_num(np.divide(aim - there, there - start))
-        reach = sorted(abs(guess) * np.array([1, 1 + np.clip(2 * miss, -0.5, 0.5)]))
-        reach += [step for step in steps if step > reach[-1]]
-        return self._first(scale, (int(np.sign(guess)),), reach)
-
-    def _first(self, scale: str, signs: tuple[int, ...], steps: list[float]) -> float:
-        if math.isnan(self.ratio(scale, 0.0)):
-            return math.nan
-        walks = [self._walk(scale, [sign * step for step in steps]) for sign in signs]
-        for found in zip(*walks, strict=True):
-            if roots := [root for root in found if root is not None]:
-                return min(roots, key=abs)
-        return math.nan
-
-    def _walk(self, scale: str, sizes: list[float]) -> Iterator[float | None]:
-        """Yield the change within each step, if there is one and it can be solved."""
-        start, inner, is_open = self.ratio(scale, 0.0), 0.0, True
-        for outer in sizes:
-            ratio = self.ratio(scale, outer) if is_open else math.nan
-            if is_open and math.isnan(ratio):
-                is_open = False
-                outer = _last_solved(lambda v: self.ratio(scale, v), inner, outer)
-                ratio = self.ratio(scale, outer)
-            side = start if abs(start) > self.critical else ratio
-            edge = math.copysign(self.critical, side)
-            crossed = (start - edge) * (ratio - edge) < 0
-            yield self._root(scale, edge, inner, outer) if crossed else None
-            inner = outer
-
-    def _root(self, scale: str, edge: float, inner: float, outer: float) -> float:
-        def gap(size: float) -> float:
-            left = self.ratio(scale, size) - edge
-            return left if abs(left) > _PRECISION else 0.0
-
-        return float(brentq(gap, inner, outer, xtol=1e-9 * abs(outer)))
-
-
-def _last_solved(function: Callable[[float], float], good: float, bad: float) -> float:
-    for _ in range(5):
-        middle = (good + bad) / 2
-        good, bad = (good, middle) if math.isnan(function(middle)) else (middle, bad)
-    return good
 
 
 def _round_up(value: float) -> float:

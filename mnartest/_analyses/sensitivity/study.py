@@ -44,6 +44,9 @@ class Range(NamedTuple):
     lower: float
     upper: float
 
+    def __repr__(self) -> str:
+        return f"Range(lower={self.lower:.4g}, upper={self.upper:.4g})"
+
 
 @dataclass(frozen=True)
 class Request:

@@ -150,7 +150,11 @@ def significance_map(
             "linewidths": 0.5,
             "linestyles": "solid",
         }
-        ax.clabel(ax.contour(shifts, shifts, estimates, 6, **style), fontsize="x-small")
+        lines = ax.contour(shifts, shifts, estimates, 6, **style)
+        # Each label stands far along its line, clear of the marks at the centre.
+        drawn = (np.asarray(line.vertices) for line in lines.get_paths() if len(line))
+        spots = [tuple(points[len(points) // 5]) for points in drawn]
+        ax.clabel(lines, fontsize="x-small", manual=spots)
     handles += ax.plot(0, 0, "o", color=DARK, label="MAR")
     handles += _allowed_box(
         ax, [path.allowed(view.alpha) for path in paths], shifts[-1]

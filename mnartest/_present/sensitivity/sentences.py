@@ -35,6 +35,9 @@ def conclusion(view: StudyView) -> str:
         sentences = [f"Under MAR, the coefficient of {name} is {quoted}, {test}."]
         levels = [first, *(k for k in others if None not in (first, k))]
         sentences += _tipping_sentences(view, levels)
+    check = view.study.instrument_test
+    if check is not None and check.pvalue < view.alpha:
+        sentences.append("The instrument test rejects, so what it allows is in doubt.")
     return printable(" ".join(filter(None, sentences)))
 
 
@@ -93,7 +96,8 @@ def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
     if link == "identity":
         spread = abs(shift) / view.study.working.sample.y.std()
         size = f"{_size(abs(shift))} ({number(spread, digits=2)} sd)"
-        return f"{missing} are on average more than {size} {side} than MAR predicts"
+        size = f"more than {size} {side}"
+        return f"{missing} are on average {size} than MAR predicts"
     ratio = f"{'more' if shift > 0 else 'less'} than {_size(math.exp(shift))} times"
     detail = f"(a shift of {_size(shift)})"
     if link == "log":
@@ -102,7 +106,7 @@ def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
         event = (view.study.design.outcome_levels or ("0", "1"))[1]
         return f"the odds of {event} among {missing} are {ratio} {like} {detail}"
     return (
-        f"{missing} are shifted by more than {_size(shift)} from what MAR "
+        f"{missing} are more than {_size(abs(shift))} {side} than MAR "
         f"predicts, on the scale of the {link} link"
     )
 

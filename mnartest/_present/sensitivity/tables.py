@@ -74,7 +74,7 @@ def estimates_table(view: StudyView, terms: list[int] | None = None) -> Table:
             cells = (number(value, error), number(error), pvalue(fit.pvalues[j]))
             rows.append((f"  {name}", *cells[:2], *ends, cells[2]))
     header = ("", "estimate", "std err", *tables.interval_header(view.alpha), "p-value")
-    legend = "MAR is given every variable above."
+    legend = "MAR is given all the variables above, auxiliary ones and instruments too."
     if view.study.adjusted is not None:
         legend += " Adjusted is at the selection effect that the instrument points to."
     return table("numbers", "Estimates", header, rows, legend)
@@ -96,10 +96,12 @@ def tipping_table(view: StudyView) -> Table:
                 if place == places[0]:
                     rows.append((label, *[""] * (len(cells) + 1)))
                 label = f"  {_level_label(view, place)}"
-            rows.append((label, "yes" if point.significant else "no", *cells))
+            rows.append(
+                (label, "significant" if point.significant else "not sig.", *cells)
+            )
     header = (
         "",
-        "Significant",
+        "Under MAR",
         "Shift",
         *["in sd"] * is_linear,
         "Selection",
@@ -108,10 +110,11 @@ def tipping_table(view: StudyView) -> Table:
     legend = (
         f"The smallest departure from MAR that changes significance at {view.alpha:g}, "
         "and the coefficient there. A shift is the mean of the missing outcomes less "
-        "that of like respondents"
+        "what MAR predicts from similar rows"
         + ("" if is_linear else ", on the scale of the link")
         + ". A selection effect is the log odds ratio of being observed, per unit of "
-        "the outcome; it cannot move the missing outcomes past the observed ones."
+        "the outcome. It only reweights the observed values, so it may not reach a "
+        "tipping point that a shift does (none)."
     )
     if len(study.levels) > 1:
         legend += " While one level departs, the others stay MAR."

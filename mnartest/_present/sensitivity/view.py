@@ -95,7 +95,7 @@ class StudyView:
         chosen = own + unnamed if own else list(reversed(places))
         lacking = self.study.levels.codes[np.isnan(self.study.design.endog)]
         shown = [k for k in chosen if k in lacking][:_MOST_LEVELS]
-        if _mentions(names[term], self.study.levels.name):
+        if own or (len(labels) == 2 and _mentions(names[term], self.study.levels.name)):
             return [*shown, None]
         return [None, *shown]
 

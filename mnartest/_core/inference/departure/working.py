@@ -38,6 +38,7 @@ _MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
 # Odds that leave fewer respondents than this, in effect, say nothing of a mean or its
 # error. The count is relaxed where there were hardly more under MAR.
 _FEWEST, _FEWEST_SHARE = 2.0, 0.25
+_ABSURD = 20.0  # log odds per standard deviation; the odds are then rounding error
 _LOG_REACH = 1.0  # how far a log mean may be extrapolated past every respondent's
 
 
@@ -163,7 +164,10 @@ class WorkingModel:
         mar, calibration = self.mar, self.calibration
         if not effects.any():
             return mar
-        tilt = self.selection.tilt(self.selection.capped(effects))
+        effects = self.selection.capped(effects)
+        if np.abs(effects).max() * self.selection.unit > _ABSURD:
+            raise Unsolvable
+        tilt = self.selection.tilt(effects)
         start = calibration.guess(mar.odds, tilt)
         # The ridge spares the part of the coefficients that only offsets the tilt.
         centre = start - mar.odds.coefficients
