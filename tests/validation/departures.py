@@ -90,7 +90,9 @@ def summarise(fits, by, labels, shares=()):
         row = dict(zip(by, key, strict=True))
         row |= {label: worst(table, label) for label in labels}
         row |= {name: 100 * table[name].mean() for name in shares}
-        rows.append(row | {"replications": len(table), "failed": table["error"].count()})
+        rows.append(
+            row | {"replications": len(table), "failed": table["error"].count()}
+        )
     return pd.DataFrame(rows)
 
 
@@ -134,15 +136,23 @@ def departing(rng, n, family, scale):
     effect, shift = DEPARTURES[family]
     centre = {"gaussian": 0.55, "binomial": 0.6, "poisson": 1.6}[family]
     if scale == "shift":
-        return trial(rng, n, family, logit=lambda d: 1 + 0.5 * d.x - 0.3 * d.z, shift=shift)
-    return trial(rng, n, family, logit=lambda d: 1 + 0.5 * d.x + effect * (d.y - centre))
+        return trial(
+            rng, n, family, logit=lambda d: 1 + 0.5 * d.x - 0.3 * d.z, shift=shift
+        )
+    return trial(
+        rng, n, family, logit=lambda d: 1 + 0.5 * d.x + effect * (d.y - centre)
+    )
 
 
 @cache
 def marginal_truth(family, scale):
     """The analysis leaves out z, so its truth comes from one very large draw."""
     data = departing(np.random.default_rng(0), 1_000_000, family, scale)
-    return sm.GLM.from_formula("full ~ arm + x", data, family=FAMILIES[family]).fit().params
+    return (
+        sm.GLM.from_formula("full ~ arm + x", data, family=FAMILIES[family])
+        .fit()
+        .params
+    )
 
 
 def stated_model(family, n, scale, rng):
@@ -154,9 +164,12 @@ def stated_model(family, n, scale, rng):
 
 def pooled(frames, family):
     """Each frame has the same design matrix, so it is built once."""
-    exog = sm.add_constant(frames[0][["arm", "x"]]).rename(columns={"const": "Intercept"})
+    exog = sm.add_constant(frames[0][["arm", "x"]]).rename(
+        columns={"const": "Intercept"}
+    )
     return mnartest.pool(
-        sm.GLM(frame["y"], exog, FAMILIES[family]).fit(cov_type="HC0") for frame in frames
+        sm.GLM(frame["y"], exog, FAMILIES[family]).fit(cov_type="HC0")
+        for frame in frames
     )
 
 

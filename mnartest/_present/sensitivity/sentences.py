@@ -112,7 +112,7 @@ def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
 
 
 def _plausibility(view: StudyView, size: float, level: int | None) -> str:
-    """Set a tipping point's ``size`` against the instrument's range, if there is one."""
+    """Set a tipping point's ``size`` against the instrument's range, if any."""
     ends = view.path(view.term, level).allowed(view.alpha)
     if ends is None:
         return ""

@@ -54,7 +54,8 @@ def _with_residuals(
     as_ratio = working.link.name == "log" and y.min() >= 0
     # Ties, as among the rows of one arm, are broken at random.
     order = np.lexsort((rng.random(len(y)), fitted))
-    residuals = (y / fitted if as_ratio else y - fitted)[order]
+    unshrunk = completion.residuals * np.sqrt(completion.inflation)
+    residuals = (np.maximum(1 + unshrunk / fitted, 0) if as_ratio else unshrunk)[order]
     first, last = _windows(fitted[order], own)
     # A floor keeps a window from having no weight at all in a resample.
     masses = completion.masses[order] + 1e-9 * completion.masses.mean()
