@@ -16,7 +16,7 @@ _BYTES_A_COLUMN = 28
 _BYTES_A_SPLINE = 22
 _BYTES_AN_EXTRA = 26
 # The core keeps its influence values, which doubles a column's cost, if they are few.
-_NARROW_COLUMNS, _FEW_CELLS = 16, 2**23
+_NARROW_COLUMNS, _FEW_CELLS = 8, 12_500_000
 _NEGLIGIBLE_BYTES = 2**25  # not worth the millisecond that asking the system takes
 
 IDENTIFIER_ADVICE = (
