@@ -220,7 +220,7 @@ def advise(
     """Choose among the estimates by the tests of what each one assumes."""
     form_rejected = check.pvalue < _CHECK_LEVEL
     if not mar_rejected:
-        caveat = "The adjusted estimates show how far the data let them be wrong."
+        caveat = "The adjusted intervals show how far off they could be."
         if form_rejected:
             caveat = (
                 "But the instrument test rejects, so being observed may depend on the "

@@ -102,12 +102,12 @@ class Scales:
             inner, outer = outer, 1.5 * outer
         return math.nan
 
-    def _nodes(self, reach: tuple[float, float]) -> tuple[Floats, Floats]:
-        """Return shifts in order and their effects, as far as ``reach`` needs them.
+    def _nodes(self, wanted: Floats) -> tuple[Floats, Floats]:
+        """Return shifts in order and their effects, far enough to span ``wanted``.
 
         The walk ends where the shift stops growing, as it may under a ``dependence``.
         """
-        pairs = {0.0: 0.0}
+        pairs, low, high = {0.0: 0.0}, wanted.min(initial=0), wanted.max(initial=0)
         for sign in (1, -1):
             previous = 0.0
             for step in self.steps(SELECTION):
@@ -116,7 +116,7 @@ class Scales:
                 if not onward or (not previous and any(shift * s > 0 for s in pairs)):
                     break
                 pairs[shift], previous = sign * step, shift
-                if not reach[0] < shift < reach[1]:
+                if not low < shift < high:
                     break
         shifts = np.array(sorted(pairs))
         return shifts, np.array([pairs[shift] for shift in shifts])
@@ -127,7 +127,7 @@ class Scales:
 
         if self._is_mirrored:
             return 0.0 - shifts
-        known, effects = self._nodes((shifts.min(), shifts.max()))
+        known, effects = self._nodes(shifts)
         if len(known) < 2:
             return np.where(shifts == 0, 0.0, np.nan)
         found = PchipInterpolator(known, effects, extrapolate=False)(shifts)
@@ -137,7 +137,7 @@ class Scales:
         """Return the equivalent effect, or past the reach of any the largest."""
         if self._is_mirrored:
             return -shift
-        known, effects = self._nodes((min(shift, 0.0), max(shift, 0.0)))
+        known, effects = self._nodes(np.array([shift]))
         return float(np.interp(shift, known, effects))
 
     def shifts_between(self, low: float, high: float) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from mnartest._analyses.sensitivity.study import Study
 from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError
 from mnartest._present.labels import readable, readable_all
-from mnartest._present.view import main_terms
+from mnartest._present.view import CONSTANTS, main_terms
 
 _MOST_TIPPED = 6  # coefficients whose tipping points are shown
 _MOST_LEVELS = 4  # of by, for each of which they are shown
@@ -158,10 +158,5 @@ def _leading_terms(study: Study) -> list[int]:
     """Return the coefficients of ``by``, or else the main ones but the intercept."""
     names = study.design.exog_names
     own = [j for j, name in enumerate(names) if _mentions(name, study.levels.name)]
-    main = [
-        j for j in main_terms(names, _MOST_TIPPED + 1) if names[j] not in _CONSTANTS
-    ]
+    main = [j for j in main_terms(names, _MOST_TIPPED + 1) if names[j] not in CONSTANTS]
     return own or main or [0]
-
-
-_CONSTANTS = ("Intercept", "const")

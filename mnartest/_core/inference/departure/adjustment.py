@@ -21,6 +21,7 @@ from mnartest._core.inference.departure.working import (
 )
 from mnartest._core.inference.statistics import ChiSquare
 from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.deferred import by_blocks
 
 # Below this strength the selection effect's estimate is far from normal, and intervals
 # are stretched over the effects that the instrument allows.
@@ -163,9 +164,10 @@ class Adjustment:
             fit = estimate(regression, self.completion, coding)
         except Unsolvable:
             return self._unknown(len(coding))
-        influence = fit.influence
-        for row, drift in zip(influence, fit.drift, strict=True):
-            row += drift @ self.root.influence
+        own, passed = fit.influence, self.root.influence
+        influence = by_blocks(
+            *own.shape, lambda k: own[:, k] + fit.drift @ passed[:, k]
+        )
         covariance = self.instrument.sample.variance.covariance(influence)
         if self.is_weak:
             errors = self._errors_over_range(regression, coding, fit.estimates)

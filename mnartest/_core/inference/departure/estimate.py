@@ -7,7 +7,6 @@ corrects for a wrong mean.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,8 @@ from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.working import Completion
-from mnartest._core.numerics.blocks import Floats, fill_blocks, sum_blocks
+from mnartest._core.numerics.blocks import Floats, sum_blocks
+from mnartest._core.numerics.deferred import by_blocks
 
 _WIDEST_BLOCK = 32  # wide products need long blocks to run at full speed
 
@@ -81,64 +81,97 @@ def estimate(
     """Fit the regression, or raise ``Unsolvable``. ``shift`` may vary over the rows."""
     calibration, y = completion.working.calibration, completion.working.sample.y
     missing, seen = shifted(regression.model, completion, shift), calibration.seen
-    filled = np.append(y, missing.mean[calibration.unseen])
-    pseudo = filled.copy()
-    pseudo[seen] += completion.odds.values * missing.slope[seen] * completion.residuals
-    solved = regression.solve(pseudo)
-    reach = (combinations @ solved.bread) @ regression.x
-    reach *= solved.law.gain
-    influence, drift = _influence(reach, filled - solved.law.mean, completion, missing)
-    if not np.isfinite(drift).all():
+    outcome = missing.mean.copy()
+    np.multiply(completion.odds.values, completion.residuals, out=outcome[seen])
+    outcome[seen] *= missing.slope[seen]
+    outcome[seen] += y
+    solved = regression.solve(outcome)
+    outcome[seen] = y
+    outcome -= solved.law.mean
+    loadings, x = combinations @ solved.bread, regression.x
+    gain = np.broadcast_to(solved.law.gain, len(outcome))
+    reach = by_blocks(
+        len(loadings), len(outcome), lambda k: loadings @ x[:, k] * gain[k]
+    )
+    terms = _Influence(reach, outcome, completion, missing)
+    if not np.isfinite(terms.drift).all():
         raise Unsolvable
-    return Fit(combinations @ solved.beta, influence, drift)
+    influence = by_blocks(len(reach), len(outcome), terms.at)
+    return Fit(combinations @ solved.beta, influence, terms.drift)
 
 
-def _influence(
-    reach: Floats, errors: Floats, completion: Completion, missing: Shifted
-) -> tuple[Floats, Floats]:
-    """Return influence values that allow for the odds and the mean, and the drift.
+class _Influence:
+    """Influence values that allow for the estimates of the odds and of the mean.
 
-    ``reach`` is how each estimate moves with each row's pseudo-outcome, and is
-    overwritten. ``errors`` are the filled outcomes less the regression's means.
+    ``reach`` is how each estimate moves with each row's pseudo-outcome, and ``errors``
+    are the filled outcomes less the regression's means.
     """
-    working, masses = completion.working, completion.masses
-    calibration, residuals = working.calibration, completion.residuals
-    basis, seen, unseen = calibration.basis, calibration.seen, calibration.unseen
-    w, n, width = calibration.weights, len(errors), min(len(reach) + 3, _WIDEST_BLOCK)
 
-    def loadings(terms: Callable[[slice], Floats], rows: slice) -> Floats:
-        return sum_blocks(lambda k: (basis.totals(terms(k), k),), rows, width)[0]
+    def __init__(
+        self, reach: Floats, errors: Floats, completion: Completion, missing: Shifted
+    ) -> None:
+        working, calibration = completion.working, completion.working.calibration
+        self._reach, self._errors, self._missing = reach, errors, missing
+        self._completion, self._calibration = completion, calibration
+        self._basis, self._inflation = calibration.basis, completion.inflation
+        seen, unseen = calibration.seen, calibration.unseen
+        width = min(len(reach) + 3, _WIDEST_BLOCK)
 
-    # How each row's weighted pseudo-outcome moves with the predictor of its mean.
-    bent = missing.bend[seen] * residuals - missing.slope[seen]
-    by_mean = np.append(masses * bent, (w * missing.slope)[unseen]) * completion.slope
-    of_mean = loadings(lambda k: reach[:, k] * by_mean[k], slice(0, n))
-    of_mean = of_mean @ completion.bread
-    of_visits = None
-    if working.history is not None:
-        pull = reach[:, unseen] * by_mean[unseen]
-        of_visits = working.history.influence(pull, completion.coefficients, unseen)
+        def through_mean(rows: slice) -> tuple[Floats]:
+            return (self._basis.totals(self._by_mean(rows), rows),)
 
-    def by_odds(rows: slice) -> Floats:
+        totals = sum(sum_blocks(through_mean, k, width)[0] for k in (seen, unseen))
+        self._of_mean = totals @ completion.bread
+        self._of_visits = working.history and working.history.influence(
+            self._by_mean(unseen), completion.coefficients, unseen
+        )
+        drivers = working.selection.split(working.selection.driver)
+
+        def through_odds(rows: slice) -> tuple[Floats, Floats, Floats]:
+            masses = completion.masses[rows]
+            moved, tilted = self._by_odds(rows), drivers[:, rows] * masses
+            return (
+                self._basis.totals(moved * masses, rows),
+                self._basis.totals(tilted, rows),
+                moved @ tilted.T,
+            )
+
+        totals, rebalanced, direct = sum_blocks(through_odds, seen, width)
+        self._of_odds = totals @ calibration.bread(completion.odds)
+        self.drift = self._of_odds @ rebalanced.T - direct
+
+    def _by_mean(self, rows: slice) -> Floats:
+        """Return how each estimate moves with these rows' predictors of the mean.
+
+        The rows are all respondents, or all not.
+        """
+        completion, missing = self._completion, self._missing
+        if rows.start < self._calibration.n_observed:
+            factor = missing.bend[rows] * completion.residuals[rows]
+            factor -= missing.slope[rows]
+            factor *= completion.masses[rows]
+        else:
+            factor = self._calibration.weights[rows] * missing.slope[rows]
+        return self._reach[:, rows] * (factor * completion.slope[rows])
+
+    def _by_odds(self, rows: slice) -> Floats:
         """Return how each estimate moves with these respondents' weighted odds."""
-        moved = basis.combine(of_mean, rows)
-        moved += reach[:, rows] * missing.slope[rows]
-        return moved * residuals[rows]
+        moved = self._basis.combine(self._of_mean, rows)
+        moved += self._reach[:, rows] * self._missing.slope[rows]
+        moved *= self._completion.residuals[rows]
+        return moved
 
-    of_odds = loadings(lambda k: by_odds(k) * masses[k], seen)
-    of_odds = of_odds @ calibration.bread(completion.odds)
-    drivers = working.selection.split(working.selection.driver * masses)
-    own, borrowed = n * w * errors, n * masses * completion.inflation
-
-    def respondents(rows: slice) -> tuple[Floats]:
-        left = by_odds(rows) - basis.combine(of_odds, rows)
-        reach[:, rows] *= own[rows]
-        reach[:, rows] += left * borrowed[rows]
-        return (-left @ drivers[:, rows].T,)
-
-    def nonrespondents(rows: slice) -> Floats:
-        return reach[:, rows] * own[rows] + basis.combine(of_odds, rows) * (n * w[rows])
-
-    drift = sum_blocks(respondents, seen, width)[0]
-    fill_blocks(reach, nonrespondents, unseen)
-    return reach if of_visits is None else reach + of_visits, drift
+    def at(self, rows: slice) -> Floats:
+        w, n = self._calibration.weights, len(self._errors)
+        split = min(max(self._calibration.n_observed, rows.start), rows.stop)
+        seen, unseen = slice(rows.start, split), slice(split, rows.stop)
+        values = self._reach[:, rows] * (w[rows] * self._errors[rows])
+        balanced = self._basis.combine(self._of_odds, rows)
+        count = split - rows.start
+        left = self._by_odds(seen) - balanced[:, :count]
+        values[:, :count] += left * (
+            self._completion.masses[seen] * self._inflation[seen]
+        )
+        values[:, count:] += balanced[:, count:] * w[unseen]
+        values *= n
+        return values if self._of_visits is None else values + self._of_visits[:, rows]

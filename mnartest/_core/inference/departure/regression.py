@@ -59,10 +59,8 @@ class Regression:
         """Solve the score equations. ``y`` may leave the family's range."""
         solved = self._origin
         if self.model.is_linear_normal:
-            for _ in range(2):  # the second step removes rounding error
-                beta = solved.beta + solved.bread @ self._score(solved.law, y)
-                solved = Solved(beta, self._law(beta), solved.bread)
-            return solved
+            beta = solved.beta + solved.bread @ self._score(solved.law, y)
+            return Solved(beta, self._law(beta), solved.bread)
         # Plain Newton steps need no likelihood, and nearly always suffice.
         previous = np.inf
         while solved.law.invalid is None:
