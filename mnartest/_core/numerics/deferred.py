@@ -16,9 +16,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mnartest._core.numerics.blocks import Floats, each_block, fill_blocks, sum_blocks
 
-# A matrix is kept if it has at most this many entries (128 MB), or so few variables
+# A matrix is kept if it has at most this many entries (100 MB), or so few variables
 # that it weighs little beside the data.
-_KEPT_ENTRIES, _KEPT_VARIABLES = 2**24, 16
+_KEPT_ENTRIES, _KEPT_VARIABLES = 12_500_000, 8
 _SMALL_ENTRIES = 2**18  # so small a matrix is quicker built at once
 _AT_ONCE = 16  # variables that are built together, when they are wanted one by one
 
