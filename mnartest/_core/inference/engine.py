@@ -189,7 +189,8 @@ def analyse(
 def _moments(smooth: Floats, cleaned: Floats, residual: Floats) -> Floats:
     """Return the moments of response with what the hidden structure took away."""
     return by_blocks(
-        *smooth.shape,
+        len(smooth),
+        smooth.shape[1],
         lambda rows: (smooth[:, rows] - cleaned[:, rows]) * residual[rows],
     )
 

@@ -79,7 +79,7 @@ def adjust_for_leverage(
         result[:count] += apart
         return result
 
-    return by_blocks(*second.shape, widened)
+    return by_blocks(len(second), second.shape[1], widened)
 
 
 def _gap(first: Floats, second: Floats) -> Floats:

@@ -67,7 +67,9 @@ class Propensity:
         """Remove b(u) from each row of ``values``, weighting by pi (1 - pi)."""
         slopes = gram(values, self.precision, self.basis) @ self._projection
         return by_blocks(
-            *values.shape, lambda rows: values[:, rows] - slopes @ self.basis[:, rows]
+            len(values),
+            values.shape[1],
+            lambda rows: values[:, rows] - slopes @ self.basis[:, rows],
         )
 
     @cached_property

@@ -90,7 +90,9 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
     np.empty(2**21)
     with _BLAS as allowed, np.errstate(all="ignore"):
         threads = 1 if in_worker() else min(allowed, 8)
-        pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        pool = None
+        if threads > 1:  # a block's own loops over blocks must not wait on the pool
+            pool = ThreadPoolExecutor(threads, initializer=lambda: _RUN.set(None))
         token = _RUN.set(_Run(pool, tick))
         try:
             yield

@@ -104,7 +104,8 @@ class Linearisation:
         """Return ``influence`` with that of further ``moments`` added."""
         own, free = self._maps()[0], self.free
         return by_blocks(
-            *influence.shape,
+            len(influence),
+            influence.shape[1],
             lambda rows: influence[:, rows] + own @ moments[:free, rows],
         )
 
@@ -116,7 +117,7 @@ class Linearisation:
             full = posterior.expand(moments[:, rows], rows)
             return own @ full[: self.free] + passed @ psi[:, rows]
 
-        return by_blocks(*psi.shape, work)
+        return by_blocks(len(psi), psi.shape[1], work)
 
     def _maps(self) -> tuple[Floats, Floats]:
         """Return the matrices that multiply the moments and the MAR influence."""

@@ -1,9 +1,13 @@
 """Whole fits do not depend on coding, row order, or which side of a count n falls."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mnartest import mar_test
+from mnartest._core.inference.engine import analyse
+from mnartest._core.numerics.blocks import computing
 from mnartest._core.shadow.smoothers.tilts import choose_tilts
 from mnartest._core.shadow.support import build_support
 from tests.core.helpers import assert_close, fitted
@@ -67,6 +71,23 @@ def test_a_trace_added_to_one_of_equal_weights_changes_nothing(design):
     b = mar_test(formula, data, weights=1 + 1e-12 * (data.index == 0), **options)
     assert a.statistic == pytest.approx(b.statistic, rel=1e-7)
     assert_close(a.mnar.params, b.mnar.params, 1e-7)
+
+
+@pytest.mark.parametrize("debias", [True, False])
+def test_a_large_fit_with_small_levels_stays_on_the_plain_path(debias):
+    formula, data, _ = synthetic_data(np.random.default_rng(1), 30_001, 5, effect=0.3)
+    data["site"] = np.select(
+        [data.index < 8, data.index < 40], ["A", "B"], data["site"]
+    )
+    fast = mar_test(formula, data.sort_values("z"), debias=debias)._fitted
+    options = replace(fast.analysis.options, shortcuts=False)
+    with computing():
+        analysis = analyse(fast.analysis.sample, fast.analysis.model, options)
+    plain = replace(fast, analysis=analysis)
+    for a, b in ((fast.mar, plain.mar), (fast.mnar, plain.mnar)):
+        assert np.abs((a.params - b.params) / b.bse).max() < 0.05
+    expected = pytest.approx(analysis.hausman.test.statistic, rel=0.01)
+    assert fast.analysis.hausman.test.statistic == expected
 
 
 def test_tilts_fade_in_as_rows_are_added():
