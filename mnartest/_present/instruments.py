@@ -23,11 +23,11 @@ CAVEAT = (
 )
 _LEGEND = (
     "F is the candidate's strength as a predictor of the outcome, given the "
-    f"covariates; below {WEAK_F} it is weak. Detectable is about the smallest selection "
-    f"effect that a test at the {LEVEL:.0%} level would find {POWER:.0%} of the time: "
-    "a change in the log odds of being observed, per unit of the outcome and then per "
-    "standard deviation. The last two columns count the rows that lack the candidate, "
-    "and the missing outcomes among them."
+    f"covariates; below {WEAK_F} it is weak. Detectable is about the smallest "
+    f"selection effect that a test at the {LEVEL:.0%} level would find {POWER:.0%} of "
+    "the time: a change in the log odds of being observed, per unit of the outcome and "
+    "then per standard deviation. The last two columns count the rows that lack the "
+    "candidate, and the missing outcomes among them."
 )
 _HEADER = ("", "F", "df", "detectable", "per sd", "rows lost", "missing lost")
 

@@ -145,6 +145,13 @@ def test_a_function_of_a_covariate_detects_nothing():
     assert not found.detectable_sd < 1
 
 
+def test_a_curved_candidate_detects_what_its_right_term_would():
+    data = synthetic(5000, 0.0, np.random.default_rng(0))
+    data["y"] += data.z**2 - 0.7 * data.z
+    found = rank_instruments("y ~ u", data, ["z", "I(z^2)"]).detectable
+    assert found["z"] == pytest.approx(found["I(z^2)"], rel=0.1)
+
+
 def test_terms_and_odd_names(trial):
     def half(x):
         return x / 2

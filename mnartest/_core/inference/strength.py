@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.direction import Cleaner
+from mnartest._core.inference.direction import Cleaner, instrument_curve
 from mnartest._core.inference.health import first_stage_f
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity, fit_propensity
@@ -38,7 +38,8 @@ class Strength:
     f : the robust Wald statistic of its terms in the MAR fit, over their number.
     df : that number.
     detectable : the selection effect at which the score test has ``POWER`` at
-        ``LEVEL``. Infinite if the instrument predicts no better than noise.
+        ``LEVEL``, with any curve that the test would add to the instrument. Infinite if
+        the instrument predicts no better than noise.
     """
 
     f: float
@@ -67,23 +68,27 @@ def measure_strength(
     weights = (sample.weights / response.probability)[sample.observed]
     model, fit = fit_within_range(sample, model, weights, lam)
     terms = slice(len(sample.u), len(sample.x))
-    predicted = fit.theta[terms] @ sample.x[terms]
-    present = sample.has_instrument
-    cleaner = Cleaner(
-        response if present is None else response.within(present), present
-    )
-    direction = cleaner.smooth(predicted[None])[0]
-    if direction.var() < _NOTHING_LEFT * predicted.var():
+    straight = fit.theta[terms] @ sample.x[terms]
+    cleaner = _cleaner(sample, response)
+    if cleaner.smooth(straight[None]).var() < _NOTHING_LEFT * straight.var():
         raise DegenerateFit("instrument")
     f = _capped_f(sample, fit, terms)
-    if not f > 1:
-        return Strength(f, len(sample.z), math.inf if f <= 1 else math.nan)
-    beta, lam = model.split(fit.theta)
-    mean = model.at(sample.predictor(beta), lam).mean
+    if math.isnan(f):
+        return Strength(f, len(sample.z), math.nan)
     # Noise alone gives an F of 1, and that much of the fitted prediction is not real.
-    drift = abs((response.precision * direction) @ mean) * math.sqrt(1 - 1 / f)
+    real = math.sqrt(1 - 1 / f) if f > 1 else 0.0
+    effect = real * straight + instrument_curve(sample, response, model, fit.theta)
+    direction = cleaner.smooth(effect[None])[0]
+    beta, lam = model.split(fit.theta)
+    mean = model.at(sample.predictor(beta) - straight + effect, lam).mean
+    drift = abs((response.precision * direction) @ mean)
     needed = _needed_shift(sample.variance.df) * _spread(sample, response, direction)
-    return Strength(f, len(sample.z), float(needed / drift))
+    return Strength(f, len(sample.z), float(needed / drift) if drift else math.inf)
+
+
+def _cleaner(sample: Sample, response: Propensity) -> Cleaner:
+    present = sample.has_instrument
+    return Cleaner(response if present is None else response.within(present), present)
 
 
 def _capped_f(sample: Sample, fit: MARFit, terms: slice) -> float:
