@@ -109,7 +109,12 @@ def residuals(view: View) -> list[Block]:
 
 def power(view: View) -> list[Block]:
     caption = (
-        "What these data could detect. A test that does not reject says little about "
-        "selection effects for which its power is low."
+        "What the robust test could detect. If it does not reject, that says little "
+        "about selection effects for which its power is low."
     )
-    return [Plot(lambda: _plots("diagnostics").power(view, None, None, None), caption)]
+    return [
+        Plot(
+            lambda: _plots("diagnostics").power(view, None, None, None, ("robust",)),
+            caption,
+        )
+    ]

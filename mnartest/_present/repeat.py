@@ -97,7 +97,9 @@ def repeat_code(view: View) -> str:
     if view.alpha != 0.05:
         shown.append(f"alpha={float(view.alpha)!r}")
     if (boot := view.bootstrap) is not None:
-        lines.append(f"boot = res.bootstrap(n_resamples={boot.n_resamples})")
+        seed = "# the original seed is unknown" if boot.rng is None else ""
+        options = keywords({"n_resamples": boot.n_resamples, "rng": boot.rng or 0})
+        lines.append(f"{call('boot = res.bootstrap', options)}  {seed}".rstrip())
         shown.append("bootstrap=boot")
     return "\n".join([*lines, f"print(res.summary({', '.join(shown)}))"])
 

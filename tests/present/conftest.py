@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mnartest
+from mnartest._analyses.power import power_table
 
 AWKWARD_LEVELS = [
     "<script>alert(1)</script>",
@@ -64,3 +65,14 @@ def awkward_report(awkward, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "awkward.html"
     awkward.report(path, alpha=0.1)
     return path
+
+
+@pytest.fixture
+def quick_power(monkeypatch):
+    """Leave the curve of T out of the power plot, as it takes many refits."""
+
+    def without_t(*given, tests, **options):
+        return power_table(*given, tests=tests or ("robust", "score"), **options)
+
+    diagnostics = pytest.importorskip("mnartest._present.plots.diagnostics")
+    monkeypatch.setattr(diagnostics, "power_table", without_t)

@@ -105,7 +105,7 @@ def test_each_output_describes_the_design(case, data, tmp_path, monkeypatch, cap
 
 
 @pytest.mark.parametrize("case", ["gaps", "three clusters", "useless instrument"])
-def test_the_plots_cope(case, data):
+def test_the_plots_cope(case, data, quick_power):
     figure = pytest.importorskip("matplotlib.figure").Figure()
     res = mnartest.mar_test(CASES[case][0], data, **CASES[case][1])
     for name in ("coefficients", "instrument", "power"):

@@ -10,7 +10,10 @@ from mnartest import MNARTestError
 matplotlib = pytest.importorskip("matplotlib")
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
-pytestmark = pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently"),
+    pytest.mark.usefixtures("quick_power"),
+]
 PLOTS = ["coefficients", "response", "instrument", "residuals", "W", "power"]
 
 
@@ -171,9 +174,9 @@ def test_the_heat_map_is_the_correlation_of_the_influence_gap(res, ax):
 
 def test_power_curves(res, ax):
     res.plot_power([0.2, 0.1], nobs=900, alpha=0.1, ax=ax)
-    table = res.power([0.1, 0.2], nobs=900, alpha=0.1).set_index("test")
-    for label, test in (("Score", "score"), ("Hausman", "hausman")):
-        np.testing.assert_allclose(points(ax, label)[1], table.loc[test, "power"])
+    table = res.power([0.1, 0.2], nobs=900, alpha=0.1, tests=["score", "robust"])
+    for test, rows in table.groupby("test"):
+        np.testing.assert_allclose(points(ax, test.title())[1], rows["power"])
 
 
 def test_bad_arguments_are_refused(res, ax):

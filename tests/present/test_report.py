@@ -190,8 +190,9 @@ def test_the_users_own_analysis_is_reported(res, fit, make_data, chapters, capsy
 
 
 def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
-    boot = res.bootstrap(n_resamples=4)
+    boot = res.bootstrap(n_resamples=4, rng=7)
     written = chapters(res, bootstrap=boot)
+    assert "res.bootstrap(n_resamples=4, rng=7)\n" in printed_code(written)
     assert "4 bootstrap resamples" in written["Methods, for a paper"]
     assert (
         f"robust test had p = {boot.robust_pvalue:.3f}"
