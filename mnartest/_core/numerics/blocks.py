@@ -25,10 +25,11 @@ Codes = NDArray[np.intp]
 T = TypeVar("T")
 
 _BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
+_MAX_THREADS = 8  # more would only wait for memory, and for the interpreter
 _WIDE = 24  # variables, from which a matrix product outweighs a square root
 _SHORTEST_BLOCK = 1024  # rows: products of wide matrices are slow on fewer
 _WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
-_MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing; see below
+_MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
     # arrays, instead of returning each to the system and faulting it back in.
     np.empty(2**21)
     with _BLAS as allowed, np.errstate(all="ignore"):
-        threads = 1 if in_worker() else min(allowed, 8)
+        threads = 1 if in_worker() else min(allowed, _MAX_THREADS)
         pool = None
         if threads > 1:  # a block's own loops over blocks must not wait on the pool
             pool = ThreadPoolExecutor(threads, initializer=lambda: _RUN.set(None))

@@ -22,7 +22,7 @@ from mnartest._core.numerics.newton import (
 )
 
 # A sketch has this many rows, plus some for each column and a share of the whole.
-# Each pass then cuts the squared error by a factor of about 20 to 200.
+# Each pass should then cut the squared error by a factor of about 20 to 200.
 _BASE_ROWS, _ROWS_PER_COLUMN, _SHARE_OF_ROWS = 3000, 20, 0.01
 _LARGEST_SHARE = 0.2  # beyond it the extra passes cost more than the Hessians save
 _KURTOSIS = 3.0  # of a row's share of the Hessian, which sets a sketch's error

@@ -22,7 +22,7 @@ Scale = Literal["known", "joint", "two-stage", "none"]
 Form = Literal["full", "weak", "failed"]  # the last two are the score form, and why
 
 # "auto" estimates the dispersion jointly if log sigma has a smaller standard error than
-# this. With a larger one the coefficients are far from normal, and T loses its level.
+# this. With a larger one, its noise would dominate the coefficients.
 _MAX_LOG_SIGMA_ERROR = 0.2
 _UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0  # so large an error is that of a singular matrix
 # With a larger root mean square error in the linear predictor (_predictor_metric) the
@@ -31,9 +31,9 @@ _MAX_PREDICTOR_ERROR = 0.5
 _FLAT_PREDICTOR_ERROR = 2.0  # at the maximiser: it has climbed onto a plateau
 _MAX_PREDICTOR_DISTANCE = 8.0  # from the MAR fit: more than selection could explain
 _TOLERANCE = 0.1  # the last step is still taken, which leaves 0.01 standard errors
-_MAX_STEPS = 25  # a maximum that exists is found in under ten
+_MAX_STEPS = 25  # far more than Newton's method needs where there is a maximum
 _LONG_STEP = 2.0  # standard errors a parameter: first-order debiasing is then in doubt
-_MAX_REPEATS = 4  # debiasing steps that settle at all do so in two or three
+_MAX_REPEATS = 4  # each costs a pass, and steps that will settle shrink quickly
 # A direction with less than this share of the MAR fit's information has none but for
 # rounding error, and keeps its MAR estimate. No real information is so slight.
 _NO_INFORMATION = 1e-9

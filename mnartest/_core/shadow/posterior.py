@@ -24,8 +24,8 @@ _BLUR = 6.0  # in cell variances: neighbouring cells then overlap with little ri
 _COARSE = 3 / _BLUR
 # m is smooth in y on a fine grid, but has steps for a discrete instrument.
 _SMOOTH_NODES, _STEPPED_NODES = 12, 24
-# From this many rows, expectations are summed in single precision, at twice the speed.
-# That moves an estimate by about a ten-thousandth of a standard error.
+# From this many rows, expectations are summed in single precision, a third quicker.
+# That moves an estimate by under a thousandth of a standard error.
 _SINGLE_PRECISION_ROWS = 20_000
 
 

@@ -18,6 +18,7 @@ _CELLS_FOR_SEVERAL = 64  # they lose about 5% of the effect of three instruments
 _STRETCHES = 32  # of quantiles on each side, over which the density is estimated
 _LARGEST_CLAIM = 4  # times the median: the most cells that a stretch of a tail may take
 _EFFECT_STRETCH = 3  # how much finer the cells are along the fitted effect than across
+_ONE_POINT = 1e-12  # a cell with a smaller sum of squares holds a single value
 _TIE = 1e-9  # of the range: a value on an edge falls one way, whatever the rounding
 
 
@@ -120,7 +121,7 @@ def _cells_in_space(
         return -values[-1], label, rows, vectors[:, -1] @ centred > 0
 
     heap = [entry(np.arange(len(cell)), 0)]
-    while len(heap) < _CELLS_FOR_SEVERAL and heap[0][0] < -1e-12:
+    while len(heap) < _CELLS_FOR_SEVERAL and heap[0][0] < -_ONE_POINT:
         _, label, rows, side = heapq.heappop(heap)
         heapq.heappush(heap, entry(rows[side], label))
         heapq.heappush(heap, entry(rows[~side], len(heap)))
