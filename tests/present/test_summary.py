@@ -209,7 +209,7 @@ def test_control_characters_never_reach_the_terminal(fit, make_data):
     results = fit(f"`{y}` ~ `{u}` | `{z}`", data)
     with warnings.catch_warnings(action="ignore"):
         check = results.validate(gold)
-    things = [results, results.mar, results.selection, check]
+    things = [results, results.model, results.mar, results.selection, check]
     texts = [*map(repr, things), results.verdict(), check.verdict()]
     texts += [str(each.summary()) for each in (results, results.mar, check)]
     assert [text for text in texts if "\x1b" in text or "\x07" in text] == []
