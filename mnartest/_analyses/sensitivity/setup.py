@@ -2,31 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from mnartest._analyses import notes
-from mnartest._analyses.adjusted import SCORES_NOTE, fit_respondents, on_scores
-from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest, pose, run_test
+from mnartest._analyses.sensitivity.fitting import fit_study
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.variables import Levels, Source, widened
 from mnartest._analyses.settings import FitOptions
 from mnartest._base.errors import MNARTestError, Note, muted
-from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.selection import Selection
-from mnartest._core.inference.departure.working import WorkingModel
-from mnartest._core.inference.effects import adjust
-from mnartest._core.mar.basis import fit_response_basis
-from mnartest._core.numerics.blocks import Floats, computing, gram
-from mnartest._core.numerics.linalg import inverse
-from mnartest._core.numerics.newton import DegenerateFit
-from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
 from mnartest._design.formula import formula_columns
 from mnartest._design.formula.sides import Sides, quoted, sides_of, terms_text
@@ -43,7 +28,7 @@ _VISITS_NOTE = Note(
 def default_study(test: FittedTest) -> Study:
     """Study the test's own regression on its own rows. It must have no visits."""
     request = Request(test.analysis.model, test=test)
-    return _study(request, test.design, test.design, (), test)
+    return fit_study(request, test.design, test.design, (), test)
 
 
 def study_after_test(request: Request, source: Source) -> Study:
@@ -53,7 +38,7 @@ def study_after_test(request: Request, source: Source) -> Study:
     design = test.design
     is_own = request.formula is None and request.auxiliary is None
     if is_own and design.visits is None and request.by in (None, *_names(design)):
-        return _study(request, design, design, (), test)
+        return fit_study(request, design, design, (), test)
     if design.formula is None:
         if is_own and design.visits is None:
             Levels.of(design, request.by)
@@ -118,7 +103,7 @@ def _from_sides(
             with muted():
                 problem = pose(working, request.model, request.fixed_alpha)
                 test = run_test(problem, FitOptions())
-    return _study(
+    return fit_study(
         request, replace(analysis, notes=tuple(found)), working, auxiliary, test
     )
 
@@ -145,133 +130,3 @@ def _auxiliary_formulas(
         if not any(request.by in names for names in used):
             formulas.append(f"{outcome} ~ {quoted(request.by)}")
     return formulas
-
-
-def _study(
-    request: Request,
-    design: Design,
-    context: Design,
-    auxiliary: Iterable[Design],
-    test: FittedTest | None,
-) -> Study:
-    """``design`` is the analysis model's, and ``context`` has every variable."""
-    model, levels = on_scores(request.model), Levels.of(context, request.by)
-    found = (*design.notes, *notes.check_outcome(design, request.model))
-    found += (SCORES_NOTE,) * (model is not request.model)
-    own = test if test is not None and design.exog is context.exog else None
-    with computing():
-        sample = own.analysis.sample if own else design.to_sample()
-        selection = Selection.on(_driver(request, sample.y), levels.codes[sample.order])
-        try:
-            regression, fit = fit_respondents(sample, model, _known_lam(request, own))
-        except DegenerateFit as failure:
-            raise notes.explain(failure, design, model.link.name) from None
-        if own is not None and _same_model(own, request.model):
-            regression = own.regression
-        adjustment = None
-        if test is None:
-            rows = sample if context.exog is design.exog and not auxiliary else None
-            working = _working_model(
-                rows or context.to_sample(), context, model, selection, sample
-            )
-        else:
-            is_plain = len(levels) == 1 and request.dependence is None
-            if is_plain and own is not None and _same_model(own, request.model):
-                adjustment = own.adjustment
-            else:
-                more = None if own else sample.x
-                adjustment = adjust(test.analysis, model, selection, more)
-            working = adjustment.working
-        _check_solvable(working, design)
-        inner = sample.variance.covariance(fit.influence[: len(sample.x)])
-    complete_case = Coefficients(
-        "complete cases",
-        design.exog_names,
-        sample.coding @ fit.theta[: len(sample.x)],
-        sample.coding @ inner @ sample.coding.T,
-        design.variance.df,
-    )
-    found += tuple(_fit_notes(fit.separated, fit.converged))
-    return Study(
-        request,
-        design,
-        context,
-        tuple(auxiliary),
-        levels,
-        sample.coding,
-        regression,
-        working,
-        adjustment,
-        complete_case,
-        tuple(dict.fromkeys(found)),
-    )
-
-
-def _same_model(test: FittedTest, model: OutcomeModel) -> bool:
-    return (test.family, test.link) == (model.family.name, model.link.name)
-
-
-def _known_lam(request: Request, test: FittedTest | None) -> float | None:
-    if request.fixed_alpha:
-        return math.log(request.fixed_alpha)
-    if test is not None and _same_model(test, request.model):
-        return test.analysis.options.known_lam
-    return None
-
-
-def _driver(request: Request, y: Floats) -> Floats:
-    if request.dependence is None:
-        return y
-    with np.errstate(all="ignore"):
-        given = request.dependence(y.copy()) if callable(request.dependence) else None
-    try:
-        values = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.shape != y.shape or not np.isfinite(values).all() or not np.ptp(values):
-        raise MNARTestError(
-            "dependence must be a function that maps an array of outcomes to finite "
-            "numbers of the same shape, not all equal, such as lambda y: y > 1."
-        )
-    return values
-
-
-def _working_model(
-    sample: Sample,
-    design: Design,
-    model: OutcomeModel,
-    selection: Selection,
-    analysis: Sample,
-) -> WorkingModel:
-    """With no instrument to follow, the basis follows what a line leaves of y."""
-    u, w = sample.u[:, sample.observed], sample.weights[sample.observed]
-    residuals = np.zeros((1, sample.n))
-    slopes = inverse(gram(u, w)) @ (u @ (w * sample.y))
-    residuals[0, sample.observed] = sample.y - slopes @ u
-    spline = fit_response_basis(sample, True, residuals)
-    basis = Columns((spline.basis,))
-    if analysis is not sample:
-        basis = basis.extended(analysis.x, sample.weights)
-    earlier = None if design.visits is None else design.visits.earlier[sample.order].T
-    return WorkingModel.build(sample, model, basis, spline.gamma, selection, earlier)
-
-
-def _check_solvable(working: WorkingModel, design: Design) -> None:
-    try:
-        working.at(np.zeros(1))
-    except Unsolvable:
-        raise MNARTestError(
-            f"The models of whether {design.endog_name} is observed, and of its mean, "
-            "could not be fitted. Use fewer covariates and auxiliary terms, or merge "
-            "sparse levels."
-        ) from None
-
-
-def _fit_notes(separated: bool, converged: bool) -> Iterator[Note]:
-    if separated or not converged:
-        yield Note(
-            "The regression has no finite solution among the complete cases: some "
-            "combination of its terms may predict the outcome perfectly (separation). "
-            "Its coefficients and tipping points mean little. Merge sparse levels, or "
-            "remove the term."
-        )

@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
-import pandas as pd
 
 from mnartest._analyses.estimates import Coefficients
 from mnartest._core.glm.outcome import OutcomeModel
@@ -17,18 +13,12 @@ from mnartest._present.labels import readable_all
 
 
 def settings_table(design: Design, model: OutcomeModel) -> Table:
-    if design.visits is not None and not isinstance(design.index, pd.MultiIndex):
-        # One row a subject: the earlier visits are used, though not as rows.
-        design = replace(
-            design,
-            kept=np.ones(len(design.endog) + design.n_dropped, bool),
-            n_outside=0,
-        )
     rows = [
         ("Family", model.family.name),
         ("Link", model.link.name),
         ("Covariance type", design.variance.name),
-        *tables.count_rows(design),
+        # Earlier visits inform the estimates, so none is counted as left out.
+        *(row for row in tables.count_rows(design) if row[0] != "Rows not at risk"),
     ]
     return table("settings", "Settings and counts", (), rows)
 

@@ -1,0 +1,168 @@
+"""Fit the models of a sensitivity analysis, once its designs are built."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mnartest._analyses import notes
+from mnartest._analyses.adjusted import SCORES_NOTE, fit_respondents, on_scores
+from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.study import Request, Study
+from mnartest._analyses.sensitivity.variables import Levels
+from mnartest._base.errors import MNARTestError, Note
+from mnartest._core.glm.outcome import OutcomeModel
+from mnartest._core.inference.departure.adjustment import Adjustment
+from mnartest._core.inference.departure.calibration import Unsolvable
+from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.inference.departure.regression import Regression
+from mnartest._core.inference.departure.selection import Selection
+from mnartest._core.inference.departure.working import WorkingModel
+from mnartest._core.inference.effects import adjust
+from mnartest._core.mar.basis import fit_response_basis
+from mnartest._core.numerics.blocks import Floats, computing, gram
+from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.newton import DegenerateFit
+from mnartest._core.sample.rows import Sample
+from mnartest._design.design import Design
+
+
+def fit_study(
+    request: Request,
+    design: Design,
+    context: Design,
+    auxiliary: Sequence[Design],
+    test: FittedTest | None,
+) -> Study:
+    """``design`` is the analysis model's, and ``context`` has every variable.
+
+    ``test`` is the fit to ``context``, if that has an instrument.
+    """
+    model, levels = on_scores(request.model), Levels.of(context, request.by)
+    found = [*design.notes, *notes.check_outcome(design, request.model)]
+    found += [SCORES_NOTE] * (model is not request.model)
+    same_terms = design.exog is context.exog
+    # The test, if the analysis is its very regression and can share its results.
+    own = test if test and same_terms and _same_model(test, request.model) else None
+    with computing():
+        sample = own.analysis.sample if own else design.to_sample()
+        selection = Selection.on(_driver(request, sample.y), levels.codes[sample.order])
+        regression, complete_case, doubts = _complete_cases(
+            request, design, sample, own
+        )
+        adjustment: Adjustment | None = None
+        if own and len(levels) == 1 and request.dependence is None:
+            adjustment = own.adjustment
+        elif test:
+            adjustment = adjust(
+                test.analysis, model, selection, None if own else sample.x
+            )
+        if adjustment:
+            working = adjustment.working
+        else:
+            is_whole = same_terms and not auxiliary
+            working = _working_model(context, sample, is_whole, model, selection)
+        _check_solvable(working, design)
+    return Study(
+        request=request,
+        design=design,
+        context=context,
+        auxiliary=tuple(auxiliary),
+        levels=levels,
+        coding=sample.coding,
+        regression=own.regression if own else regression,
+        working=working,
+        adjustment=adjustment,
+        complete_case=complete_case,
+        setup_notes=tuple(dict.fromkeys([*found, *doubts])),
+    )
+
+
+def _same_model(test: FittedTest, model: OutcomeModel) -> bool:
+    return (test.family, test.link) == (model.family.name, model.link.name)
+
+
+def _complete_cases(
+    request: Request, design: Design, sample: Sample, own: FittedTest | None
+) -> tuple[Regression, Coefficients, list[Note]]:
+    model, count, coding = on_scores(request.model), len(sample.x), sample.coding
+    known_lam = own.analysis.options.known_lam if own else None
+    if request.fixed_alpha:
+        known_lam = math.log(request.fixed_alpha)
+    try:
+        regression, fit = fit_respondents(sample, model, known_lam)
+    except DegenerateFit as failure:
+        raise notes.explain(failure, design, model.link.name) from None
+    coefficients = Coefficients(
+        "complete cases",
+        design.exog_names,
+        coding @ fit.theta[:count],
+        coding @ sample.variance.covariance(fit.influence[:count]) @ coding.T,
+        design.variance.df,
+    )
+    return regression, coefficients, list(_fit_notes(fit.separated, fit.converged))
+
+
+def _driver(request: Request, y: Floats) -> Floats:
+    if request.dependence is None:
+        return y
+    with np.errstate(all="ignore"):
+        given = request.dependence(y.copy()) if callable(request.dependence) else None
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != y.shape or not np.isfinite(values).all() or not np.ptp(values):
+        raise MNARTestError(
+            "dependence must be a function that maps an array of outcomes to finite "
+            "numbers of the same shape, not all equal, such as lambda y: y > 1."
+        )
+    return values
+
+
+def _working_model(
+    context: Design,
+    analysis: Sample,
+    is_whole: bool,
+    model: OutcomeModel,
+    selection: Selection,
+) -> WorkingModel:
+    """With no instrument to follow, the basis follows what a line leaves of y.
+
+    ``is_whole`` says that the analysis has every variable of ``context``.
+    """
+    sample, visits = analysis if is_whole else context.to_sample(), context.visits
+    u, w = sample.u[:, sample.observed], sample.weights[sample.observed]
+    residuals = np.zeros((1, sample.n))
+    slopes = inverse(gram(u, w)) @ (u @ (w * sample.y))
+    residuals[0, sample.observed] = sample.y - slopes @ u
+    spline = fit_response_basis(sample, True, residuals)
+    basis = Columns((spline.basis,))
+    if not is_whole:
+        basis = basis.extended(analysis.x, sample.weights)
+    earlier = None if visits is None else visits.earlier[sample.order].T
+    return WorkingModel.build(sample, model, basis, spline.gamma, selection, earlier)
+
+
+def _check_solvable(working: WorkingModel, design: Design) -> None:
+    try:
+        working.at(np.zeros(1))
+    except Unsolvable:
+        raise MNARTestError(
+            f"The models of whether {design.endog_name} is observed, and of its mean, "
+            "could not be fitted. Use fewer covariates and auxiliary terms, or merge "
+            "sparse levels."
+        ) from None
+
+
+def _fit_notes(separated: bool, converged: bool) -> Iterator[Note]:
+    if separated or not converged:
+        yield Note(
+            "The regression has no finite solution among the complete cases: some "
+            "combination of its terms may predict the outcome perfectly (separation). "
+            "Its coefficients and tipping points mean little. Merge sparse levels, or "
+            "remove the term."
+        )
