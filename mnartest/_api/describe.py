@@ -39,7 +39,7 @@ class MissingData:
 
     @cached_property
     def counts(self) -> pd.DataFrame:
-        """For each column: ``observed``, ``missing``, and the ``share`` missing.
+        """Each column's ``observed`` and ``missing`` rows, and the ``share`` missing.
 
         With ``by``, each group adds ``missing[group]`` and ``share[group]``.
         """
