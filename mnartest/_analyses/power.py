@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from mnartest._analyses.power_curves import Curve, FiniteCurves, local_curves
+from mnartest._analyses.power_curves import Curve, finite_curves, local_curves
 from mnartest._base.checks import check_choice, check_count, check_share
 from mnartest._base.errors import MNARTestError
 from mnartest._core.inference.engine import Analysis
@@ -52,7 +52,7 @@ def power_table(
         if method == "local":
             curves = local_curves(analysis, link, f, alpha)
         else:
-            curves = FiniteCurves(analysis, link, f, alpha).by_test()
+            curves = finite_curves(analysis, link, f, alpha)
         if effects is None and power is None:
             score = curves["score"]
             end = _detectable(score, size, _NEARLY_ALWAYS)

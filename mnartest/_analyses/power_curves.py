@@ -101,14 +101,34 @@ def _no_power() -> MNARTestError:
     )
 
 
-class FiniteCurves:
-    """Power at any effect: by quadrature for the robust tests, by simulation for T."""
+def finite_curves(
+    analysis: Analysis, link: str, dependence: Dependence, alpha: float
+) -> dict[str, Curve]:
+    """Return power at any effect: by quadrature, or for T by simulation."""
+    # A curve that the formula lacks would make T reject under MAR, which is not power.
+    plain, curved = (
+        _Finite(analysis, link, dependence, alpha, curved) for curved in (False, True)
+    )
+    return {
+        "hausman": plain.curve(plain.hausman, analysis.hausman.test.df),
+        "score": curved.curve(curved.score, 1),
+        "robust": curved.curve(curved.robust, 1),
+    }
+
+
+class _Finite:
+    """Each test's noncentrality in one population."""
 
     def __init__(
-        self, analysis: Analysis, link: str, dependence: Dependence, alpha: float
+        self,
+        analysis: Analysis,
+        link: str,
+        dependence: Dependence,
+        alpha: float,
+        curved: bool,
     ) -> None:
         self._analysis, self._alpha = analysis, alpha
-        self._population = Alternative(analysis, link, dependence)
+        self._population = Alternative(analysis, link, dependence, curved)
         if not self._population.spread > 1e-12:
             raise _no_power()
         self._largest = _LARGEST_EFFECT / self._population.spread
@@ -118,15 +138,8 @@ class FiniteCurves:
             lambda: local_curves(analysis, link, dependence, alpha)
         )
 
-    def by_test(self) -> dict[str, Curve]:
-        def curve(noncentrality: Callable[[float, float], float], df: int) -> Curve:
-            return Curve(noncentrality, df, self._alpha, self._largest, self._score)
-
-        return {
-            "hausman": curve(self._hausman, self._analysis.hausman.test.df),
-            "score": curve(self._score, 1),
-            "robust": curve(self._robust, 1),
-        }
+    def curve(self, noncentrality: Callable[[float, float], float], df: int) -> Curve:
+        return Curve(noncentrality, df, self._alpha, self._largest, self.score)
 
     def _both(self, effect: float, n: float) -> Floats:
         """Return the noncentralities of the score test and of its square."""
@@ -135,10 +148,10 @@ class FiniteCurves:
         student = 1 + special.chdtri(1, self._alpha) / (2 * design_df)
         return n * self._rates(effect) * self._population.share_found(n) / student
 
-    def _score(self, effect: float, n: float) -> float:
+    def score(self, effect: float, n: float) -> float:
         return float(self._both(effect, n)[0]) if effect else 0.0
 
-    def _robust(self, effect: float, n: float) -> float:
+    def robust(self, effect: float, n: float) -> float:
         """Integrate over the two side parts. The last is taken to have no signal."""
         score, square = np.sqrt(np.minimum(self._both(effect, n), _HUGE))
         count = len(self._analysis.robust.sides)
@@ -155,12 +168,12 @@ class FiniteCurves:
         is_above = effect and 1 - miss > self._alpha
         return _needed(1 - miss, 1, self._alpha) if is_above else 0.0
 
-    def _hausman(self, effect: float, n: float) -> float:
+    def hausman(self, effect: float, n: float) -> float:
         """Return a power of the score test's noncentrality, as simulation found it."""
         sample = self._analysis.sample
         if self._analysis.hausman.test.df > sample.variance.df * n / sample.n:
             return math.nan
-        if not (score := self._score(effect, n)):
+        if not (score := self.score(effect, n)):
             return 0.0
         least = min(_ROWS_PER_COEFFICIENT * len(sample.x), sample.n)
         wanted = max(min(n, _LARGEST_SIMULATED), least)

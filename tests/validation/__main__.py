@@ -6,8 +6,10 @@ import warnings
 from mnartest import MNARTestWarning
 from tests.validation import (
     coverage,
+    extensions,
     figures,
     levels,
+    ordinal,
     pages,
     paper_tables,
     planning,
@@ -24,6 +26,8 @@ STUDIES = {
     "effects": coverage.run_effects,
     "power": planning.run_power,
     "bootstrap": planning.run_bootstrap,
+    **extensions.STUDIES,
+    **ordinal.STUDIES,
 }
 
 if __name__ == "__main__":

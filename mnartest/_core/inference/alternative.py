@@ -1,9 +1,8 @@
 """A population in which response depends on the outcome, made from a pilot fit.
 
-Outcomes follow the MAR fit, with any clear curve in the instrument that it misses. The
-chance of being observed is F(a(u) + effect f(y)), and a(u) is set so that the share
-observed, given the covariates, stays as in the pilot. The response model's fit is then
-the pilot's too, and a score test drifts by a plain sum.
+Outcomes follow the MAR fit. The chance of being observed is F(a(u) + effect f(y)), and
+a(u) is set so that the share observed, given the covariates, stays as in the pilot. The
+response model's fit is then the pilot's too, and a score test drifts by a plain sum.
 """
 
 from __future__ import annotations
@@ -29,18 +28,23 @@ _CALIBRATED = 1e-9  # the squared step, in standard errors for one row
 class Alternative:
     """The population's rows are those of the pilot in ``rows``.
 
+    If ``curved``, its outcomes follow any clear curve in the instrument too.
     ``spread`` is the standard deviation of f(y), and ``design_effect`` the factor by
     which the sampling design multiplies the score test's variance.
     """
 
     def __init__(
-        self, analysis: Analysis, link: str, dependence: Callable[[Floats], Floats]
+        self,
+        analysis: Analysis,
+        link: str,
+        dependence: Callable[[Floats], Floats],
+        curved: bool,
     ) -> None:
         sample, model, spline = analysis.sample, analysis.model, analysis.spline
         self.rows = rows = np.arange(0, sample.n, -(-sample.n // _MOST_ROWS))
         self._link, self._dependence = LINKS[link], dependence
         beta, self._lam = model.split(analysis.mar.theta)
-        curve = _clear_curve(analysis)
+        curve = _clear_curve(analysis) if curved else 0.0
         self._model, self._eta = model, (sample.predictor(beta) + curve)[rows]
         self._w, self._basis = sample.weights[rows], spline.basis[:, rows]
         self._pi = np.clip(spline.probability[rows], 1e-9, 1 - 1e-9)

@@ -69,13 +69,6 @@ class ResponseTest:
     variance: Floats
 
 
-def response_test(
-    sample: Sample, propensity: Propensity, residuals: Floats, yardstick: Floats
-) -> ResponseTest:
-    """Test whether ``residuals``, which are free of b(u), predict response."""
-    return ResponseTester(sample, propensity, 0.0).test(residuals, yardstick)
-
-
 class ResponseTester:
     """Score tests of further terms in one response model."""
 

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from mnartest import MNARTestWarning, mar_test
 from mnartest._core.inference.hausman import adjust_for_leverage
 from mnartest._core.inference.robust import SIDE_WEIGHT, weighted_tail
-from mnartest._core.inference.statistics import response_test
+from mnartest._core.inference.statistics import ResponseTester
 from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.sample.rows import prepare
 from mnartest._core.sample.variance import Clustered, Independent
@@ -61,7 +61,7 @@ def null_statistics(
     basis = np.linalg.qr(np.vstack([np.ones(n), u[1:, sample.order]]).T)[0].T * n**0.5
     spline = fit_propensity(sample, basis * np.sign(basis[0, 0]), True)
     left = spline.residualise(h[:, sample.order])
-    return response_test(sample, spline, left, np.eye(directions)).test
+    return ResponseTester(sample, spline, 0.0).test(left, np.eye(directions)).test
 
 
 def test_few_missing_outcomes_do_not_lengthen_the_tail():
@@ -75,7 +75,7 @@ def test_few_missing_outcomes_do_not_lengthen_the_tail():
     # The exact variance of a quadratic form in independent Bernoulli variables.
     exact = 2 * 8 + (1 - 6 * v) / v * ((w**2).sum(axis=0) ** 2).sum()
     assert exact > 1.4 * 16
-    statistic = response_test(sample, spline, h, np.eye(8)).test.statistic
+    statistic = ResponseTester(sample, spline, 0.0).test(h, np.eye(8)).test.statistic
     assert statistic - 8 == pytest.approx((plain - 8) * (16 / exact) ** 0.5, rel=1e-3)
 
 
