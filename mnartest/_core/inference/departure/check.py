@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from mnartest._core.inference.departure.columns import mix
 from mnartest._core.inference.departure.instrument import Instrument, Root
 from mnartest._core.inference.statistics import ChiSquare, ResponseTester
 from mnartest._core.numerics.blocks import Floats, gram
@@ -35,7 +34,7 @@ def check_instrument(instrument: Instrument, root: Root) -> ChiSquare:
     slopes = np.hstack([basis.totals(weighted, seen), -weighted @ instrument.drivers.T])
     loadings = slopes @ root.bread
     further += basis.combine(loadings[:, :size])
-    further += mix(loadings[:, size:], instrument.directions)
+    further += loadings[:, size:] @ instrument.directions
 
     values, vectors = eigen(gram(further, sample.weights) / sample.n)
     kept = vectors[:, values > _OWN_SHARE].T

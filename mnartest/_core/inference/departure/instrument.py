@@ -21,7 +21,7 @@ from mnartest._core.inference.departure.calibration import (
     Calibration,
     Odds,
 )
-from mnartest._core.inference.departure.columns import Columns, mix
+from mnartest._core.inference.departure.columns import Columns
 from mnartest._core.inference.departure.selection import Selection, with_levels
 from mnartest._core.inference.direction import Directions
 from mnartest._core.mar.propensity import Propensity
@@ -140,13 +140,12 @@ class Instrument:
     def _root(self, params: Floats, jacobian: Floats) -> Root:
         calibration, n = self.calibration, self.sample.n
         basis, seen, size = calibration.basis, calibration.seen, len(calibration.basis)
-        tilt = mix(params[size:], self.drivers)
+        tilt = params[size:] @ self.drivers
         values = np.exp(basis.combine(params[:size], seen) - tilt)
         moments = jacobian[:size, :size] - np.diag(calibration.penalty)
         odds, bread = Odds(params[:size], tilt, values, moments), -inverse(jacobian)
-        rows = basis.combine(bread[size:, :size]) + mix(
-            bread[size:, size:], self.directions
-        )
+        rows = basis.combine(bread[size:, :size])
+        rows += bread[size:, size:] @ self.directions
         effects = np.zeros(self.selection.count)
         influence = np.zeros((len(effects), n))
         effects[self.free] = params[size:]
