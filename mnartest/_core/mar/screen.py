@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mnartest._core.mar.copies import originals
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.rows import Covariate, Sample
 
@@ -48,14 +49,21 @@ def thinned(sample: Sample, rows: slice) -> Sample:
     )
 
 
-def units_of(sample: Sample) -> Codes | None:
-    """Return the independent unit of each row, or None if that is the row itself.
+def independent_units(sample: Sample) -> Codes | None:
+    """Number each row's cluster or original, or return None if each row stands alone.
 
     A search that counted rows would take a cluster's shared noise for structure, and
     removing that would remove an instrument that is constant within clusters.
     """
-    clusters = sample.variance.clusters
-    if clusters is None:
+    labels = originals(sample)
+    labels = sample.variance.clusters if labels is None else labels
+    if labels is None:
         return None
-    used, codes = np.unique(clusters, return_inverse=True)
-    return None if len(used) == sample.n else codes % _MOST_CLUSTERS
+    used, codes = np.unique(labels, return_inverse=True)
+    return None if len(used) == sample.n else codes
+
+
+def units_of(sample: Sample) -> Codes | None:
+    """Return the independent units, pooled into few enough to add up quickly."""
+    units = independent_units(sample)
+    return None if units is None else units % _MOST_CLUSTERS

@@ -7,6 +7,7 @@ import pytest
 from mnartest import MNARTestError, MNARTestWarning, mar_test
 from mnartest._core.inference import direction
 from mnartest._core.mar.cells import Coordinate, Layer, score_grids
+from mnartest._core.mar.copies import originals
 from tests.core.helpers import fitted
 from tests.validation.shapes import named_data
 from tests.validation.synthetic import draw_shape, synthetic_data
@@ -73,6 +74,35 @@ def test_an_instrument_of_clusters_is_not_absorbed():
     res = fitted("gaussian", n=3000, clusters=100, shared=True, effect=1.0)
     assert not res._fitted.analysis.directions.cleaner.hidden
     assert res.robust_pvalue < 1e-4
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_copies_of_rows_are_not_taken_for_structure(clustered, monkeypatch):
+    """In a sample drawn with replacement, the covariates do identify the instrument."""
+    rng = np.random.default_rng(0)
+    formula, frame, _ = synthetic_data(rng, 300, 2, effect=1.0)
+    drawn = rng.integers(100, size=700)
+    frame = frame.iloc[(3 * drawn[:, None] + np.arange(3)).ravel()]
+    options = {"groups": np.arange(2100) // 3} if clustered else {}
+
+    def layers():
+        analysis = mar_test(formula, frame, **options)._fitted.analysis
+        return len(analysis.directions.cleaner.hidden), analysis.instrument_left
+
+    count, left = layers()
+    assert count == 0
+    monkeypatch.setattr("mnartest._core.mar.screen.originals", lambda sample: None)
+    assert layers()[1] < 0.75 * left
+
+
+@pytest.mark.parametrize("levels", [2, 5, 50])
+def test_rows_that_agree_by_chance_are_not_copies(levels):
+    rng = np.random.default_rng(0)
+    code = rng.integers(200, size=3000)
+    z = pd.qcut(rng.normal(size=200)[code] + rng.normal(size=3000), levels, False)
+    y = np.where(rng.random(3000) < 0.7, z + rng.normal(size=3000), np.nan)
+    res = mar_test("y ~ code | z", pd.DataFrame({"y": y, "code": code, "z": z}))
+    assert originals(res._fitted.analysis.sample) is None
 
 
 @pytest.mark.parametrize("shape", ["codes", "logarithm", "quadratic"])
