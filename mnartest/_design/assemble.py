@@ -12,10 +12,11 @@ import pandas as pd
 
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.deferred import packed
 from mnartest._design import gaps, levels, outcome
 from mnartest._design.added import with_visit
 from mnartest._design.columns import Column, Mask
-from mnartest._design.design import Design
+from mnartest._design.design import Design, Variable
 from mnartest._design.instruments import check_cells, check_linear
 from mnartest._design.labels import checked_labels
 from mnartest._design.limits import Footprint, check_memory
@@ -67,6 +68,7 @@ def assemble(
     variance = sampling.variance(kept, weights)
     notes += sampling_notes(variance)
     notes += [] if visits is None else schedule_notes(visits)
+    terms = _packed(terms)
     return Design(
         endog=chosen.endog[kept],
         exog=terms.exog,
@@ -146,6 +148,24 @@ def _terms(
     if visits is not None:
         terms = with_visit(terms, visits.visit, visits.times, observed)
     return gaps.with_indicators(terms, lacking, observed) if lacking else terms
+
+
+def _packed(terms: Terms) -> Terms:
+    """Keep a large matrix of indicators in bytes, and no view of the full one."""
+    exog = packed(terms.exog)
+    if exog is terms.exog:
+        return terms
+
+    def copied(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
+        return tuple(replace(v, values=v.values.copy()) for v in variables)
+
+    return replace(
+        terms,
+        exog=exog,
+        instrument_part=terms.instrument_part.copy("F"),
+        covariates=copied(terms.covariates),
+        instruments=copied(terms.instruments),
+    )
 
 
 def _check_memory(terms: Terms, replicates: int) -> None:

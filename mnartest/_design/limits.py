@@ -12,10 +12,10 @@ MAX_COLUMNS = 1_000
 # The peak memory of a fit and its summary, for each row. These are fitted to
 # measurements of 100,000 to 500,000 rows, with up to 30 covariates or 100 sites.
 _BYTES_A_ROW = 400
-_BYTES_A_COLUMN = 28
-_BYTES_A_SPLINE = 22
+_BYTES_A_COLUMN, _BYTES_A_KEPT_COLUMN = 21, 56
+_BYTES_A_SPLINE = 29
 _BYTES_AN_EXTRA = 26
-# The core keeps its influence values, which doubles a column's cost, if they are few.
+# The core keeps its influence values, which adds to a column's cost, if they are few.
 _NARROW_COLUMNS, _FEW_CELLS = 8, 12_500_000
 _NEGLIGIBLE_BYTES = 2**25  # not worth the millisecond that asking the system takes
 
@@ -66,7 +66,7 @@ class Footprint:
         few = self.columns <= _NARROW_COLUMNS or self.rows * self.columns <= _FEW_CELLS
         return self.rows * (
             _BYTES_A_ROW
-            + _BYTES_A_COLUMN * self.columns * (2 if few else 1)
+            + (_BYTES_A_KEPT_COLUMN if few else _BYTES_A_COLUMN) * self.columns
             + _BYTES_A_SPLINE * self.smoothed
             + _BYTES_AN_EXTRA * (self.own_terms + self.replicates)
         )

@@ -2,7 +2,8 @@
 
 With a hundred coefficients, each matrix of influence values takes 800 bytes a row, and
 a fit has several. All are short formulas in what is stored anyway, and are read a block
-of rows at a time. So a large one is computed again at each reading.
+of rows at a time. So a large one is computed again at each reading. For the same
+reason, a large table of indicators is kept in bytes.
 """
 
 from __future__ import annotations
@@ -40,14 +41,36 @@ def deferred(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
     return cast(Floats, Deferred((height, n), work))
 
 
-class Deferred(NDArrayOperatorsMixin):
-    """Stands for a read-only array. Whatever is not defined here builds it in full."""
+class _StandIn(NDArrayOperatorsMixin):
+    """Stands for a read-only array. Whatever is not defined builds that in full."""
 
-    def __init__(self, shape: tuple[int, int], work: Callable[[slice], Floats]) -> None:
-        self.shape, self._work = shape, work
+    shape: tuple[int, int]
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def __array_ufunc__(
+        self, ufunc: Any, method: str, *inputs: Any, **options: Any
+    ) -> Any:
+        if any(isinstance(out, _StandIn) for out in options.get("out", ())):
+            raise ValueError("this matrix is read-only")
+        arrays = (np.asarray(a) if isinstance(a, _StandIn) else a for a in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (np.asarray(self),)
+
+
+class Deferred(_StandIn):
+    """A matrix whose columns ``rows`` are ``work(rows)``."""
+
+    def __init__(self, shape: tuple[int, int], work: Callable[[slice], Floats]) -> None:
+        self.shape, self._work = shape, work
 
     def __getitem__(self, key: Any) -> Any:
         """``[a:b]`` takes some variables, and ``[a:b, c:d]`` a block of their rows."""
@@ -84,18 +107,44 @@ class Deferred(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return fill_blocks(np.empty(self.shape, dtype), self._work)
 
-    def __array_ufunc__(
-        self, ufunc: Any, method: str, *inputs: Any, **options: Any
-    ) -> Any:
-        if any(isinstance(out, Deferred) for out in options.get("out", ())):
-            raise ValueError("a deferred matrix is read-only")
-        arrays = (np.asarray(a) if isinstance(a, Deferred) else a for a in inputs)
-        return getattr(ufunc, method)(*arrays, **options)
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(np.asarray(self), name)
+def packed(table: Floats) -> Floats:
+    """Return ``table``, or if it is large and mostly indicators, a smaller stand-in.
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return np.asarray, (np.asarray(self),)
+    Unlike the core's matrices, ``table`` has one variable to a column.
+    """
+    if table.shape[1] <= _KEPT_VARIABLES or table.size <= _KEPT_ENTRIES:
+        return table
+    is_indicator = [bool(((c == 0) | (c == 1)).all()) for c in table.T]
+    if 2 * sum(is_indicator) < len(is_indicator):
+        return table
+    pairs = zip(table.T, is_indicator, strict=True)
+    return cast(
+        Floats, Packed([c.astype(bool if flag else float) for c, flag in pairs])
+    )
+
+
+class Packed(_StandIn):
+    """A table whose indicator columns take one byte a row, and not eight."""
+
+    def __init__(self, columns: list[Any]) -> None:
+        self.shape, self._columns = (len(columns[0]), len(columns)), columns
+
+    @property
+    def T(self) -> Deferred:
+        def work(rows: slice) -> Floats:
+            return np.array([column[rows] for column in self._columns], dtype=float)
+
+        return Deferred((self.shape[1], self.shape[0]), work)
+
+    def __getitem__(self, key: Any) -> Any:
+        """``[:, j]`` takes one column."""
+        if isinstance(key, tuple) and [type(part) for part in key] == [slice, int]:
+            return self._columns[key[1]][key[0]].astype(float)
+        return np.asarray(self)[key]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter(np.asarray(self))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.asarray(self.T, dtype).T

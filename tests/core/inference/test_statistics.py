@@ -10,7 +10,11 @@ from tests.validation.designs import has_right_outcome_model, named_design
 @pytest.fixture(scope="module")
 def paper():
     rates = simulate.run_study(
-        simulate.paper_design, {"c1": [0.0, 0.2]}, formula="y ~ u | z", n_jobs=2
+        simulate.paper_design,
+        {"c1": [0.0, 0.2]},
+        formula="y ~ u | z",
+        replications=1000,
+        n_jobs=2,
     )
     assert not rates["failed"].any()
     return rates.set_index(["c1", "test"])["rate"]

@@ -12,6 +12,7 @@ from scipy import special
 from mnartest._core.inference.departure.allowed import Profile
 from mnartest._core.inference.departure.calibration import Unsolvable
 from mnartest._core.inference.departure.check import check_instrument
+from mnartest._core.inference.departure.columns import mix
 from mnartest._core.inference.departure.estimate import estimate
 from mnartest._core.inference.departure.instrument import Instrument, Root
 from mnartest._core.inference.departure.regression import Regression
@@ -166,7 +167,7 @@ class Adjustment:
             return self._unknown(len(coding))
         own, passed = fit.influence, self.root.influence
         influence = by_blocks(
-            len(own), own.shape[1], lambda k: own[:, k] + fit.drift @ passed[:, k]
+            len(own), own.shape[1], lambda k: own[:, k] + mix(fit.drift, passed[:, k])
         )
         covariance = self.instrument.sample.variance.covariance(influence)
         if self.is_weak:

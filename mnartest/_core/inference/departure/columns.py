@@ -55,9 +55,9 @@ class Columns:
         """Return ``coefficients @ columns``."""
         first, *others = self.parts
         start = len(first)
-        total = coefficients[..., :start] @ first[:, rows]
+        total = mix(coefficients[..., :start], first[:, rows])
         for part in others:
-            total += coefficients[..., start : start + len(part)] @ part[:, rows]
+            total += mix(coefficients[..., start : start + len(part)], part[:, rows])
             start += len(part)
         return total
 
@@ -87,6 +87,13 @@ class Columns:
     @property
     def _width(self) -> int:
         return min(len(self), _WIDEST_BLOCK)
+
+
+def mix(coefficients: Floats, variables: Floats) -> Floats:
+    """Return ``coefficients @ variables``, which NumPy is slow at for one variable."""
+    if len(variables) == 1:
+        return coefficients * variables[0]
+    return coefficients @ variables
 
 
 def _stacked(parts: list[Floats], block: slice) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.calibration import Unsolvable
+from mnartest._core.inference.departure.columns import mix
 from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.working import Completion
 from mnartest._core.numerics.blocks import Floats, sum_blocks
@@ -91,7 +92,7 @@ def estimate(
     loadings, x = combinations @ solved.bread, regression.x
     gain = np.broadcast_to(solved.law.gain, len(outcome))
     reach = by_blocks(
-        len(loadings), len(outcome), lambda k: loadings @ x[:, k] * gain[k]
+        len(loadings), len(outcome), lambda k: mix(loadings, x[:, k]) * gain[k]
     )
     terms = _Influence(reach, outcome, completion, missing)
     if not np.isfinite(terms.drift).all():

@@ -11,6 +11,7 @@ from mnartest._core.glm.families import FAMILIES
 from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import Law, OutcomeModel
 from mnartest._core.inference.departure.calibration import Unsolvable
+from mnartest._core.inference.departure.columns import mix
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise
@@ -83,7 +84,7 @@ class Regression:
         return Solved(self.start, law, inverse(gram(self.x, self.weights * law.fisher)))
 
     def _law(self, beta: Floats) -> Law:
-        eta = beta @ self.x
+        eta = mix(beta, self.x)
         return self.model.at(
             eta if self.offset is None else eta + self.offset, self.lam
         )
