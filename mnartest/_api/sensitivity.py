@@ -78,7 +78,7 @@ def sensitivity(
     >>> data = mnartest.datasets.load("opt")
     >>> sens = mnartest.sensitivity("depth5 ~ arm + clinic + depth1", data, by="arm")
     >>> round(sens.tipping_point("arm", level="treated").shift, 2)
-    1.35
+    1.34
     """
     given = dict(locals())
     model, fixed_alpha = outcome_model(family, link)

@@ -6,6 +6,7 @@ import warnings
 from mnartest import MNARTestWarning
 from tests.validation import (
     coverage,
+    departures,
     extensions,
     figures,
     levels,
@@ -28,6 +29,7 @@ STUDIES = {
     "bootstrap": planning.run_bootstrap,
     **extensions.STUDIES,
     **ordinal.STUDIES,
+    **departures.STUDIES,
 }
 
 if __name__ == "__main__":

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from tests.validation import departures, extensions, ordinal
 from tests.validation.common import RESULTS
 from tests.validation.pages import markdown
+from tests.validation.shapes import SHAPES
 
 RATES = {"published": "Published T", "T_paper": "T, paper's settings"}
 RATES |= {"T_default": "T, defaults", "robust": "Robust, defaults"}
@@ -47,7 +49,8 @@ def paper_cells():
 def validation_tables():
     level = load("level")
     level["right_model"] = level["right_model"].map({True: "right", False: "wrong"})
-    design = {"design": "Design"}
+    design, model = {"design": "Design"}, {"right_model": "Outcome model"}
+    is_shape, warned = level["design"].isin(list(SHAPES)), {"warned": "Warned"}
     columns = {
         "placebo": {
             "data": "Data",
@@ -112,10 +115,12 @@ def validation_tables():
     data["study_designs"]["failed"] += data["study_designs"]["power_failed"]
     return {
         "paper": paper_means(),
-        "level": markdown(
-            level, design | {"right_model": "Outcome model"} | TESTS | FAILED
-        ),
+        "level": markdown(level[~is_shape], design | model | TESTS | FAILED),
+        "shapes": markdown(level[is_shape], design | TESTS | warned | FAILED),
         **{name: markdown(data[name], columns[name]) for name in columns},
+        **extensions.tables(),
+        **ordinal.tables(),
+        **departures.tables(),
     }
 
 
