@@ -123,7 +123,8 @@ def _with_cuts(
         found = [replace(f, share_left=f.share_left and _LEFT_IF_SPREAD) for f in found]
     if len(cuts) < 2:
         return found
-    sides = [Coordinate(1.0 * (sample.covariates[j].values > cuts[j])) for j in cuts]
+    above = (sample.covariates[j].values > cuts[j] for j in cuts)
+    sides = [Coordinate(side.astype(float)) for side in above]
     return [*found, Structure(tuple(sorted(cuts)), Layer.over(sides, 2), _LEAST_LEFT)]
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ T = TypeVar("T")
 
 _BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
 _MAX_THREADS = 8  # more would only wait for memory, and for the interpreter
+_SECONDS_FOR_A_THREAD = 0.0015  # a quicker block costs more to hand over than it saves
 _WIDE = 24  # variables, from which a matrix product outweighs a square root
 _SHORTEST_BLOCK = 1024  # rows: products of wide matrices are slow on fewer
 _WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
@@ -115,8 +117,15 @@ def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[
         with np.errstate(all="ignore"):
             return work(block)
 
-    pool = run.pool if len(blocks) > 3 else None
-    for result in pool.map(quietly, blocks) if pool else map(work, blocks):
+    def results() -> Iterator[T]:
+        began = time.perf_counter()
+        first = list(map(work, blocks[:1]))
+        is_slow = time.perf_counter() - began > _SECONDS_FOR_A_THREAD
+        yield from first
+        pool = run.pool if is_slow and len(blocks) > 3 else None
+        yield from pool.map(quietly, blocks[1:]) if pool else map(work, blocks[1:])
+
+    for result in results():
         run.tick()
         yield result
 

@@ -144,7 +144,8 @@ def plain_path(fitted):
     return replace(fitted, analysis=plain)
 
 
-def test_threads_do_not_change_the_result():
+def test_threads_do_not_change_the_result(monkeypatch):
+    monkeypatch.setattr("mnartest._core.numerics.blocks._SECONDS_FOR_A_THREAD", 0)
     data = simulate.paper_design(40_000, c1=0.1, rng=0)
     results = []
     for threads in (1, 2):
