@@ -21,6 +21,9 @@ _MOST_CURVE_DF = 4
 # freedom, and shrunk above. Where the formula is right it then adds almost no noise.
 _SHRINKAGE = 2.0
 _FAR = 3.5  # standard deviations. A square of anything further would rest on a few rows
+# Cells leave more bias the more their halving still removes. This share of that is
+# typical of the designs in the level study.
+_LEFT_PER_REFINEMENT = 0.4
 
 
 @dataclass(frozen=True)
@@ -107,14 +110,20 @@ def _biases(
     if not cleaner.hidden:
         return 0.0, 0.0
     residual = sample.weights * (sample.r - spline.probability)
-    totals = [residual @ direction[0]]
+    precision, removed, left = cleaner.spline.precision, 0.0, 0.0
     for structure in cleaner.hidden:
-        direction = structure.layer.remove(direction, cleaner.spline.precision)
-        totals.append(residual @ direction[0])
+        before, layer = direction[0], structure.layer
+        direction = layer.remove(direction, precision)
+        shift = residual @ (before - direction[0])
+        removed += shift
+        if structure.share_left is None:
+            left += (
+                _LEFT_PER_REFINEMENT * residual @ layer.refinement(before, precision)
+            )
+        else:
+            left += structure.share_left * shift
     error = np.linalg.norm(sample.variance.pieces(residual * direction)) or np.inf
-    shifts = np.diff(totals) / error
-    shares = [structure.share_left for structure in cleaner.hidden]
-    return float(abs(shifts.sum())), float(abs(shifts @ shares))
+    return float(abs(removed) / error), float(abs(left) / error)
 
 
 def instrument_curve(

@@ -12,10 +12,10 @@ from scipy import sparse
 from mnartest._core.numerics.blocks import Codes, Floats
 
 _BATCH_ELEMENTS = 2**18
-# What cells leave of a jump is in proportion to their width, so extrapolating by 1 from
-# a grid and one twice as coarse would remove it. For a smooth shape 1/3 would. This
-# lies between, nearer the jump, which leaves more.
-_EXTRAPOLATION = 0.7
+# What cells leave of a jump is in proportion to their width, so this step beyond a fine
+# grid, away from one twice as coarse, removes it. It overshoots a smooth shape, but
+# fine cells leave far less of those.
+_EXTRAPOLATION = 1.0
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,20 @@ class Layer:
             for shifted in (False, True)
         )
         return cls(tuple(grids), (fine, fine, coarse, coarse))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every distinct value has a cell of its own."""
+        return len(self.grids) == 1
+
+    def refinement(self, values: Floats, weights: Floats) -> Floats:
+        """Return what the fine cells' means of ``values`` add to the coarse ones'."""
+        change = np.zeros_like(values)
+        for grid, share in zip(self.grids, self.shares, strict=True):
+            mass = np.maximum(np.bincount(grid.cell, weights), 1e-300)
+            means = np.bincount(grid.cell, weights * values) / mass
+            change += np.sign(share) / 2 * means[grid.cell]
+        return change
 
     def remove(self, values: Floats, weights: Floats) -> Floats:
         """Subtract the local mean from each row of ``values``.

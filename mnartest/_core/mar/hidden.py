@@ -38,10 +38,10 @@ _MOST_IN_TRIPLES = 12  # covariates: those with the most evidence singly and in 
 _MOST_LAYERS = 8
 # Fitted values are only estimates of a score, so fine cells of them gain nothing.
 _FITTED_FINENESS = 2
-# The share of the bias removed that is taken to remain: over the parts of a grid, at
-# least in two or more dimensions, and for structure that is spread over more covariates
-# than a grid can follow. Each is typical of the designs in the level study.
-_LEFT_BY_GRID, _LEAST_LEFT, _LEFT_IF_SPREAD = 0.7, 0.1, 0.4
+# The share of the bias removed that is taken to remain: by sharp cuts, and by grids if
+# the structure is spread over more covariates than they can follow. Each is typical of
+# the designs in the level study.
+_LEFT_BY_CUTS, _LEFT_IF_SPREAD = 0.1, 0.4
 _MANY_SINGLES = 3  # covariates with structure of their own, which may well interact
 
 
@@ -54,12 +54,13 @@ class Structure:
     covariates : the positions of those that it involves. Empty if it follows a fitted
         value, and so may involve any.
     layer : the local mean that removes it.
-    share_left : the bias that is taken to remain, over the bias that is removed.
+    share_left : the bias that is taken to remain, over the bias that is removed. None
+        if the layer's own two grids can show how much remains.
     """
 
     covariates: Subset
     layer: Layer
-    share_left: float
+    share_left: float | None = None
 
 
 def find_hidden(
@@ -98,9 +99,8 @@ def find_hidden(
         parts = search.resolution(subset)
         layer = whole(subset, parts)
         search.remove(subset, parts)
-        share = max(_LEFT_BY_GRID / parts, _LEAST_LEFT * (len(subset) > 1))
-        found.append(Structure(subset, layer, share * (len(layer.grids) > 1)))
-    if len(set().union(*(structure.covariates for structure in found))) > 2:
+        found.append(Structure(subset, layer, 0.0 if layer.is_exact else None))
+    if found and count > 2:
         cuts = sharpest_cuts(looked, np.vstack([looked.r, (direction + fitted)[rows]]))
         found = _with_cuts(sample, found, cuts)
     for evidence in by_fitted:
@@ -120,12 +120,17 @@ def _with_cuts(
     """Allow for structure in several covariates, which may interact unseen."""
     sizes = [len(structure.covariates) for structure in found]
     if MOST_COORDINATES in sizes or sizes.count(1) >= _MANY_SINGLES:
-        found = [replace(f, share_left=f.share_left and _LEFT_IF_SPREAD) for f in found]
-    if len(cuts) < 2:
+        found = [
+            f if f.layer.is_exact else replace(f, share_left=_LEFT_IF_SPREAD)
+            for f in found
+        ]
+    involved = set(cuts).union(*(structure.covariates for structure in found))
+    if len(cuts) < 2 or len(involved) < 3:
         return found
     above = (sample.covariates[j].values > cuts[j] for j in cuts)
     sides = [Coordinate(side.astype(float)) for side in above]
-    return [*found, Structure(tuple(sorted(cuts)), Layer.over(sides, 2), _LEAST_LEFT)]
+    last = Structure(tuple(sorted(cuts)), Layer.over(sides, 2), _LEFT_BY_CUTS)
+    return [*found, last]
 
 
 def _fitted_values(

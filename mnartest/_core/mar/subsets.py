@@ -36,7 +36,7 @@ _LEVEL_TO_BELONG = 0.05  # for a covariate to join or stay in a set, over their 
 # Parts along each coordinate, per standard error of bias seen. It leaves about a fifth
 # of a standard error in the designs of the level study.
 _PARTS_PER_BIAS = 10
-_LEAST_FINENESS = 1.5  # over the search's own cells
+_LEAST_FINENESS = 3.0  # times the search's own cells, which are very wide in a tail
 # Cells per independent unit. Each costs about two units of information, so a test
 # usually keeps four fifths. It gives up more if the residuals vary more finely still.
 _USUAL_DENSITY, _HIGH_DENSITY, _GREATEST_DENSITY = 0.1, 0.18, 1 / 3
@@ -137,7 +137,26 @@ class SubsetSearch:
             if gains.min() >= level:
                 break
             subset = tuple(sorted((*subset, others[gains.argmin()])))
-        return subset
+        return self._sharpest_part(subset)
+
+    def _sharpest_part(self, subset: Subset) -> Subset:
+        """Drop a covariate if as many cells of the others explain more without it.
+
+        One that is correlated with the others improves on their coarse cells, even if
+        it has no part in the structure.
+        """
+        if len(subset) < 3:
+            return subset
+        sets = [subset, *itertools.combinations(subset, len(subset) - 1)]
+        cells = _USUAL_DENSITY * self._sample.n
+        scores = self._score(
+            [
+                grid_of([self._coordinates[j] for j in s], round(cells ** (1 / len(s))))
+                for s in sets
+            ]
+        )
+        best = sets[np.argmax(scores.statistics.max(axis=1) - scores.cells)]
+        return subset if best == subset else self._sharpest_part(best)
 
     def _gains(self, base: Subset, others: Sequence[int]) -> Floats:
         """Return the p-value of cutting the cells of ``base`` by each of ``others``."""
@@ -181,7 +200,8 @@ class SubsetSearch:
         usual, most = self._growth ** (1 / len(subset)) * np.interp(
             [_USUAL_DENSITY, _HIGH_DENSITY], scores.cells / scores.units, ladder
         )
-        parts = min(max(_PARTS_PER_BIAS * bias, _LEAST_FINENESS * ladder[0]), usual)
+        least = _LEAST_FINENESS ** (1 / len(subset)) * ladder[0]
+        parts = min(max(_PARTS_PER_BIAS * bias, least), usual)
         if needed > ladder[0]:  # the layer's coarse grid must follow it too
             parts = max(parts, min(2 * needed, most), needed)
         return round(parts)
