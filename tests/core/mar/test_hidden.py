@@ -8,6 +8,7 @@ from mnartest import MNARTestError, MNARTestWarning, mar_test
 from mnartest._core.inference import direction
 from mnartest._core.mar.cells import Coordinate, Layer, score_grids
 from mnartest._core.mar.copies import originals
+from mnartest._core.mar.subsets import SubsetSearch
 from tests.core.helpers import fitted
 from tests.validation.shapes import named_data
 from tests.validation.synthetic import draw_shape, synthetic_data
@@ -45,6 +46,27 @@ def test_sharp_cuts_follow_thresholds_in_many_covariates(monkeypatch):
     with_cuts = bias(*data)
     monkeypatch.setattr("mnartest._core.mar.hidden.sharpest_cuts", lambda *_: {})
     assert with_cuts < 0.6 * bias(*data)
+
+
+def test_a_correlated_covariate_does_not_stand_in_for_finer_cells(monkeypatch):
+    def sets():
+        name = "a band among correlated covariates"
+        draws = (named_data(name, np.random.default_rng(seed)) for seed in range(12))
+        fits = (mar_test(*data)._fitted.analysis for data in draws)
+        return [fit.directions.cleaner.hidden[0].covariates for fit in fits]
+
+    assert set(sets()) == {(1, 2)}
+    monkeypatch.setattr(SubsetSearch, "_sharpest_part", lambda _, subset: subset)
+    assert max(map(len, sets())) > 2
+
+
+def test_the_refinement_is_the_fine_means_less_the_coarse():
+    rng = np.random.default_rng(0)
+    layer = Layer.over([Coordinate(rng.random(200))], 8)
+    e = pd.Series(rng.standard_normal(200))
+    a, b, c, d = (e.groupby(grid.cell).transform("mean") for grid in layer.grids)
+    found = layer.refinement(e.to_numpy(), np.ones(200))
+    np.testing.assert_allclose(found, (a + b) / 2 - (c + d) / 2)
 
 
 def test_codes_held_as_numbers_do_not_look_like_mnar(monkeypatch):
