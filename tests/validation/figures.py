@@ -33,7 +33,7 @@ def power_curves():
         ax.axhline(5, color="grey", lw=0.5)
         ax.set_title(f"n = {n:,}, b_z = {b_z:g}, {f}", fontsize=10)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    figure.supxlabel("c1: how strongly being observed depends on the outcome (synthetic data)")
+    figure.supxlabel("c1: the strength of the departure from MAR (synthetic data)")
     figure.supylabel("Rejections at the 5% level (%), mean over c2")
     return figure
 
