@@ -114,12 +114,11 @@ def _biases(
     for structure in cleaner.hidden:
         before, layer = direction[0], structure.layer
         direction = layer.remove(direction, precision)
-        shift = residual @ (before - direction[0])
+        shift = float(residual @ (before - direction[0]))
         removed += shift
         if structure.share_left is None:
-            left += (
-                _LEFT_PER_REFINEMENT * residual @ layer.refinement(before, precision)
-            )
+            refinement = float(residual @ layer.refinement(before, precision))
+            left += _LEFT_PER_REFINEMENT * refinement
         else:
             left += structure.share_left * shift
     error = np.linalg.norm(sample.variance.pieces(residual * direction)) or np.inf
