@@ -39,7 +39,9 @@ def fitted(name, n=400, fit=None, **changes):
 
 
 def share_outside(basis, column):
-    return np.linalg.lstsq(basis.T, column)[1].item() / (len(column) * column.var())
+    return np.linalg.lstsq(basis.T, column, rcond=None)[1].item() / (
+        len(column) * column.var()
+    )
 
 
 def jacobian(function, point, step=1e-5):

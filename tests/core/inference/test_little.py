@@ -3,6 +3,7 @@ import pytest
 
 from mnartest._core.inference import little
 from mnartest._core.inference.little import little_test
+from mnartest._core.numerics import normal_em
 from mnartest._core.numerics.patterns import find_patterns
 from mnartest.datasets import load
 
@@ -69,14 +70,17 @@ def test_agrees_with_a_slow_version(make):
     assert (test.statistic, test.df) == (pytest.approx(statistic, rel=1e-6), df)
 
 
-def test_one_incomplete_variable_gives_n_times_r_squared():
+def test_one_incomplete_variable_gives_n_times_r_squared(monkeypatch):
     data = synthetic(500, 4, 0.0)
-    seen = np.arange(500) < 5  # plain EM would need thousands of steps
+    seen = np.arange(500) < 8
     data[~seen, 3] = np.nan
     x = np.column_stack([np.ones(500), data[:, :3]])
     r_squared = (x @ np.linalg.lstsq(x, 1.0 * seen, rcond=None)[0]).var() / seen.var()
     test = little_test(list(data.T)).test
     assert (test.statistic, test.df) == (pytest.approx(500 * r_squared), 3)
+    # Plain EM is far too slow here.
+    monkeypatch.setattr(normal_em, "_extrapolated", lambda history: history[-1][0])
+    assert little_test(list(data.T)).unsettled == (3,)
 
 
 def test_units_and_order_do_not_matter():

@@ -71,7 +71,7 @@ def test_ns_spans_the_natural_splines_beyond_the_boundary_too(data):
     ratios = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
     truncated_powers = np.c_[grid, ratios[:, :-1] - ratios[:, -1:]]
     ours = np.c_[np.ones(80), ns(data.x, 4)(grid)]
-    fitted = ours @ np.linalg.lstsq(ours, truncated_powers)[0]
+    fitted = ours @ np.linalg.lstsq(ours, truncated_powers, rcond=None)[0]
     assert_allclose(fitted, truncated_powers, atol=1e-9)
 
 
