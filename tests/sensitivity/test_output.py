@@ -31,6 +31,15 @@ def test_each_format_has_the_tables_under_their_labels(sens, form):
         assert part in text
 
 
+@pytest.mark.parametrize("link", ["inverse", "identity"])
+def test_the_conclusion_gives_the_direction_in_the_outcomes_own_units(link):
+    """Treatment lowers the depth, so only deeper missing pockets can undo that."""
+    data = mnartest.datasets.load("opt")
+    options = {"family": "gamma", "link": link, "by": "arm"}
+    text = mnartest.sensitivity("depth5 ~ arm", data, **options).conclusion()
+    assert re.search(r"is treated are [^,]*higher than MAR", " ".join(text.split()))
+
+
 def test_the_curve_marks_the_tipping_point(sens):
     ax = Figure().add_subplot()
     sens.plot("arm", "drug", ax=ax)

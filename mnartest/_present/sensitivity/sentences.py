@@ -105,9 +105,11 @@ def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
     if link == "logit":
         event = (view.study.design.outcome_levels or ("0", "1"))[1]
         return f"the odds of {event} among {missing} are {ratio} {like} {detail}"
+    if link.startswith("inverse"):  # on that scale, more stands for a smaller outcome
+        side = "lower" if shift > 0 else "higher"
     return (
-        f"{missing} are more than {_size(abs(shift))} {side} than MAR "
-        f"predicts, on the scale of the {link} link"
+        f"{missing} are {side} than MAR predicts, by more than {_size(abs(shift))} "
+        f"on the scale of the {link} link"
     )
 
 
