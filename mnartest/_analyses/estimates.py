@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from mnartest._base.checks import check_share
+from mnartest._core.inference.statistics import t_quantile
 from mnartest._core.numerics.blocks import Floats
 
 
@@ -24,8 +25,7 @@ def interval(
     estimate: Any, error: Any, alpha: float, df: float = math.inf
 ) -> tuple[Any, Any]:
     check_share(alpha)
-    tail = alpha / 2
-    margin = -(special.ndtri(tail) if math.isinf(df) else special.stdtrit(df, tail))
+    margin = -t_quantile(alpha / 2, df)
     return estimate - margin * error, estimate + margin * error
 
 

@@ -6,10 +6,10 @@ import math
 
 from mnartest._base.version import __version__
 from mnartest._base.wording import count_of, in_words
+from mnartest._core.inference.health import WEAK_F
 from mnartest._design.design import Design
 from mnartest._present.cells import level, number, p_equals
 from mnartest._present.document import Block, Items
-from mnartest._present.findings import WEAK_F
 from mnartest._present.stored import settings
 from mnartest._present.tables import option_size, source_text
 from mnartest._present.view import View

@@ -75,11 +75,5 @@ def repeat_blocks(view: View) -> list[Block]:
     """Return the code that repeats the test and then any sensitivity analysis."""
     lines, needs = [repeat.repeat_code(view)], repeat.what_it_needs(view.fitted.design)
     if study := _shown(view):
-        shown = repeat.keywords({"alpha": float(view.alpha), "term": study.term_name})
-        lines += [
-            report.sensitivity_call(study),
-            f"print(sens.summary({', '.join(shown)}))",
-        ]
-        if study.study.request.dependence is not None:
-            needs += " It needs the same function as dependence."
+        return report.repeat_after(lines, needs, study, view.alpha)
     return [Code("\n".join(lines)), needs.strip()]

@@ -25,12 +25,6 @@ _VISITS_NOTE = Note(
 )
 
 
-def default_study(test: FittedTest) -> Study:
-    """Study the test's own regression on its own rows. It must have no visits."""
-    request = Request(test.analysis.model, test=test)
-    return fit_study(request, test.design, test.design, (), test)
-
-
 def study_after_test(request: Request, source: Source) -> Study:
     """Reuse the test's fit, unless the request changes its rows or its variables."""
     test = request.test

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class Cleaner:
     spline: Propensity
     present: Floats | None
     hidden: tuple[Structure, ...] = ()
+
+    @classmethod
+    def of(cls, sample: Sample, spline: Propensity) -> Cleaner:
+        """Return the cleaner that knows of no hidden structure."""
+        present = sample.has_instrument
+        return cls(spline if present is None else spline.within(present), present)
 
     def smooth(self, values: Floats) -> Floats:
         """Remove b(u) alone."""
@@ -84,11 +90,10 @@ def find_directions(
     effect = beta[count:] @ sample.x[count:] + instrument_curve(
         sample, spline, model, theta
     )
-    present = sample.has_instrument
-    cleaner = Cleaner(spline if present is None else spline.within(present), present)
+    cleaner = Cleaner.of(sample, spline)
     smooth = cleaner.smooth(effect[None])
     hidden = find_hidden(sample, spline, smooth[0], effect - smooth[0])
-    cleaner = Cleaner(cleaner.spline, present, hidden)
+    cleaner = replace(cleaner, hidden=hidden)
     linear = cleaner.local(smooth)[0]
 
     # The predictor is m(u) + h. Its square less m(u)^2, which b(u) need not follow.

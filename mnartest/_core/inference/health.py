@@ -9,7 +9,7 @@ import numpy as np
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.mar.fit import MARFit
 from mnartest._core.numerics.linalg import inverse
-from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.rows import Sample, kish_size
 
 # A respondent with a smaller chance of being observed stands for over fifty rows.
 _NEAR_ZERO = 0.02
@@ -46,13 +46,13 @@ class Health:
 def examine(analysis: Analysis) -> Health:
     sample, pi, seen = analysis.sample, analysis.response, analysis.sample.observed
     w = sample.weights[seen]
-    plain, weighted = (v.sum() ** 2 / (v @ v) for v in (w, w / pi[seen]))
+    plain, weighted = kish_size(w), kish_size(w / pi[seen])
     return Health(
         first_stage_f(sample, analysis.mar),
         float(pi.min()),
         int((pi < _NEAR_ZERO).sum()),
-        float(weighted),
-        float(weighted / plain),
+        weighted,
+        weighted / plain,
         int(analysis.spline.separated().sum()),
         _overdispersion(analysis),
     )

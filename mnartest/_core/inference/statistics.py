@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
@@ -42,6 +43,11 @@ class ChiSquare:
         left = self.design_df - self.df + 1
         ratio = self.statistic * left / (self.df * self.design_df)
         return float(fdtrc(self.df, left, ratio))
+
+
+def t_quantile(share: Any, df: float) -> Any:
+    """Return Student's quantile, or the normal one for infinite ``df``."""
+    return ndtri(share) if math.isinf(df) else stdtrit(df, share)
 
 
 def root_inverse(matrix: Floats, yardstick: Floats, floor: float) -> Floats:

@@ -10,11 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.direction import Cleaner, instrument_curve
 from mnartest._core.inference.health import first_stage_f
+from mnartest._core.inference.statistics import t_quantile
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity, fit_propensity
 from mnartest._core.numerics.blocks import Floats, gram
@@ -69,7 +69,7 @@ def measure_strength(
     model, fit = fit_within_range(sample, model, weights, lam)
     terms = slice(len(sample.u), len(sample.x))
     straight = fit.theta[terms] @ sample.x[terms]
-    cleaner = _cleaner(sample, response)
+    cleaner = Cleaner.of(sample, response)
     if cleaner.smooth(straight[None]).var() < _NOTHING_LEFT * straight.var():
         raise DegenerateFit("instrument")
     f = _capped_f(sample, fit, terms)
@@ -84,11 +84,6 @@ def measure_strength(
     drift = abs((response.precision * direction) @ mean)
     needed = _needed_shift(sample.variance.df) * _spread(sample, response, direction)
     return Strength(f, len(sample.z), float(needed / drift) if drift else math.inf)
-
-
-def _cleaner(sample: Sample, response: Propensity) -> Cleaner:
-    present = sample.has_instrument
-    return Cleaner(response if present is None else response.within(present), present)
 
 
 def _capped_f(sample: Sample, fit: MARFit, terms: slice) -> float:
@@ -107,6 +102,4 @@ def _spread(sample: Sample, response: Propensity, direction: Floats) -> float:
 
 def _needed_shift(df: float) -> float:
     """Return the number of standard errors at which a two-sided test has the power."""
-    shares = np.array([1 - LEVEL / 2, POWER])
-    quantiles = special.ndtri(shares) if math.isinf(df) else special.stdtrit(df, shares)
-    return float(quantiles.sum())
+    return float(t_quantile(np.array([1 - LEVEL / 2, POWER]), df).sum())

@@ -16,7 +16,7 @@ from mnartest._core.numerics.newton import Point, Terms, maximise
 from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 
-_RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
+RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
 # The log odds by which a row would move without the ridge. Any finite fit is far below.
 _SEPARATED_PULL = 0.3
 _LARGEST_EXPONENT = 700.0  # just short of overflow
@@ -34,7 +34,7 @@ def expit(logit: Floats) -> Floats:
 
 def ridge_for(basis: Floats) -> Floats:
     """Return the penalty on each coefficient. The first, the constant, has none."""
-    ridge = np.full(len(basis), _RIDGE)
+    ridge = np.full(len(basis), RIDGE)
     ridge[0] = 0.0
     return ridge
 

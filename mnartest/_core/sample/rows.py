@@ -95,6 +95,11 @@ class Sample:
         return restored
 
 
+def kish_size(weights: Floats) -> float:
+    """Return how many equal weights would be as precise as these."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
 def prepare(
     endog: Floats,
     u: Floats,

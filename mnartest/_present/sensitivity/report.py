@@ -98,7 +98,7 @@ def _map(view: StudyView) -> list[Plot]:
     return [Plot(draw, caption)]
 
 
-def sensitivity_call(view: StudyView) -> str:
+def _call(view: StudyView) -> str:
     """Return the line of Python that made the analysis."""
     study, request = view.study, view.study.request
     names = ["by", "auxiliary", "instrument"]
@@ -121,9 +121,15 @@ def _repeat_blocks(view: StudyView) -> list[Block]:
         lines = repeat.data_lines(design)
     else:
         lines = [repeat.repeat_code(View(request.test, view.alpha, view.labels))]
-    shown = repeat.keywords({"alpha": float(view.alpha), "term": view.term_name})
-    lines += [sensitivity_call(view), f"print(sens.summary({', '.join(shown)}))"]
-    needs = repeat.what_it_needs(design)
-    if request.dependence is not None:
+    return repeat_after(lines, repeat.what_it_needs(design), view, view.alpha)
+
+
+def repeat_after(
+    lines: list[str], needs: str, view: StudyView, alpha: float
+) -> list[Block]:
+    """Return the code in ``lines``, followed by that which repeats the analysis."""
+    shown = repeat.keywords({"alpha": float(alpha), "term": view.term_name})
+    lines = [*lines, _call(view), f"print(sens.summary({', '.join(shown)}))"]
+    if view.study.request.dependence is not None:
         needs += " It needs the same function as dependence."
     return [Code("\n".join(lines)), needs.strip()]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from mnartest._core.inference.departure.allowed import Profile
 from mnartest._core.inference.departure.calibration import Unsolvable
@@ -20,7 +19,7 @@ from mnartest._core.inference.departure.working import (
     Completion,
     WorkingModel,
 )
-from mnartest._core.inference.statistics import ChiSquare
+from mnartest._core.inference.statistics import ChiSquare, t_quantile
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.deferred import by_blocks
 
@@ -112,9 +111,7 @@ class Adjustment:
         return self.instrument.sample.variance.df
 
     def _critical(self, alpha: float) -> float:
-        if math.isinf(self._df):
-            return float(-special.ndtri(alpha / 2))
-        return float(-special.stdtrit(self._df, alpha / 2))
+        return float(-t_quantile(alpha / 2, self._df))
 
     def allowed(self, level: int, alpha: float = _ALPHA) -> tuple[float, float]:
         """Return the ends of the effects not rejected in a level; NaN if all are."""

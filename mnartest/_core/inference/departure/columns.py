@@ -11,7 +11,7 @@ from mnartest._core.numerics.linalg import eigen
 
 _COPIED_ELEMENTS = 2**20  # below this, one array is quicker than several
 _NEW_SHARE = 1e-8  # of a column's mean square; a smaller remainder is rounding error
-_WIDEST_BLOCK = 32  # products of wide matrices need long blocks to run at full speed
+WIDEST_BLOCK = 32  # products of wide matrices need long blocks to run at full speed
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Columns:
 
     @property
     def _width(self) -> int:
-        return min(len(self), _WIDEST_BLOCK)
+        return min(len(self), WIDEST_BLOCK)
 
 
 def mix(coefficients: Floats, variables: Floats) -> Floats:

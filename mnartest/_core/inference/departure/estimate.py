@@ -15,13 +15,11 @@ import numpy as np
 from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import mix
+from mnartest._core.inference.departure.columns import WIDEST_BLOCK, mix
 from mnartest._core.inference.departure.regression import Regression
 from mnartest._core.inference.departure.working import Completion
 from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.deferred import by_blocks
-
-_WIDEST_BLOCK = 32  # wide products need long blocks to run at full speed
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ class _Influence:
         self._completion, self._calibration = completion, calibration
         self._basis, self._inflation = calibration.basis, completion.inflation
         seen, unseen = calibration.seen, calibration.unseen
-        width = min(len(reach) + 3, _WIDEST_BLOCK)
+        width = min(len(reach) + 3, WIDEST_BLOCK)
 
         def through_mean(rows: slice) -> tuple[Floats]:
             return (self._basis.totals(self._by_mean(rows), rows),)

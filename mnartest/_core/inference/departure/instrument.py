@@ -24,7 +24,7 @@ from mnartest._core.inference.departure.calibration import (
 from mnartest._core.inference.departure.columns import Columns
 from mnartest._core.inference.departure.selection import Selection, with_levels
 from mnartest._core.inference.direction import Directions
-from mnartest._core.mar.propensity import Propensity
+from mnartest._core.mar.propensity import RIDGE, Propensity
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.sample.rows import Sample
@@ -32,7 +32,6 @@ from mnartest._core.sample.rows import Sample
 # Log odds per typical difference in the outcome. Beyond it the weights rest on single
 # rows, and the equations can vanish of themselves.
 LARGEST_EFFECT = 10.0
-_RIDGE = 1e-3  # the response model's, so that it is the solution with no selection
 _LONGEST_STEP = 1.5  # in the same units as the largest effect
 _MAX_STEPS, _MAX_HALVINGS = 30, 8
 
@@ -86,7 +85,8 @@ class Instrument:
     ) -> Instrument:
         basis = with_levels(Columns((spline.basis,)), sample, selection)
         weights = sample.weights * spline.probability
-        calibration = Calibration(basis, weights, sample.n_observed, _RIDGE)
+        # With the response model's ridge, that model is the solution at no selection.
+        calibration = Calibration(basis, weights, sample.n_observed, RIDGE)
         scaled = found.linear / (found.linear.std() or 1.0)
         return cls(sample, spline, found, scaled, selection, calibration)
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.inference.departure.selection import is_two_valued
-from mnartest._core.inference.departure.working import Completion, kish_size
+from mnartest._core.inference.departure.working import Completion
+from mnartest._core.sample.rows import kish_size
 
 # The thresholds come from deleting outcomes of real and synthetic data: past them, 95%
 # intervals began to cover less than 90% of the time.

@@ -26,7 +26,7 @@ from mnartest._core.inference.departure.selection import Selection, with_levels
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise_over_rows
-from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.rows import Sample, kish_size
 
 # Exact balance makes the odds erratic in a small sample. This ridge, in rows' worth,
 # evens them out, and the regression takes up the imbalance that is left. At n = 100
@@ -40,11 +40,6 @@ _MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
 _FEWEST, _FEWEST_SHARE = 2.0, 0.25
 _ABSURD = 20.0  # log odds per standard deviation; the odds are then rounding error
 _LOG_REACH = 1.0  # how far a log mean may be extrapolated past every respondent's
-
-
-def kish_size(weights: Floats) -> float:
-    """Return how many equal weights would be as precise as these."""
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 @dataclass(frozen=True)
