@@ -11,11 +11,11 @@ import numpy as np
 from mnartest._analyses.catalogue import described
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._base.errors import Note
+from mnartest._core.departure.adjustment import Adjustment
+from mnartest._core.departure.overlap import Overlap, examine_support
+from mnartest._core.departure.regression import LINEAR, Regression
+from mnartest._core.departure.working import WorkingFit
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.adjustment import Adjustment
-from mnartest._core.inference.departure.regression import LINEAR, Regression
-from mnartest._core.inference.departure.support import Support, examine_support
-from mnartest._core.inference.departure.working import Completion
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Sample
@@ -115,8 +115,8 @@ def fit_adjusted(
         adjustment.instrument.sample.variance.df,
     )
     strain = []
-    if adjustment.completion is not None:
-        strain = support_notes(adjustment.completion, "the adjusted estimates")
+    if adjustment.working_fit is not None:
+        strain = overlap_notes(adjustment.working_fit, "the adjusted estimates")
     notes = (*_instrument_notes(adjustment, coefficients, levels), *strain)
     weak = adjustment.is_weak
     return AdjustedFit(
@@ -179,12 +179,12 @@ def _instrument_notes(
         )
 
 
-def support_notes(completion: Completion, what: str) -> list[Note]:
+def overlap_notes(working_fit: WorkingFit, what: str) -> list[Note]:
     """Warn if the respondents cannot stand in for the rest in ``what``."""
-    return list(_support_notes(examine_support(completion), what))
+    return list(_support_notes(examine_support(working_fit), what))
 
 
-def _support_notes(support: Support, what: str) -> Iterator[Note]:
+def _support_notes(support: Overlap, what: str) -> Iterator[Note]:
     remedy = (
         "Reweighting cannot bring back values that are almost never observed, so the "
         "intervals may be too narrow. Try the outcome on a scale with shorter tails, "

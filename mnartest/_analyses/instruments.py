@@ -30,7 +30,7 @@ from mnartest._design.formula import build_design, formula_columns, term_columns
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
 from mnartest._design.sampling import matching_columns
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 # A candidate that is absent where the outcome is, as a later visit's value would be,
 # leaves the test to speak for an unusual few of the missing outcomes.
@@ -90,7 +90,7 @@ def rank(
             "Leave the '|' and the instrument out of the formula. To rank only some "
             "variables, name them in candidates= (--candidates)."
         )
-    table = Table(data)
+    table = DataTable(data)
     names = _names(formula, design, table, candidates)
     base = pose(design, *outcome)
 
@@ -114,7 +114,9 @@ def rank(
     )
 
 
-def _names(formula: str, design: Design, table: Table, candidates: Any) -> list[str]:
+def _names(
+    formula: str, design: Design, table: DataTable, candidates: Any
+) -> list[str]:
     if candidates is not None:
         names = name_list(candidates, "candidates")
         for name in names:
@@ -132,7 +134,7 @@ def _names(formula: str, design: Design, table: Table, candidates: Any) -> list[
     return names
 
 
-def _design_columns(design: Design, table: Table) -> Iterator[str]:
+def _design_columns(design: Design, table: DataTable) -> Iterator[str]:
     """Yield the names of the columns that describe the study, such as its weights."""
     for role, source in design.sources.items():
         given = source if isinstance(source, list | tuple) else [source]
@@ -147,7 +149,7 @@ class _Judge:
     """Judges one candidate after another. The basis b(u) is chosen once for all."""
 
     def __init__(
-        self, base: Problem, table: Table, build: Callable[[str], Design]
+        self, base: Problem, table: DataTable, build: Callable[[str], Design]
     ) -> None:
         self._base, self._table, self._build = base, table, build
         self._response = fit_response_basis(base.sample, shortcuts=True)

@@ -29,10 +29,10 @@ from mnartest._analyses.estimates import (
 from mnartest._analyses.settings import FitOptions, engine_options
 from mnartest._base.errors import Note, issue_warnings
 from mnartest._base.progress import Progress
+from mnartest._core.departure.adjustment import Adjustment
+from mnartest._core.departure.effects import Effects, adjust, estimate_effects
+from mnartest._core.departure.regression import Regression
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.adjustment import Adjustment
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.effects import Effects, adjust, estimate_effects
 from mnartest._core.inference.engine import STAGES, Analysis, analyse
 from mnartest._core.inference.health import Health, examine
 from mnartest._core.mar.propensity import Propensity
@@ -255,9 +255,9 @@ class FittedTest:
 
 
 def run_test(
-    problem: Problem, asked: FitOptions, spline: Propensity | None = None
+    problem: Problem, asked: FitOptions, propensity: Propensity | None = None
 ) -> FittedTest:
-    """``spline`` is the response model of an earlier fit to the same problem."""
+    """``propensity`` is the response model of an earlier fit to the same problem."""
     design, sample, model = problem.design, problem.sample, problem.model
     if problem.fixed_alpha and asked.scale == "auto":
         asked = replace(asked, scale=problem.fixed_alpha)
@@ -266,7 +266,7 @@ def run_test(
     issue_warnings(early)
     with Progress(STAGES, "mnartest", "step") as progress, computing(progress.advance):
         try:
-            analysis = analyse(sample, model, options, progress.begin, spline)
+            analysis = analyse(sample, model, options, progress.begin, propensity)
         except DegenerateFit as failure:
             raise notes.explain(failure, design, model.link.name) from None
         health = examine(analysis)

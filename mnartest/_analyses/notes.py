@@ -162,7 +162,7 @@ def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
     # The sample holds the covariates that vary, and then any offset.
     names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
     names.append("the offset")
-    involved = [structure.covariates for structure in directions.cleaner.hidden]
+    involved = [structure.covariates for structure in directions.residualiser.hidden]
     source = in_words([names[j] for j in sorted(set().union(*involved))])
     if not all(involved):
         source = "several covariates together"
@@ -221,7 +221,7 @@ def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
             f"{sample.n_observed:,} respondents. Restrict the data to where outcomes "
             "are observed, or use estimator='complete-case'."
         )
-    if not (analysis.spline.converged and analysis.posterior.density.converged):
+    if not (analysis.propensity.converged and analysis.posterior.density.converged):
         yield Note(
             "The model of being observed, or of the instrument, did not converge, so "
             "every test is in doubt. Use fewer covariates, or merge sparse levels."

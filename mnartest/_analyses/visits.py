@@ -18,7 +18,7 @@ from mnartest._design.columns import Mask
 from mnartest._design.design import Design
 from mnartest._design.restrict import restrict
 from mnartest._design.source import name_of
-from mnartest._design.table import Table, align, as_vector
+from mnartest._design.table import DataTable, align, as_vector
 from mnartest._design.visits import Visits
 
 # With fewer outcomes of either kind, a visit's p-value would rest on a row or two.
@@ -134,7 +134,7 @@ def _per_subject(visits: Visits, by: Any, name: str, data: Any) -> pd.Series:
                 f"subject ({listing(visits.arms) or 'there are none'}). Pass the "
                 "values themselves, one for each row."
             )
-        by = Table(data)[by]
+        by = DataTable(data)[by]
     schedule = visits.schedule
     given = align(as_vector(by, name), schedule.index, schedule.n_given, name)
     values = schedule.per_subject(given)

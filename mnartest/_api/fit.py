@@ -210,7 +210,7 @@ class RegressionFit(Fit):
         return self._fitted.analysis.sample.coding @ self._influence
 
     def _document(self, alpha: float) -> Document:
-        from mnartest._present.sections import fit_document
+        from mnartest._present.mar_test.sections import fit_document
 
         fitted = self._fitted
         return fit_document(self._fit, self._design, fitted.family, fitted.link, alpha)

@@ -160,7 +160,7 @@ class MARTest:
         )
         self._data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
         self._problem = pose(design, self._outcome, self._fixed_alpha)
-        self._spline: Propensity | None = None  # no option of fit() affects it
+        self._propensity: Propensity | None = None  # no option of fit() affects it
         self.formula, self.endog_names = design.formula, design.endog_name
         self.exog_names = list(design.exog_names)
         self.covariate_names = design.covariate_names
@@ -201,8 +201,8 @@ class MARTest:
             The estimator that is valid under MAR.
         """
         options = record_from(FitOptions, locals())
-        fitted = run_test(self._problem, options, self._spline)
-        self._spline = fitted.analysis.spline
+        fitted = run_test(self._problem, options, self._propensity)
+        self._propensity = fitted.analysis.propensity
         return MARTestResults(self, fitted, self._data)
 
 

@@ -13,8 +13,8 @@ from mnartest._analyses import visits
 from mnartest._analyses.estimates import ChiSquareTest, interval
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._api.fit import AdjustedRegressionFit, RegressionFit
+from mnartest._api.results_output import ResultsOutput
 from mnartest._api.selection import SelectionEffect
-from mnartest._api.shown import ShownTest
 from mnartest._core.numerics.blocks import Floats
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mnartest._api.sensitivity_results import SensitivityResults
 
 
-class MARTestResults(ShownTest):
+class MARTestResults(ResultsOutput):
     """What :func:`mar_test` and :meth:`MARTest.fit` return.
 
     Attributes

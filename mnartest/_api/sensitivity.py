@@ -12,7 +12,7 @@ from mnartest._analyses import notes
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.setup import study_after_test, study_from_formula
 from mnartest._analyses.sensitivity.study import Request
-from mnartest._analyses.sensitivity.variables import Source
+from mnartest._analyses.sensitivity.variables import DataSource
 from mnartest._analyses.settings import outcome_model
 from mnartest._api.arguments import callers_names, design_options, record_from
 from mnartest._api.sensitivity_results import SensitivityResults
@@ -85,7 +85,7 @@ def sensitivity(
     if exposure is not None:
         notes.check_exposure(model.link.name)
     request = record_from(Request, given | {"model": model, "fixed_alpha": fixed_alpha})
-    source = Source(data, design_options(given), callers_names())
+    source = DataSource(data, design_options(given), callers_names())
     study = study_from_formula(request, source)
     issue_warnings(study.notes)
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
@@ -109,7 +109,7 @@ def after_test(
     )
     study = study_after_test(
         Request(outcome, fixed_alpha, formula, test=fitted, **asked),
-        Source(model._data, options, callers_names()),
+        DataSource(model._data, options, callers_names()),
     )
     issue_warnings(note for note in study.notes if note not in fitted.notes)
     return SensitivityResults(study, model._data)

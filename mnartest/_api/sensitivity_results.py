@@ -2,29 +2,22 @@
 
 from __future__ import annotations
 
-import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
-from mnartest._analyses.sensitivity import completing, limits
+from mnartest._analyses.sensitivity import bounds as worst_cases
+from mnartest._analyses.sensitivity import completing
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.sensitivity.study import Range, Study
 from mnartest._api.fit import Fit
+from mnartest._api.sensitivity_output import SensitivityOutput
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import printable
-from mnartest._design.labels import checked_labels
-from mnartest._present.sensitivity.view import StudyView
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from mnartest._present.summary import Summary
 
 
-class SensitivityResults:
+class SensitivityResults(SensitivityOutput):
     """What :func:`sensitivity` and :meth:`MARTestResults.sensitivity` return.
 
     A departure from MAR has two scales. A *shift* is the mean of the missing outcomes
@@ -67,10 +60,6 @@ class SensitivityResults:
 
     def _fit(self, fit: Coefficients, notes: list[Note]) -> Fit:
         return Fit(fit, self._study.design, self._study.regression.model, notes)
-
-    def _view(self, alpha: float, term: Any, labels: Any) -> StudyView:
-        names = {**self._study.design.labels, **checked_labels(labels, self._data)}
-        return StudyView.of(self._study, alpha, names, term, self.notes)
 
     def at(self, *, shift: Any = None, selection: Any = None) -> Fit:
         """Fit the regression under one departure. One too extreme to solve is NaN."""
@@ -156,7 +145,7 @@ class SensitivityResults:
         furthest. The defaults are the smallest and the largest observed outcome. The
         bounds assume nothing else, and do not allow for sampling error.
         """
-        return limits.bounds(self._study, self._study.term(term), low, high)
+        return worst_cases.bounds(self._study, self._study.term(term), low, high)
 
     def weights(self, *, shift: Any = None, selection: Any = None) -> pd.Series:
         """Return weights with which the respondents stand for all the rows in use.
@@ -189,81 +178,3 @@ class SensitivityResults:
         departure = study.departure(shift, selection)
         draws = completing.imputations(study, departure, n_imputations, rng)
         return completing.completed_frames(study.design, self._data, draws)
-
-    def conclusion(
-        self, term: str | None = None, alpha: float = 0.05, *, labels: Any = None
-    ) -> str:
-        """Say in words, for a paper, how large a departure the conclusion survives."""
-        from mnartest._present.sensitivity.sentences import conclusion
-
-        return conclusion(self._view(alpha, term, labels))
-
-    def summary(
-        self, alpha: float = 0.05, *, term: str | None = None, labels: Any = None
-    ) -> Summary:
-        """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
-
-        It leads with ``term``: by default the first coefficient of ``by``, or else the
-        first after the intercept.
-        """
-        from mnartest._present.sensitivity.tables import study_document
-        from mnartest._present.summary import Summary
-
-        return Summary(study_document(self._view(alpha, term, labels)))
-
-    def report(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        alpha: float = 0.05,
-        term: str | None = None,
-        labels: Any = None,
-    ) -> None:
-        """Write one self-contained HTML page. A failed write spares an old one."""
-        from mnartest._present.sensitivity.report import write_report
-
-        write_report(self._view(alpha, term, labels), path)
-
-    def to_dict(self, *, term: str | None = None) -> dict[str, Any]:
-        """Return the results as plain JSON values: the format to store them in."""
-        from mnartest._present.sensitivity.stored import study_dict
-
-        return study_dict(self._view(0.05, term, None))
-
-    def plot(
-        self,
-        term: str | None = None,
-        level: Any = None,
-        *,
-        values: Any = None,
-        along: str | None = None,
-        null: float = 0.0,
-        alpha: float = 0.05,
-        labels: Any = None,
-        ax: Axes | None = None,
-    ) -> Figure:
-        """Plot :meth:`curve`, with the tipping point and the instrument's range."""
-        from mnartest._present.plots import sensitivity
-
-        view = self._view(alpha, term, labels)
-        path = Path.of(self._study, view.term_name, level, along)
-        return sensitivity.curve(view, path, values, null, ax)
-
-    def plot_map(
-        self,
-        term: str | None = None,
-        levels: Any = None,
-        *,
-        null: float = 0.0,
-        alpha: float = 0.05,
-        labels: Any = None,
-        ax: Axes | None = None,
-    ) -> Figure:
-        """Map the coefficient's significance over the shifts of two levels of ``by``.
-
-        With more than two levels, name a pair in ``levels``; the others stay MAR.
-        """
-        from mnartest._present.plots import sensitivity
-
-        view = self._view(alpha, term, labels)
-        return sensitivity.significance_map(view, view.pair(levels), null, ax)

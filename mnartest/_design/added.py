@@ -16,7 +16,7 @@ from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Mask
 from mnartest._design.design import Encoder, Variable
 from mnartest._design.rank import first_dependent
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 from mnartest._design.terms import Terms
 
 # Own slopes go into the model of response unscreened, so they must be few beside the
@@ -48,7 +48,9 @@ class AddedEncoder:
         exog = self.inner.exog(data)
         added = np.zeros((len(exog), self.count))
         if self.times is not None:
-            visit = self.times.get_indexer(pd.Index(Table(data)[str(self.times.name)]))
+            visit = self.times.get_indexer(
+                pd.Index(DataTable(data)[str(self.times.name)])
+            )
             if (visit < 0).any():
                 raise MNARTestError(
                     f"In new data {self.times.name!r} must be one of the visits that "

@@ -12,7 +12,7 @@ from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, check_finite, check_text, read_column
 from mnartest._design.design import Design
-from mnartest._design.table import Table, align, as_vector
+from mnartest._design.table import DataTable, align, as_vector
 
 
 def aligned_column(value: Any, data: Any, design: Design, role: str) -> Floats:
@@ -28,7 +28,7 @@ def aligned_column(value: Any, data: Any, design: Design, role: str) -> Floats:
                 f"{role}={value!r} names a column, but the model holds no data frame "
                 "to find it in. Pass the values themselves."
             )
-        value = Table(data)[value]
+        value = DataTable(data)[value]
     column = read_column(_rows_in_use(as_vector(value, name), design, name), name)
     check_text(column)
     check_finite(column.values, name)

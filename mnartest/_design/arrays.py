@@ -22,12 +22,12 @@ from mnartest._design.columns import (
 )
 from mnartest._design.design import Design, Variable
 from mnartest._design.gaps import as_variable
-from mnartest._design.limits import Footprint, check_memory, check_width
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
-from mnartest._design.selection import Scope
+from mnartest._design.row_filter import Scope
+from mnartest._design.size import Footprint, check_memory, check_width
 from mnartest._design.source import Source, name_of
-from mnartest._design.table import Table, as_array, as_vector, first_index
+from mnartest._design.table import DataTable, as_array, as_vector, first_index
 from mnartest._design.terms import Draft, Terms
 
 _FEWER = "Pass fewer columns."
@@ -67,7 +67,7 @@ class ArrayEncoder:
     def _by_name(self, data: Any) -> list[Any] | None:
         if not isinstance(data, dict) and not hasattr(data, "columns"):
             return None
-        table = Table(data)
+        table = DataTable(data)
         if not isinstance(data, dict) and not any(n in table for n in self.names):
             return None
         return [

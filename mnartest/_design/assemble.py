@@ -19,13 +19,13 @@ from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Design, Variable
 from mnartest._design.instruments import check_cells, check_linear
 from mnartest._design.labels import checked_labels
-from mnartest._design.limits import Footprint, check_memory
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
 from mnartest._design.rank import check_rank
+from mnartest._design.row_filter import Scope, Selection, Selector
 from mnartest._design.rows import read_extras
 from mnartest._design.sampling import read_sampling, sampling_notes
-from mnartest._design.selection import Scope, Selection, Selector
+from mnartest._design.size import Footprint, check_memory
 from mnartest._design.source import Source
 from mnartest._design.terms import Draft, Specification, Terms
 from mnartest._design.visits import Visits, record_visits, schedule_notes

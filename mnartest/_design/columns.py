@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.limits import MAX_COLUMNS, check_levels
+from mnartest._design.size import MAX_COLUMNS, check_levels
 from mnartest._files.attrs import NONANSWERS
 from mnartest._files.spelling import EXACT_INTEGERS, are_long, tidy
 from mnartest._files.units import amounts

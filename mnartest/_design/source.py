@@ -13,7 +13,7 @@ from mnartest._core.numerics.blocks import Codes
 from mnartest._design.columns import check_identifiers
 from mnartest._design.options import DesignOptions
 from mnartest._design.schedule import Schedule, make_schedule
-from mnartest._design.table import Table, align, as_array, as_vector
+from mnartest._design.table import DataTable, align, as_array, as_vector
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Source:
 
     n_given: int
     index: pd.Index | None
-    table: Table | None = None
+    table: DataTable | None = None
     schedule: Schedule | None = None
 
     @property
@@ -56,7 +56,7 @@ class Source:
     def columns(self, value: Any, role: str) -> list[tuple[str | None, Any]]:
         """Split a matrix into its columns, each with its name where it has one."""
         if hasattr(value, "columns") and not isinstance(value, pd.DataFrame):
-            table = Table(value)
+            table = DataTable(value)
             return [(name, self.vector(table[name], role)) for name in table.names]
         matrix = as_array(value, role)
         if matrix.ndim not in (1, 2):

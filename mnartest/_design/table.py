@@ -13,7 +13,7 @@ from mnartest._base.wording import no_such_column
 from mnartest._files.spelling import are_long
 
 
-class Table:
+class DataTable:
     """The user's data, of which only the columns asked for are ever touched.
 
     A named level of a frame's index counts as a column.
@@ -63,7 +63,7 @@ def as_frame(data: Any, columns: Iterable[str] | None = None) -> pd.DataFrame:
     """Return ``data``, or just its ``columns``, as a pandas frame."""
     if isinstance(data, pd.DataFrame) and columns is None:
         return data
-    table = Table(data)
+    table = DataTable(data)
     names = table.names if columns is None else columns
     return pd.DataFrame({name: table[name] for name in names}, index=table.index)
 

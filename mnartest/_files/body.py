@@ -10,7 +10,7 @@ import pandas as pd
 from mnartest._base.wording import count_of, listing
 from mnartest._files.layout import Layout, Row, is_blank
 from mnartest._files.missing import is_gap
-from mnartest._files.request import WHITESPACE, Request, option
+from mnartest._files.request import WHITESPACE, ReadOptions, option
 from mnartest._files.spelling import readings, tidy
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
@@ -19,7 +19,7 @@ _LONGEST_FOOT = 50
 
 
 def data_rows(
-    rows: Iterable[Row], layout: Layout, request: Request
+    rows: Iterable[Row], layout: Layout, request: ReadOptions
 ) -> Iterator[list[Any]]:
     """Yield each row of data, with one cell for each column."""
     held: list[Row] = []  # these are remarks only if no data follow them
@@ -71,7 +71,7 @@ def _is_total(cells: list[Any]) -> bool:
     return _label(cells) in _TOTALS
 
 
-def _fitted(row: Row, layout: Layout, request: Request) -> list[Any]:
+def _fitted(row: Row, layout: Layout, request: ReadOptions) -> list[Any]:
     """Pad or trim a row, where that cannot move a value into the wrong column."""
     line, cells = row
     width, sep = len(layout.names), layout.style.sep

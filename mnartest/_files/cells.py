@@ -14,7 +14,7 @@ from mnartest._base.wording import listing
 from mnartest._files.identifiers import are_identifiers
 from mnartest._files.missing import MISSING, is_gap
 from mnartest._files.nonanswers import are_place_codes, nonanswers_among
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.spelling import are_long, as_number, cell_text, readings, tidy
 from mnartest._files.units import amounts, without_unit
 
@@ -40,7 +40,7 @@ class Style:
         return next(iter(self.marks))
 
 
-def read_cells(cells: Any, name: str, style: Style, request: Request) -> Any:
+def read_cells(cells: Any, name: str, style: Style, request: ReadOptions) -> Any:
     """Interpret cells that are text or, from a sheet, numbers."""
     # Work on the distinct cells, of which a factor has few.
     positions, uniques = pd.factorize(cells)
@@ -92,7 +92,7 @@ def missing_words(
     texts: list[str],
     usual: Collection[str],
     name: str,
-    request: Request,
+    request: ReadOptions,
     mark: str | None = None,
 ) -> set[Any]:
     """Return the distinct ``texts`` that are the ``usual`` words or declared codes."""
@@ -122,7 +122,7 @@ def _long_integers(numbers: dict[str, float]) -> dict[str, int]:
 
 
 def _numbers(
-    texts: dict[str, str], name: str, style: Style, request: Request
+    texts: dict[str, str], name: str, style: Style, request: ReadOptions
 ) -> dict[str, float] | None:
     """Read each cell's number with one decimal mark. Give None if neither serves."""
     point, comma = read_all(texts, "."), read_all(texts, ",")
@@ -160,7 +160,7 @@ def _settle(
     comma: dict[str, float],
     name: str,
     style: Style,
-    request: Request,
+    request: ReadOptions,
 ) -> str:
     """Choose the mark for a column, such as 1,234 and 987, that both marks can read."""
     if style.mark:
@@ -202,7 +202,11 @@ def _whole(values: Any) -> Any:
 
 
 def _warn_of_strays(
-    distinct: list[Any], spelt: set[str], positions: Any, name: str, request: Request
+    distinct: list[Any],
+    spelt: set[str],
+    positions: Any,
+    name: str,
+    request: ReadOptions,
 ) -> None:
     """Say why a column that is mostly numbers stays text."""
     counts = np.bincount(positions + 1, minlength=len(distinct) + 1)[1:]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 
 _CHUNK = 1 << 20
 _MARKS = (
@@ -34,7 +34,7 @@ def whole_lines(file: IO[bytes]) -> Iterator[bytes]:
         yield chunk + file.readline(64 * _CHUNK)
 
 
-def as_utf8(path: Path, request: Request) -> Path:
+def as_utf8(path: Path, request: ReadOptions) -> Path:
     """Return the file itself if it is clean already, or else a converted copy."""
     with path.open("rb") as file:
         encoding = _encoding(file.read(4096), request)
@@ -58,7 +58,7 @@ def as_utf8(path: Path, request: Request) -> Path:
     return target
 
 
-def _encoding(head: bytes, request: Request) -> str | None:
+def _encoding(head: bytes, request: ReadOptions) -> str | None:
     """Return the encoding that is marked or given. None is UTF-8, with lapses."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -89,7 +89,7 @@ def _is_clean(chunk: bytes) -> bool:
         return False
 
 
-def _western(text: str, request: Request) -> str:
+def _western(text: str, request: ReadOptions) -> str:
     try:
         text.encode()
     except UnicodeEncodeError as error:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from mnartest._base.wording import listing, nearest
 from mnartest._files.missing import is_gap, pieces
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.spelling import cell_text
 from mnartest._files.units import MOST_LEVELS, amounts
 
 _COLUMNS_SHOWN = 10  # a whole survey has such codes in thousands of columns
 
 
-def warn_of_nonanswers(request: Request) -> None:
+def warn_of_nonanswers(request: ReadOptions) -> None:
     """Name the codes that were read as answers, though their labels deny it."""
     if not request.nonanswers:
         return
@@ -35,7 +35,7 @@ def warn_of_nonanswers(request: Request) -> None:
     )
 
 
-def warn_of_unused_codes(request: Request, names: Collection[str]) -> None:
+def warn_of_unused_codes(request: ReadOptions, names: Collection[str]) -> None:
     """Name the declared codes that matched nothing in the columns read."""
     for column, codes in request.na_values.items():
         if column != "*" and column not in names:
@@ -65,7 +65,7 @@ def warn_of_unused_codes(request: Request, names: Collection[str]) -> None:
         )
 
 
-def warn_of_amounts_as_levels(request: Request, frame: pd.DataFrame) -> None:
+def warn_of_amounts_as_levels(request: ReadOptions, frame: pd.DataFrame) -> None:
     """Name the file's own factors whose many levels are numbers with a unit."""
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype):

@@ -18,7 +18,7 @@ from mnartest._files import limits
 from mnartest._files.body import assemble, data_rows
 from mnartest._files.cells import read_cells
 from mnartest._files.layout import Row, find_layout, is_blank
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 
 _SAMPLE_ROWS = 300
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
@@ -31,7 +31,7 @@ _FAR_BELOW = re.compile(
 _ADVICE = "If it has a password, save it without one."
 
 
-def read_excel(path: Path, request: Request) -> pd.DataFrame:
+def read_excel(path: Path, request: ReadOptions) -> pd.DataFrame:
     calamine = request.library("python_calamine", "python-calamine")
     with request.parsing("Excel", _ADVICE), path.open("rb") as file:
         too_large = _inspect(path, request) if zipfile.is_zipfile(path) else {}
@@ -52,7 +52,7 @@ def read_excel(path: Path, request: Request) -> pd.DataFrame:
 
 
 def _sheet(
-    book: Any, calamine: Any, too_large: dict[str, str], request: Request
+    book: Any, calamine: Any, too_large: dict[str, str], request: ReadOptions
 ) -> Any:
     def load(name: str) -> Any:
         if name in too_large:
@@ -113,7 +113,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
         )
 
 
-def _inspect(path: Path, request: Request) -> dict[str, str]:
+def _inspect(path: Path, request: ReadOptions) -> dict[str, str]:
     """Look through a workbook's XML for what calamine would not survive, or hide.
 
     Returns the sheets that are too large to load, each with its size in words.
@@ -140,7 +140,7 @@ def _inspect(path: Path, request: Request) -> dict[str, str]:
     }
 
 
-def _inspect_part(stream: IO[bytes], request: Request) -> str:
+def _inspect_part(stream: IO[bytes], request: ReadOptions) -> str:
     height = width = filled = 0
     tail = b""
     while chunk := stream.read(1 << 20):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.spelling import are_long
 
 # Spellings that no program gives to a measurement: 007, and 12E3 with no sign.
@@ -31,7 +31,9 @@ def may_have_merged(values: NDArray[Any]) -> bool:
     return bool(fractions.all() or (np.round(values, 1) != values).any())
 
 
-def are_identifiers(numbers: Mapping[str, float], name: str, request: Request) -> bool:
+def are_identifiers(
+    numbers: Mapping[str, float], name: str, request: ReadOptions
+) -> bool:
     """Say whether the cells that spell ``numbers`` must be text to stay distinct."""
     if len(set(numbers.values())) == len(numbers):
         return False

@@ -14,7 +14,7 @@ from mnartest._files.cells import Style
 from mnartest._files.identifiers import ODD_SPELLING
 from mnartest._files.missing import Codes, is_gap
 from mnartest._files.nonanswers import is_nonanswer
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.spelling import cell_text, mark_shown, readings, tidy
 from mnartest._files.units import without_symbol
 
@@ -46,7 +46,7 @@ def is_blank(cells: Sequence[Any]) -> bool:
     return not any(not isinstance(cell, str) or tidy(cell) for cell in cells)
 
 
-def find_layout(sample: list[Row], sep: str | None, request: Request) -> Layout:
+def find_layout(sample: list[Row], sep: str | None, request: ReadOptions) -> Layout:
     rows = [row for row in sample if not is_blank(row[1])]
     if request.header_row is not None:
         rows = [row for row in rows if row[0] >= request.header_row]
@@ -148,7 +148,7 @@ def _find_header(
     shapes: list[str],
     used: set[int],
     numeric: set[int],
-    request: Request,
+    request: ReadOptions,
 ) -> int:
     """Return the fullest row of words that stands above the numbers."""
     # A title fills a cell or two. Names fill most, though row names have none.
@@ -210,7 +210,7 @@ def _explain(rows: list[Row], names: Row) -> bool:
     return phrases(names) < _FEW_PHRASES and all(phrases(row) >= 0.5 for row in rows)
 
 
-def _two_headers(first: int, second: int, request: Request) -> Exception:
+def _two_headers(first: int, second: int, request: ReadOptions) -> Exception:
     return request.error(
         f"lines {first} and {second} both have words where the rows below have "
         f"numbers. Give the line of the column names with {option('header_row')}; a "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mnartest._files.request import Request
+from mnartest._files.request import ReadOptions
 
 LARGEST_UNPACKED = 8 << 30
 # Tables shrink about 3 to 50 times. A file that grows much more is refused early.
@@ -15,7 +15,7 @@ SMALL_SHEET, SPARSEST_SHEET = 5_000_000, 100
 LONGEST_LINE = 32 << 20
 
 
-def check_unpacked(size: int, packed: int, request: Request) -> None:
+def check_unpacked(size: int, packed: int, request: ReadOptions) -> None:
     limit = min(LARGEST_UNPACKED, max(ALWAYS_ALLOWED, LARGEST_RATIO * packed))
     if size > limit:
         raise request.error(
@@ -25,7 +25,7 @@ def check_unpacked(size: int, packed: int, request: Request) -> None:
         )
 
 
-def check_cells(rows: int, columns: int, request: Request) -> None:
+def check_cells(rows: int, columns: int, request: ReadOptions) -> None:
     """Refuse a table that its header shows to be too large, before reading it."""
     if 8 * rows * columns > LARGEST_UNPACKED:
         raise request.error(

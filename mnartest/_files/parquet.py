@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from mnartest._files.limits import LARGEST_UNPACKED, check_cells, check_unpacked
-from mnartest._files.request import Request
+from mnartest._files.request import ReadOptions
 from mnartest._files.spelling import are_long
 from mnartest._files.typed import read_typed
 
 
-def read_parquet(path: Path, request: Request) -> pd.DataFrame:
+def read_parquet(path: Path, request: ReadOptions) -> pd.DataFrame:
     parquet = request.library("pyarrow.parquet", "pyarrow")
     with request.parsing("Parquet"), path.open("rb") as file:
         table = parquet.ParquetFile(file)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from mnartest._base.wording import listing
 from mnartest._files.limits import check_cells
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.typed import read_typed
 
 _MICROSECONDS = {"Date": 86_400e6, "POSIXct": 1e6}
@@ -47,7 +47,7 @@ class _Object:
             pair = pair.value[1]
 
 
-def read_r(kind: str, path: Path, request: Request) -> pd.DataFrame:
+def read_r(kind: str, path: Path, request: ReadOptions) -> pd.DataFrame:
     rdata = request.library("rdata", "rdata")
     with request.parsing(kind):
         parsed = rdata.parser.parse_data(
@@ -76,7 +76,7 @@ def read_r(kind: str, path: Path, request: Request) -> pd.DataFrame:
         return pd.DataFrame(columns, copy=False)
 
 
-def _frame(objects: dict[str, _Object], request: Request) -> _Object:
+def _frame(objects: dict[str, _Object], request: ReadOptions) -> _Object:
     """Return the only data frame among the objects, or the one that was named."""
     frames = {k: v for k, v in objects.items() if "data.frame" in v.listed("class")}
     if not frames:
@@ -93,7 +93,7 @@ def _frame(objects: dict[str, _Object], request: Request) -> _Object:
     )
 
 
-def _bare(converter: Any, native: str, request: Request, node: Any) -> Any:
+def _bare(converter: Any, native: str, request: ReadOptions, node: Any) -> Any:
     """Convert a vector without its attributes. Anything else gives None."""
     if node.info.type.name in ("LGL", "INT", "REAL", "CPLX"):
         info = replace(node.info, object=False, attributes=False)
@@ -114,7 +114,7 @@ def _bare(converter: Any, native: str, request: Request, node: Any) -> Any:
     return texts
 
 
-def _bounded(constructors: Any, request: Request) -> dict[bytes, Any]:
+def _bounded(constructors: Any, request: ReadOptions) -> dict[bytes, Any]:
     """Check the length of 1:n, which R stores in three numbers, before expanding it."""
 
     def guard(constructor: Any) -> Any:
@@ -130,7 +130,7 @@ def _bounded(constructors: Any, request: Request) -> dict[bytes, Any]:
     }
 
 
-def _column(vector: _Object, name: str, request: Request) -> Any:
+def _column(vector: _Object, name: str, request: ReadOptions) -> Any:
     values, classes = vector.values(), vector.listed("class")
     if not isinstance(values, np.ndarray) or np.prod(vector.listed("dim")[1:]) > 1:
         raise request.error(

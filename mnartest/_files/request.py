@@ -27,7 +27,7 @@ def option(name: str) -> str:
 
 
 @dataclass
-class Request:
+class ReadOptions:
     """The arguments of ``read_table``, and what is gathered while reading.
 
     Attributes

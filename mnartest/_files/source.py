@@ -15,7 +15,7 @@ from typing import IO, Any
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._files.limits import check_unpacked
-from mnartest._files.request import Request
+from mnartest._files.request import ReadOptions
 
 _CHUNK = 1 << 20
 _MOST_LAYERS = 3
@@ -69,7 +69,7 @@ def source_name(source: Any) -> str:
     return repr(name) if isinstance(name, str) else "the file"
 
 
-def plain_file(source: Any, request: Request) -> tuple[Path, str]:
+def plain_file(source: Any, request: ReadOptions) -> tuple[Path, str]:
     """Return an uncompressed file that can be read more than once, and its format."""
     path = _on_disk(source, request)
     packed = path.stat().st_size
@@ -95,7 +95,7 @@ def plain_file(source: Any, request: Request) -> tuple[Path, str]:
     raise request.error("it is compressed many times over. Unpack it first.")
 
 
-def _on_disk(source: Any, request: Request) -> Path:
+def _on_disk(source: Any, request: ReadOptions) -> Path:
     copy = request.scratch / "stream"
     if not isinstance(source, str | os.PathLike):
         _copy(source, copy, request)
@@ -115,7 +115,7 @@ def _on_disk(source: Any, request: Request) -> Path:
     return copy
 
 
-def _copy(stream: IO[Any], target: Path, request: Request, packed: int = 0) -> None:
+def _copy(stream: IO[Any], target: Path, request: ReadOptions, packed: int = 0) -> None:
     with target.open("wb") as file:
         try:
             while chunk := stream.read(_CHUNK):
@@ -131,7 +131,7 @@ def _copy(stream: IO[Any], target: Path, request: Request, packed: int = 0) -> N
             ) from error
 
 
-def _format(path: Path, request: Request) -> str:
+def _format(path: Path, request: ReadOptions) -> str:
     with path.open("rb") as file:
         head = file.read(512)
     for kind, signature in _SIGNATURES.items():
@@ -143,7 +143,7 @@ def _format(path: Path, request: Request) -> str:
     return "text"
 
 
-def _only_member(archive: zipfile.ZipFile, request: Request) -> str:
+def _only_member(archive: zipfile.ZipFile, request: ReadOptions) -> str:
     # macOS adds hidden files to the archives that it makes.
     names = [n for n in archive.namelist() if not re.search(r"(^|/)\.|/$", n)]
     if len(names) != 1:

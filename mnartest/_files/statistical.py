@@ -9,7 +9,7 @@ import pandas as pd
 
 from mnartest._files.limits import check_cells
 from mnartest._files.missing import MISSING
-from mnartest._files.request import Request, option
+from mnartest._files.request import ReadOptions, option
 from mnartest._files.typed import read_typed
 
 FUNCTIONS = {
@@ -21,7 +21,7 @@ FUNCTIONS = {
 _RECORD = 80  # a transport file is made of punched cards
 
 
-def read_statistical(kind: str, path: Path, request: Request) -> pd.DataFrame:
+def read_statistical(kind: str, path: Path, request: ReadOptions) -> pd.DataFrame:
     pyreadstat = request.library("pyreadstat", "pyreadstat")
     if kind == "SAS transport":
         _check_transport(path, request)
@@ -60,7 +60,7 @@ def read_statistical(kind: str, path: Path, request: Request) -> pd.DataFrame:
     )
 
 
-def _check_transport(path: Path, request: Request) -> None:
+def _check_transport(path: Path, request: ReadOptions) -> None:
     """Refuse what pyreadstat would read in part, since the format counts no rows."""
     if path.stat().st_size % _RECORD:
         raise request.error("it is cut short or damaged. Copy it again, as binary.")

@@ -22,12 +22,12 @@ from mnartest._files.doubts import (
 from mnartest._files.excel import read_excel
 from mnartest._files.parquet import read_parquet
 from mnartest._files.rds import read_r
-from mnartest._files.request import Request
+from mnartest._files.request import ReadOptions
 from mnartest._files.source import plain_file, source_name
 from mnartest._files.statistical import FUNCTIONS, read_statistical
 from mnartest._files.text import read_text
 
-_Reader = Callable[[Path, Request], pd.DataFrame]
+_Reader = Callable[[Path, ReadOptions], pd.DataFrame]
 
 # Each format's reader, and the options that only some formats have.
 _READERS: dict[str, tuple[_Reader, set[str]]] = {
@@ -134,7 +134,7 @@ def read_table(
     }
     try:
         with TemporaryDirectory(prefix="mnartest-") as scratch:
-            request = Request(name, Path(scratch), columns, **options)
+            request = ReadOptions(name, Path(scratch), columns, **options)
             file, kind = plain_file(path, request)
             reader, applicable = _READERS[kind]
             request.check_applies(kind, applicable)
@@ -151,7 +151,7 @@ def read_table(
     return frame
 
 
-def _read(reader: _Reader, file: Path, request: Request) -> pd.DataFrame:
+def _read(reader: _Reader, file: Path, request: ReadOptions) -> pd.DataFrame:
     frame = reader(file, request)
     if not len(frame):
         raise request.error("it has no rows of data.")

@@ -31,7 +31,7 @@ from mnartest._files.identifiers import may_have_merged
 from mnartest._files.layout import Layout, Row, find_layout
 from mnartest._files.limits import LONGEST_LINE
 from mnartest._files.missing import MISSING
-from mnartest._files.request import WHITESPACE, Request
+from mnartest._files.request import WHITESPACE, ReadOptions
 
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 1000, 40, 100_000
 _CELLS_AT_ONCE = (
@@ -78,7 +78,7 @@ class _Body:
         return parts
 
 
-def read_text(path: Path, request: Request) -> pd.DataFrame:
+def read_text(path: Path, request: ReadOptions) -> pd.DataFrame:
     path = as_utf8(path, request)
     with path.open(encoding="utf-8-sig", newline="\n") as file:
         try:
@@ -113,7 +113,7 @@ def read_text(path: Path, request: Request) -> pd.DataFrame:
     return frame
 
 
-def _lines(file: IO[str], request: Request) -> Iterator[str]:
+def _lines(file: IO[str], request: ReadOptions) -> Iterator[str]:
     while line := file.readline(LONGEST_LINE):
         if len(line) == LONGEST_LINE:
             raise request.error(
@@ -176,7 +176,7 @@ def _are_regular(lines: bytes, mark: bytes, width: int) -> bool:
     return not re.search(empty_row, lines)
 
 
-def _closed(rows: Iterable[Row], sep: str, request: Request) -> Iterator[Row]:
+def _closed(rows: Iterable[Row], sep: str, request: ReadOptions) -> Iterator[Row]:
     """Refuse a quoted field that has swallowed whole rows, or the end of the file."""
     last = 0
     for line, cells in rows:
@@ -198,7 +198,7 @@ def _hides_rows(cells: list[str], sep: str) -> bool:
 
 
 def _checked_copy(
-    rows: Iterable[Row], chosen: dict[int, str], layout: Layout, request: Request
+    rows: Iterable[Row], chosen: dict[int, str], layout: Layout, request: ReadOptions
 ) -> _Body:
     path, fields = request.scratch / "rows", list(chosen)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -211,7 +211,7 @@ def _checked_copy(
 
 
 def _columns(
-    body: _Body, chosen: dict[int, str], layout: Layout, request: Request
+    body: _Body, chosen: dict[int, str], layout: Layout, request: ReadOptions
 ) -> dict[int, Any]:
     style = layout.style
     mark = "," if style.mark == "," and body.sep != "," else "."

@@ -13,7 +13,7 @@ import pandas as pd
 from mnartest._files.cells import missing_words, read_all
 from mnartest._files.missing import Codes
 from mnartest._files.nonanswers import nonanswer_codes
-from mnartest._files.request import Request
+from mnartest._files.request import ReadOptions
 from mnartest._files.spelling import are_long, cell_text, tidy
 from mnartest._files.units import without_unit
 
@@ -23,7 +23,7 @@ _NUMBERS = ("decimal", "integer", "floating", "mixed-integer-float")
 def read_typed(
     column: pd.Series,
     name: str,
-    request: Request,
+    request: ReadOptions,
     labels: Mapping[Any, str] | None = None,
     missing: Collection[str] = ("",),
 ) -> Any:
@@ -79,7 +79,7 @@ def _times(column: pd.Series) -> Any:
 
 
 def _tidy_levels(
-    levels: list[Any], name: str, request: Request, missing: Collection[str]
+    levels: list[Any], name: str, request: ReadOptions, missing: Collection[str]
 ) -> list[Any]:
     tidied = [tidy(level) if isinstance(level, str) else level for level in levels]
     absent = missing_words(list(map(str, tidied)), missing, name, request)
@@ -97,7 +97,7 @@ def _amounts(levels: list[Any]) -> list[Any] | None:
 
 
 def _labelled(
-    values: Any, labels: Mapping[Any, str], name: str, request: Request
+    values: Any, labels: Mapping[Any, str], name: str, request: ReadOptions
 ) -> Any:
     """Blank the codes with a declared label. Make a factor if the rest have labels."""
     if not labels:

@@ -16,7 +16,7 @@ from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.version import __version__
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
-from mnartest._present.verdict import verdict
+from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.view import View
 from mnartest._present.visits import visits_dict
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from mnartest import MNARTestError
 from mnartest._design.columns import check_identifiers, read_column
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 from tests.design.helpers import build_design
 
 LONG = [10**17 + 1, 10**17 + 2, None, 10**17 + 3]
@@ -54,7 +54,7 @@ def test_several_units_are_not_one_number(data):
     ],
 )
 def test_long_identifiers_stay_distinct(table):
-    values = Table(table)["id"]
+    values = DataTable(table)["id"]
     check_identifiers(values, "id")
     assert pd.factorize(values)[0].tolist() == [0, 1, -1, 2]
     assert read_column(values, "id").labels == tuple(str(i) for i in LONG if i)

@@ -6,7 +6,7 @@ import pytest
 
 import mnartest
 from mnartest import MNARTestError
-from mnartest._design import limits
+from mnartest._design import size as limits
 from mnartest._design.memory import available_bytes
 from tests.design.helpers import build_design
 

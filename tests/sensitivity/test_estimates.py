@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 import mnartest
 from mnartest import MNARTestError, MNARTestWarning, sensitivity
-from mnartest._core.inference.departure.estimate import estimate
+from mnartest._core.departure.estimate import estimate
 from tests.core.helpers import assert_close
 
 FAMILIES = [
@@ -78,11 +78,11 @@ def refitted(study, departure, factors):
 def assert_influence_is_the_derivative_in_the_weights(sens, **departure):
     study = sens._study
     departure = study.departure(departure.get("shift"), departure.get("selection"))
-    completion, shift = study.completion(departure)
-    vars(completion)["inflation"] = np.ones(
+    working_fit, shift = study.working_fit(departure)
+    vars(working_fit)["inflation"] = np.ones(
         sens.nobs_observed
     )  # no part of a derivative
-    fit = estimate(study.regression, completion, study.coding, shift)
+    fit = estimate(study.regression, working_fit, study.coding, shift)
     for step in 0.02 * np.random.default_rng(0).choice([-1, 1], (3, sens.nobs)):
         change = refitted(study, departure, 1 + step) - refitted(
             study, departure, 1 - step

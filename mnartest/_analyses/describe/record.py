@@ -17,7 +17,7 @@ from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import no_such_column
 from mnartest._core.numerics.patterns import Gaps, find_patterns
 from mnartest._design.missing_codes import missing_code_notes
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 _NO_GROUP = "(missing)"
 _MOST_GROUPS = 1000  # a column with more values is a measurement or an identifier
@@ -134,7 +134,7 @@ class Description:
 def describe(
     data: Any, columns: Any, by: Any, labels: Mapping[str, str]
 ) -> Description:
-    table = Table(data)
+    table = DataTable(data)
     names = table.names if columns is None else name_list(columns, "columns")
     if not (table.n_rows and names):
         raise MNARTestError("The data have no rows or no columns to describe.")
@@ -151,7 +151,7 @@ def _code_notes(raw: RawColumn) -> list[Note]:
     return missing_code_notes(raw.column.take(~raw.gaps), "column")
 
 
-def _groups(table: Table, by: Any, raws: Mapping[str, RawColumn]) -> Groups:
+def _groups(table: DataTable, by: Any, raws: Mapping[str, RawColumn]) -> Groups:
     name, *more = name_list(by, "by")
     if more:
         raise MNARTestError(

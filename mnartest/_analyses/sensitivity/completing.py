@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._analyses.adjusted import support_notes
+from mnartest._analyses.adjusted import overlap_notes
 from mnartest._analyses.sensitivity.scales import Scales
 from mnartest._analyses.sensitivity.study import (
     SELECTION,
@@ -20,14 +20,14 @@ from mnartest._analyses.sensitivity.study import (
 from mnartest._base.checks import check_count
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.parallel import entropy_from, generator_for
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.estimate import shifted
-from mnartest._core.inference.departure.imputation import Imputation, impute
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.estimate import shifted
+from mnartest._core.departure.imputation import Imputation, impute
 from mnartest._core.numerics.blocks import Codes, Floats, computing
 from mnartest._design.design import Design
 from mnartest._design.formula import formula_columns
 from mnartest._design.formula.sides import sides_of
-from mnartest._design.table import Table, as_frame
+from mnartest._design.table import DataTable, as_frame
 
 _REFINEMENTS = 3  # of the selection effects that are to give a stated shift
 _TRIES = 20  # resamples for one imputation, before its departure counts as unsolvable
@@ -43,14 +43,14 @@ def weights(study: Study, departure: Departure | None, data: Any) -> pd.Series:
     values = np.zeros(sample.n)
     with computing():
         try:
-            completion = study.working.at(_effects(study, departure))
-            odds = study.working.balanced(completion.odds)
+            working_fit = study.working.at(_effects(study, departure))
+            odds = study.working.balanced(working_fit.odds)
         except Unsolvable:
             values[sample.observed] = np.nan
             notes = [unsolvable_note("this departure")]
         else:
             values[sample.observed] = 1 + odds.values
-            notes = support_notes(completion, "weighted estimates")
+            notes = overlap_notes(working_fit, "weighted estimates")
     issue_warnings(notes)
     values = sample.in_user_order(values)
     if design.weights is not None:
@@ -59,7 +59,7 @@ def weights(study: Study, departure: Departure | None, data: Any) -> pd.Series:
         return pd.Series(values, design.index, name="weight")
     everywhere = np.zeros(len(design.kept))
     everywhere[design.kept] = values
-    return pd.Series(everywhere, Table(data).index, name="weight")
+    return pd.Series(everywhere, DataTable(data).index, name="weight")
 
 
 def _effects(study: Study, departure: Departure | None) -> Floats:
@@ -109,7 +109,7 @@ def imputations(
         ]
         stated = departure or Departure(SELECTION, _estimated(study)[0])
         try:
-            notes = support_notes(study.completion(stated)[0], "the imputations")
+            notes = overlap_notes(study.working_fit(stated)[0], "the imputations")
         except Unsolvable:
             raise _too_extreme() from None
     shortfall = np.mean([draw.shortfall for draw in draws])
@@ -138,14 +138,14 @@ def _draw(
         working = study.working.reweighted(np.maximum(factors, _LEAST_FACTOR))
         try:
             if drawn.scale == SHIFT:
-                completion = working.mar
+                working_fit = working.mar
                 shift = drawn.sizes[working.selection.levels[unseen]]
             else:
-                completion, shift = working.at(drawn.sizes), np.zeros(1)
-            mean = shifted(study.regression.model, completion, shift, unseen).mean
+                working_fit, shift = working.at(drawn.sizes), np.zeros(1)
+            mean = shifted(study.regression.model, working_fit, shift, unseen).mean
         except Unsolvable:
             continue
-        return impute(completion, mean, rng)
+        return impute(working_fit, mean, rng)
     raise _too_extreme()
 
 
@@ -192,7 +192,7 @@ def completed_frames(design: Design, data: Any, draws: list[Codes]) -> list[Any]
 def _last_visits(design: Design, frame: pd.DataFrame, outcome: list[str]) -> Any:
     """Return each subject's last visit. An absent one keeps what never changes."""
     assert design.visits is not None
-    schedule, table = design.visits.schedule, Table(frame)
+    schedule, table = design.visits.schedule, DataTable(frame)
     cells = (design.visits.subject + 1) * len(schedule.times) - 1
     columns = {
         name: schedule.spread(table[name], carry=[name] != outcome).array[cells]

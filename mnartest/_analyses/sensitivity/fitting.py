@@ -14,14 +14,14 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._base.errors import MNARTestError, Note
+from mnartest._core.departure.adjustment import Adjustment
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.columns import Columns
+from mnartest._core.departure.effects import adjust
+from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.selection import Selection
+from mnartest._core.departure.working import WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.adjustment import Adjustment
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.departure.selection import Selection
-from mnartest._core.inference.departure.working import WorkingModel
-from mnartest._core.inference.effects import adjust
 from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.numerics.blocks import Floats, computing, gram
 from mnartest._core.numerics.linalg import inverse
@@ -139,12 +139,14 @@ def _working_model(
     residuals = np.zeros((1, sample.n))
     slopes = inverse(gram(u, w)) @ (u @ (w * sample.y))
     residuals[0, sample.observed] = sample.y - slopes @ u
-    spline = fit_response_basis(sample, True, residuals)
-    basis = Columns((spline.basis,))
+    propensity = fit_response_basis(sample, True, residuals)
+    basis = Columns((propensity.basis,))
     if not is_whole:
         basis = basis.extended(analysis.x, sample.weights)
     earlier = None if visits is None else visits.earlier[sample.order].T
-    return WorkingModel.build(sample, model, basis, spline.gamma, selection, earlier)
+    return WorkingModel.build(
+        sample, model, basis, propensity.gamma, selection, earlier
+    )
 
 
 def _check_solvable(working: WorkingModel, design: Design) -> None:

@@ -21,7 +21,7 @@ from mnartest._analyses.sensitivity.study import (
 )
 from mnartest._base.checks import check_choice, check_share
 from mnartest._base.errors import MNARTestError
-from mnartest._core.inference.departure.calibration import Unsolvable
+from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.numerics.blocks import Floats, computing
 
 _POINTS_A_SIDE, _MAP_POINTS = 5, 6  # on each side of MAR

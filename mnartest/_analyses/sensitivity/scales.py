@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mnartest._analyses.sensitivity.study import SELECTION, Departure, Study
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.estimate import shifted
-from mnartest._core.inference.departure.selection import is_two_valued
-from mnartest._core.inference.departure.working import Completion
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.estimate import shifted
+from mnartest._core.departure.selection import is_two_valued
+from mnartest._core.departure.working import WorkingFit
 from mnartest._core.numerics.blocks import Floats
 
 # Where a search looks, in units of its scale. Under the identity link a shift goes on
@@ -70,21 +70,23 @@ class Scales:
         key, known = ("shift", self.level, effect), self.study.known
         if key not in known:
             try:
-                completion = self.study.completion(self.departure(SELECTION, effect))[0]
-                known[key] = self._shift_of(completion)
+                working_fit = self.study.working_fit(self.departure(SELECTION, effect))[
+                    0
+                ]
+                known[key] = self._shift_of(working_fit)
             except Unsolvable:
                 known[key] = math.nan
         return known[key]
 
-    def _shift_of(self, completion: Completion) -> float:
+    def _shift_of(self, working_fit: WorkingFit) -> float:
         working, model = self.study.working, self.study.regression.model
         unseen = working.calibration.unseen
         w = working.calibration.weights[unseen]
         if self.level is not None:
             w = w * (working.selection.levels[unseen] == self.level)
-        if completion is working.mar or not w.any():
-            return 0.0 if completion is working.mar else math.nan
-        mean, aim = working.mar.mean[unseen], w @ completion.mean[unseen] / w.sum()
+        if working_fit is working.mar or not w.any():
+            return 0.0 if working_fit is working.mar else math.nan
+        mean, aim = working.mar.mean[unseen], w @ working_fit.mean[unseen] / w.sum()
         if model.is_linear_normal:
             return float(aim - w @ mean / w.sum())
 

@@ -9,13 +9,13 @@ import numpy as np
 from mnartest._analyses.mar_test import FittedTest, pose, run_test
 from mnartest._analyses.sensitivity.fitting import fit_study
 from mnartest._analyses.sensitivity.study import Request, Study
-from mnartest._analyses.sensitivity.variables import Levels, Source, widened
+from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
 from mnartest._analyses.settings import FitOptions
 from mnartest._base.errors import MNARTestError, Note, muted
 from mnartest._design.design import Design
 from mnartest._design.formula import formula_columns
 from mnartest._design.formula.sides import Sides, quoted, sides_of, terms_text
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 _VISITS_NOTE = Note(
     "With repeated visits, dropout may depend on the visits already seen, which the "
@@ -25,7 +25,7 @@ _VISITS_NOTE = Note(
 )
 
 
-def study_after_test(request: Request, source: Source) -> Study:
+def study_after_test(request: Request, source: DataSource) -> Study:
     """Reuse the test's fit, unless the request changes its rows or its variables."""
     test = request.test
     assert test is not None
@@ -50,7 +50,7 @@ def study_after_test(request: Request, source: Source) -> Study:
     return _from_sides(request, asked, context, source, test if is_same else None)
 
 
-def study_from_formula(request: Request, source: Source) -> Study:
+def study_from_formula(request: Request, source: DataSource) -> Study:
     assert request.formula is not None
     asked = sides_of(request.formula)
     if request.instrument is not None:
@@ -60,7 +60,7 @@ def study_from_formula(request: Request, source: Source) -> Study:
                 "instrument=."
             )
         asked = replace(asked, instruments=terms_text(request.instrument, "instrument"))
-    context = asked.freeing_instruments(Table(source.data).names)
+    context = asked.freeing_instruments(DataTable(source.data).names)
     return _from_sides(request, asked, context, source, None)
 
 
@@ -72,7 +72,7 @@ def _from_sides(
     request: Request,
     asked: Sides,
     context: Sides,
-    source: Source,
+    source: DataSource,
     test: FittedTest | None,
 ) -> Study:
     """``context`` has the instruments, and the covariates that they are valid given."""
@@ -111,14 +111,14 @@ def _refitted_note() -> Note:
 
 
 def _auxiliary_formulas(
-    request: Request, outcome: str, others: list[str], source: Source
+    request: Request, outcome: str, others: list[str], source: DataSource
 ) -> list[str]:
     """Return formulas for the auxiliary terms, and for ``by`` if no other has it."""
     formulas = []
     if request.auxiliary is not None:
         formulas.append(f"{outcome} ~ {terms_text(request.auxiliary, 'auxiliary')}")
     if request.by is not None:
-        table = Table(source.data)
+        table = DataTable(source.data)
         table[request.by]  # refuses a name that is no column
         used = (formula_columns(f, table.names) for f in (*others, *formulas))
         if not any(request.by in names for names in used):

@@ -17,7 +17,7 @@ from mnartest._analyses.adjusted import (
     AdjustedFit,
     fit_adjusted,
     instrument_test,
-    support_notes,
+    overlap_notes,
 )
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._analyses.mar_test import FittedTest
@@ -25,13 +25,13 @@ from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import listing, nearest
+from mnartest._core.departure.adjustment import Adjustment
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.check import check_mar
+from mnartest._core.departure.estimate import Estimate, estimate
+from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.working import WorkingFit, WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.adjustment import Adjustment
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.check import check_mar
-from mnartest._core.inference.departure.estimate import Fit, estimate
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.departure.working import Completion, WorkingModel
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._design.design import Design
 
@@ -194,7 +194,7 @@ class Study:
             sizes[self.levels.find(level)] = finite(size, scale)
         return Departure(scale, sizes)
 
-    def completion(self, departure: Departure) -> tuple[Completion, Any]:
+    def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
         """Return the working fit, and each row's shift. It may be ``Unsolvable``."""
         sizes = departure.sizes
         if departure.scale == SELECTION:
@@ -203,9 +203,9 @@ class Study:
         rows = sizes[self.working.selection.levels] if np.ptp(sizes) else sizes[0]
         return self.working.mar, rows
 
-    def fit(self, departure: Departure, terms: slice = slice(None)) -> Fit:
-        completion, shift = self.completion(departure)
-        return estimate(self.regression, completion, self.coding[terms], shift)
+    def fit(self, departure: Departure, terms: slice = slice(None)) -> Estimate:
+        working_fit, shift = self.working_fit(departure)
+        return estimate(self.regression, working_fit, self.coding[terms], shift)
 
     def at(self, departure: Departure) -> tuple[Coefficients, list[Note]]:
         """Return the fit with its notes. It is NaN if it cannot be solved."""
@@ -213,15 +213,15 @@ class Study:
         what = "these estimates" if departure.sizes.any() else "the MAR estimates"
         with computing():
             try:
-                completion, shift = self.completion(departure)
-                fit = estimate(self.regression, completion, self.coding, shift)
+                working_fit, shift = self.working_fit(departure)
+                fit = estimate(self.regression, working_fit, self.coding, shift)
             except Unsolvable:
                 params, spread = np.full(count, np.nan), np.full((count, count), np.nan)
                 notes = [unsolvable_note(method)]
             else:
                 params = fit.estimates
                 spread = self.working.sample.variance.covariance(fit.influence)
-                notes = support_notes(completion, what)
+                notes = overlap_notes(working_fit, what)
         return Coefficients(
             method, self.design.exog_names, params, spread, self.df
         ), notes

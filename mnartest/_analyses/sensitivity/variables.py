@@ -15,13 +15,13 @@ from mnartest._core.numerics.blocks import Codes
 from mnartest._design.design import Design, Variable
 from mnartest._design.formula import build_design
 from mnartest._design.options import DesignOptions
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 _MOST_LEVELS = 20  # each has a departure of its own, to be stated or estimated
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     """Where the designs come from: the user's data, options and variables."""
 
     data: Any
@@ -35,7 +35,7 @@ class Source:
         """
         designs = self._build(formulas)
         if not _share_rows(designs):
-            table = Table(self.data)
+            table = DataTable(self.data)
             names = dict.fromkeys(v.name for d in designs for v in variables_of(d))
             designs = self._build(formulas, beside=[n for n in names if n in table])
         notes = [design.notes for design in designs]

@@ -40,14 +40,14 @@ class Alternative:
         dependence: Callable[[Floats], Floats],
         curved: bool,
     ) -> None:
-        sample, model, spline = analysis.sample, analysis.model, analysis.spline
+        sample, model, propensity = analysis.sample, analysis.model, analysis.propensity
         self.rows = rows = np.arange(0, sample.n, -(-sample.n // _MOST_ROWS))
         self._link, self._dependence = LINKS[link], dependence
         beta, self._lam = model.split(analysis.mar.theta)
         curve = _clear_curve(analysis) if curved else 0.0
         self._model, self._eta = model, (sample.predictor(beta) + curve)[rows]
-        self._w, self._basis = sample.weights[rows], spline.basis[:, rows]
-        self._pi = np.clip(spline.probability[rows], 1e-9, 1 - 1e-9)
+        self._w, self._basis = sample.weights[rows], propensity.basis[:, rows]
+        self._pi = np.clip(propensity.probability[rows], 1e-9, 1 - 1e-9)
         y, self._mass = model.at(self._eta, self._lam).nodes(_NODES)
         self._f = dependence(y)
         mean = (self._mass * self._f).sum(axis=0)
@@ -57,17 +57,19 @@ class Alternative:
         )
         self.spread = float(np.sqrt(np.average(spread, weights=self._w)))
 
-        precision, directions = spline.precision[rows], analysis.directions
+        precision, directions = propensity.precision[rows], analysis.directions
         variance = precision * self._w
         self._directions: list[Floats] = []
         effect = beta[len(sample.u) :] @ sample.x[len(sample.u) :] + curve
-        linear = directions.cleaner.local(directions.cleaner.smooth(effect[None]))[0]
+        linear = directions.residualiser.local(
+            directions.residualiser.smooth(effect[None])
+        )[0]
         for h in (linear[rows], directions.square[rows]):
             h = h - self._fit(h, precision)
             for earlier in self._directions:
                 h = h - (h * variance) @ earlier * earlier
             self._directions.append(h / (np.sqrt(variance @ h**2) or 1.0))
-        modelled = (spline.precision * sample.weights) @ directions.linear**2
+        modelled = (propensity.precision * sample.weights) @ directions.linear**2
         actual = analysis.robust.score.variance
         self.design_effect = float(actual[0, 0] / modelled) if modelled else 1.0
         fisher = model.predictor_precision(self._eta, self._lam)
@@ -124,8 +126,10 @@ class Alternative:
 
 def _clear_curve(analysis: Analysis) -> Floats:
     sample, model, theta = analysis.sample, analysis.model, analysis.mar.theta
-    curve = np.zeros(sample.n) + instrument_curve(sample, analysis.spline, model, theta)
-    curve = analysis.spline.residualise(curve[None])[0]
+    curve = np.zeros(sample.n) + instrument_curve(
+        sample, analysis.propensity, model, theta
+    )
+    curve = analysis.propensity.residualise(curve[None])[0]
     beta, lam = model.split(theta)
     precision = sample.weights * model.predictor_precision(sample.predictor(beta), lam)
     size = (precision * curve**2)[sample.observed].sum() * sample.effective_share

@@ -8,9 +8,9 @@ import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.axis import Axis, spline_df
-from mnartest._core.mar.hidden import Structure, find_hidden
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.screen import screening_rows
+from mnartest._core.mar.structure.hidden import Structure, find_hidden
 from mnartest._core.numerics.blocks import Floats, each_block, gram
 from mnartest._core.numerics.linalg import whitener
 from mnartest._core.sample.rows import Sample
@@ -27,29 +27,31 @@ _LEFT_PER_REFINEMENT = 0.4
 
 
 @dataclass(frozen=True)
-class Cleaner:
+class Residualiser:
     """Frees a direction of all that the covariates can explain.
 
     Attributes
     ----------
-    spline : the response model, on the rows that have an instrument.
+    propensity : the response model, on the rows that have an instrument.
     present : 1 for those rows and 0 for the others, or None if all have one.
     hidden : the structure that the basis misses.
     """
 
-    spline: Propensity
+    propensity: Propensity
     present: Floats | None
     hidden: tuple[Structure, ...] = ()
 
     @classmethod
-    def of(cls, sample: Sample, spline: Propensity) -> Cleaner:
+    def of(cls, sample: Sample, propensity: Propensity) -> Residualiser:
         """Return the cleaner that knows of no hidden structure."""
         present = sample.has_instrument
-        return cls(spline if present is None else spline.within(present), present)
+        return cls(
+            propensity if present is None else propensity.within(present), present
+        )
 
     def smooth(self, values: Floats) -> Floats:
         """Remove b(u) alone."""
-        left = self.spline.residualise(values)
+        left = self.propensity.residualise(values)
         return left if self.present is None else left * self.present
 
     def local(self, smooth: Floats) -> Floats:
@@ -57,7 +59,7 @@ class Cleaner:
         if not self.hidden:
             return smooth
         for structure in self.hidden:
-            smooth = structure.layer.remove(smooth, self.spline.precision)
+            smooth = structure.layer.remove(smooth, self.propensity.precision)
         return self.smooth(smooth)
 
 
@@ -78,23 +80,23 @@ class Directions:
     linear: Floats
     square: Floats
     share_left: float
-    cleaner: Cleaner
+    residualiser: Residualiser
     bias_removed: float
     bias_left: float
 
 
 def find_directions(
-    sample: Sample, spline: Propensity, model: OutcomeModel, theta: Floats
+    sample: Sample, propensity: Propensity, model: OutcomeModel, theta: Floats
 ) -> Directions:
     beta, count = model.split(theta)[0], len(sample.u)
     effect = beta[count:] @ sample.x[count:] + instrument_curve(
-        sample, spline, model, theta
+        sample, propensity, model, theta
     )
-    cleaner = Cleaner.of(sample, spline)
-    smooth = cleaner.smooth(effect[None])
-    hidden = find_hidden(sample, spline, smooth[0], effect - smooth[0])
-    cleaner = replace(cleaner, hidden=hidden)
-    linear = cleaner.local(smooth)[0]
+    residualiser = Residualiser.of(sample, propensity)
+    smooth = residualiser.smooth(effect[None])
+    hidden = find_hidden(sample, propensity, smooth[0], effect - smooth[0])
+    residualiser = replace(residualiser, hidden=hidden)
+    linear = residualiser.local(smooth)[0]
 
     # The predictor is m(u) + h. Its square less m(u)^2, which b(u) need not follow.
     reach = _FAR * np.sqrt(sample.weights @ smooth[0] ** 2 / sample.n)
@@ -102,21 +104,28 @@ def find_directions(
     m = sample.predictor(beta[:count]) + effect - smooth[0]
     m -= m.mean()
     m = np.clip(m, -_FAR * m.std(), _FAR * m.std())
-    square = cleaner.local(cleaner.smooth((h * (2 * m + h))[None]))[0]
+    square = residualiser.local(residualiser.smooth((h * (2 * m + h))[None]))[0]
     share = float(linear.var() / effect.var()) if np.ptp(effect) else 1.0
     return Directions(
-        linear, square, share, cleaner, *_biases(sample, spline, cleaner, smooth)
+        linear,
+        square,
+        share,
+        residualiser,
+        *_biases(sample, propensity, residualiser, smooth),
     )
 
 
 def _biases(
-    sample: Sample, spline: Propensity, cleaner: Cleaner, direction: Floats
+    sample: Sample,
+    propensity: Propensity,
+    residualiser: Residualiser,
+    direction: Floats,
 ) -> tuple[float, float]:
-    if not cleaner.hidden:
+    if not residualiser.hidden:
         return 0.0, 0.0
-    residual = sample.weights * (sample.r - spline.probability)
-    precision, removed, left = cleaner.spline.precision, 0.0, 0.0
-    for structure in cleaner.hidden:
+    residual = sample.weights * (sample.r - propensity.probability)
+    precision, removed, left = residualiser.propensity.precision, 0.0, 0.0
+    for structure in residualiser.hidden:
         before, layer = direction[0], structure.layer
         direction = layer.remove(direction, precision)
         shift = float(residual @ (before - direction[0]))
@@ -126,12 +135,14 @@ def _biases(
             left += _LEFT_PER_REFINEMENT * refinement
         else:
             left += structure.share_left * shift
-    error = np.linalg.norm(sample.variance.pieces(residual * direction)) or np.inf
+    error = (
+        np.linalg.norm(sample.variance.score_factors(residual * direction)) or np.inf
+    )
     return float(abs(removed) / error), float(abs(left) / error)
 
 
 def instrument_curve(
-    sample: Sample, spline: Propensity, model: OutcomeModel, theta: Floats
+    sample: Sample, propensity: Propensity, model: OutcomeModel, theta: Floats
 ) -> Floats | float:
     """Return what splines of the instrument add to the user's linear predictor.
 
@@ -148,9 +159,9 @@ def instrument_curve(
     law, w = model.at(sample.predictor(beta, rows), lam), sample.weights[rows]
     straight = sample.x[len(sample.u) :]
     columns = np.vstack(
-        [spline.basis[:, rows], straight[:, rows], *(t.build(rows) for t in curves)]
+        [propensity.basis[:, rows], straight[:, rows], *(t.build(rows) for t in curves)]
     )
-    known = len(spline.basis) + len(straight)
+    known = len(propensity.basis) + len(straight)
     information = gram(columns, w * law.fisher)
     change = whitener(information[:known, :known])
     slopes = information[known:, :known] @ change.T @ change
@@ -164,10 +175,10 @@ def instrument_curve(
     moments = (contrasts @ columns) * (w * law.score(sample.y[rows]))
     step = moments.sum(axis=1)
     variance = sample.variance.take(np.arange(sample.n)[rows])
-    noise = _SHRINKAGE * float((variance.pieces(moments) ** 2).sum())
+    noise = _SHRINKAGE * float((variance.score_factors(moments) ** 2).sum())
     if not step @ step > noise:
         return 0.0
-    slope = (1 - noise / (step @ step)) * step @ contrasts[:, len(spline.basis) :]
+    slope = (1 - noise / (step @ step)) * step @ contrasts[:, len(propensity.basis) :]
 
     def added(block: slice) -> Floats:
         columns = [straight[:, block], *(term.build(block) for term in curves)]

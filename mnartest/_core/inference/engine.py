@@ -67,7 +67,7 @@ class Analysis:
     ----------
     sample, options : what was fitted, and how.
     model : the outcome model as it was used, which may have a softened link.
-    spline : the response model on b(u), which serves the robust tests.
+    propensity : the response model on b(u), which serves the robust tests.
     response : pi(u) from the chosen smoother, which serves T.
     posterior : the instrument's distribution given the outcome and the covariates.
     mar, mnar : the two fits of the outcome model.
@@ -82,7 +82,7 @@ class Analysis:
     sample: Sample
     model: OutcomeModel
     options: Options
-    spline: Propensity
+    propensity: Propensity
     response: Floats
     posterior: Posterior
     mar: MARFit
@@ -104,7 +104,7 @@ class Analysis:
 
     @property
     def converged(self) -> bool:
-        parts = (self.mar, self.spline, self.posterior.density)
+        parts = (self.mar, self.propensity, self.posterior.density)
         return all(part.converged for part in parts) and self.mnar.form != "failed"
 
 
@@ -113,21 +113,21 @@ def analyse(
     model: OutcomeModel,
     options: Options,
     stage: Callable[[str], None] = lambda name: None,
-    spline: Propensity | None = None,
+    propensity: Propensity | None = None,
 ) -> Analysis:
     """Run the analysis, calling ``stage`` as each of its STAGES steps begins.
 
-    ``spline`` is from an earlier analysis of this sample: no option affects it.
+    ``propensity`` is from an earlier analysis of this sample: no option affects it.
     """
     smoother, shortcuts, p = options.smoother, options.shortcuts, len(sample.x)
     seen, w = sample.observed, sample.weights
 
     stage("response model")
-    spline = spline or fit_response_basis(sample, shortcuts)
-    left = _instrument_left(sample, spline)
+    propensity = propensity or fit_response_basis(sample, shortcuts)
+    left = _instrument_left(sample, propensity)
     if left < _NOTHING_LEFT or (left < _SUSPECT and _follows_a_covariate(sample)):
         raise DegenerateFit("instrument")
-    response = smoother.response_probability(sample, spline)
+    response = smoother.response_probability(sample, propensity)
 
     stage("MAR fit")
     weights = w[seen] * ESTIMATORS[options.estimator](response[seen])
@@ -138,25 +138,25 @@ def analyse(
     if sample.multiplier is not None:
         effect = effect * (sample.multiplier @ w) / sample.n
     support = build_support(sample, effect, smoother.support_size(sample))
-    density = smoother.density(sample, spline, support, shortcuts)
+    density = smoother.density(sample, propensity, support, shortcuts)
     posterior = Posterior(sample, model, support, density, mar.theta, shortcuts)
 
     stage("robust tests")
     start = evaluate_at_mar(posterior, mar.theta, response)
     if not (start.point.is_finite() and np.isfinite(start.bread).all()):
         raise DegenerateFit("overflow")
-    directions = find_directions(sample, spline, model, mar.theta)
-    if directions.cleaner.hidden:
+    directions = find_directions(sample, propensity, model, mar.theta)
+    if directions.residualiser.hidden:
         left = min(left, directions.share_left)
         if left < _NOTHING_LEFT:
             raise DegenerateFit("instrument")
-    smooth = directions.cleaner.smooth(start.g)
-    cleaned = directions.cleaner.local(smooth)
-    robust = robust_tests(sample, spline, directions, cleaned[:p], mar.information)
+    smooth = directions.residualiser.smooth(start.g)
+    cleaned = directions.residualiser.local(smooth)
+    robust = robust_tests(sample, propensity, directions, cleaned[:p], mar.information)
     hidden = None
-    if directions.cleaner.hidden and options.debias:
+    if directions.residualiser.hidden and options.debias:
         # T holds the selection test's moment, and so has the same bias to lose.
-        hidden = _moments(smooth, cleaned, w * (sample.r - spline.probability))
+        hidden = _moments(smooth, cleaned, w * (sample.r - propensity.probability))
     del smooth, cleaned
 
     stage("MNAR fit")
@@ -165,7 +165,7 @@ def analyse(
         mar,
         start,
         response,
-        spline,
+        propensity,
         options.scale,
         options.debias,
         shortcuts,
@@ -182,7 +182,7 @@ def analyse(
         mnar = replace(mnar, influence=widened)
     difference = (mnar.theta - mar.theta)[:p]
     test = hausman(difference, psi, mnar.influence[:p], sample.variance, contrasts)
-    stages = (spline, response, posterior, mar, mnar, directions)
+    stages = (propensity, response, posterior, mar, mnar, directions)
     return Analysis(sample, model, options, *stages, left, test, misfit, robust)
 
 
@@ -203,9 +203,9 @@ def _misfit(
     return hausman(phi.mean(axis=1), psi, phi, sample.variance, contrasts).test
 
 
-def _instrument_left(sample: Sample, spline: Propensity) -> float:
+def _instrument_left(sample: Sample, propensity: Propensity) -> float:
     z = standardise(sample.z, sample.weights)
-    explained = gram(z, sample.weights, spline.basis) / sample.n
+    explained = gram(z, sample.weights, propensity.basis) / sample.n
     return float(1 - np.linalg.eigvalsh(explained @ explained.T)[0])
 
 

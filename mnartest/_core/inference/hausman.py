@@ -41,7 +41,7 @@ def hausman(
     Only the ``contrasts`` are compared: rows that whiten the first's variance.
     """
     n, gap = first.shape[1], _gap(first, second)
-    W = gram(variance.pieces(gap)) / n
+    W = gram(variance.score_factors(gap)) / n
     if contrasts is None:
         contrasts = whitener((gram(first) + gram(second)) / (2 * n), 1e-15)
     root = root_within(W, contrasts, _SINGULAR)
@@ -93,7 +93,7 @@ def _excess_of_clusters(
     """Return each row's cluster's leverage, less the mean that F already allows for."""
     if variance.clusters is None:
         return None
-    pieces = variance.pieces(gap)
+    pieces = variance.score_factors(gap)
     root = root_within(gram(pieces), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
     leverage = ((root @ pieces) ** 2).sum(axis=0)
     # Centring within strata spreads each degree of freedom over several clusters.

@@ -53,7 +53,7 @@ def examine(analysis: Analysis) -> Health:
         int((pi < _NEAR_ZERO).sum()),
         weighted,
         weighted / plain,
-        int(analysis.spline.separated().sum()),
+        int(analysis.propensity.separated().sum()),
         _overdispersion(analysis),
     )
 

@@ -31,7 +31,7 @@ def local_drift(
     The paper's eta = Cov(phi - psi, zeta) is an expectation under MAR. It is taken by
     quadrature over the outcome, which is less noisy than a sample covariance.
     """
-    sample, model, spline = analysis.sample, analysis.model, analysis.spline
+    sample, model, propensity = analysis.sample, analysis.model, analysis.propensity
     mar, n, p, w = analysis.mar, sample.n, len(sample.x), sample.weights
     (beta, lam), pi = model.split(mar.theta), analysis.response
 
@@ -44,7 +44,7 @@ def local_drift(
         return np.array([(tilt * score).sum(axis=0) for score in scores])
 
     mean, *scored = np.hstack(list(each_block(moments, slice(0, n), 32)))
-    residual = spline.residualise(mean[None])[0]
+    residual = propensity.residualise(mean[None])[0]
     absorbed = mean - residual  # the fitted pi(u) follows this part of the tilt
     gradient = pi * (1 - pi)
 
@@ -66,7 +66,7 @@ def local_drift(
     root = hausman(
         np.zeros(p), mar.influence[:p], phi, sample.variance, mar.comparable_contrasts()
     ).root
-    shift = gram(residual[None], spline.precision, analysis.direction[None])[0, 0]
+    shift = gram(residual[None], propensity.precision, analysis.direction[None])[0, 0]
     variance = analysis.robust.score.variance[0, 0]
     return {
         "hausman": Drift(float(((root @ eta) ** 2).sum()), len(root)),

@@ -75,14 +75,14 @@ def weighted_tail(value: float, sides: int) -> float:
 
 def robust_tests(
     sample: Sample,
-    spline: Propensity,
+    propensity: Propensity,
     directions: Directions,
     others: Floats,
     yardstick: Floats,
 ) -> Robust:
     """``others`` are T's moments, cleaned. ``yardstick`` is a matrix in their units."""
-    tester = ResponseTester(sample, spline, directions.bias_left)
-    weights = spline.precision * sample.weights
+    tester = ResponseTester(sample, propensity, directions.bias_left)
+    weights = propensity.precision * sample.weights
     score = tester.test(directions.linear[None], np.ones((1, 1)))
     moments = gram(others, weights)
     selection = tester.test(others, yardstick, moments)

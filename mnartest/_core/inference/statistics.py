@@ -78,13 +78,17 @@ class ResponseTest:
 class ResponseTester:
     """Score tests of further terms in one response model."""
 
-    def __init__(self, sample: Sample, spline: Propensity, bias_left: float) -> None:
-        self._sample, self._spline = sample, spline
-        self._residual = sample.weights * (sample.r - spline.probability)
+    def __init__(
+        self, sample: Sample, propensity: Propensity, bias_left: float
+    ) -> None:
+        self._sample, self._propensity = sample, propensity
+        self._residual = sample.weights * (sample.r - propensity.probability)
         # A fit with many columns takes up some of the noise, so that pi (1 - pi) and
         # the squared residuals both understate it.
-        leverage = len(spline.basis) * np.vdot(spline.precision, spline.precision)
-        leverage /= spline.precision.sum() ** 2
+        leverage = len(propensity.basis) * np.vdot(
+            propensity.precision, propensity.precision
+        )
+        leverage /= propensity.precision.sum() ** 2
         self._widening = (1 + bias_left**2) / (1 - min(leverage, _GREATEST_LEVERAGE))
         self._lift = self._cluster_lift()
 
@@ -92,7 +96,7 @@ class ResponseTester:
         self, directions: Floats, yardstick: Floats, modelled: Floats | None = None
     ) -> ResponseTest:
         """``modelled`` is the response model's variance, if it is already known."""
-        sample, precision = self._sample, self._spline.precision
+        sample, precision = self._sample, self._propensity.precision
         if not len(directions):
             return ResponseTest(ChiSquare(0.0, 0), np.empty((0, 0)))
         if modelled is None:
@@ -126,12 +130,14 @@ class ResponseTester:
         weights and no clusters that gives the model's own variance.
         """
         sample, residual = self._sample, self._residual
-        expected = whitener(gram(directions, self._spline.precision))
+        expected = whitener(gram(directions, self._propensity.precision))
         seen = expected @ gram(directions, residual**2 / sample.weights) @ expected.T
         values, vectors = eigen(seen)
         scale = (vectors / np.sqrt(np.maximum(values, _LEAST_SHARE_SEEN))) @ vectors.T
         change = np.linalg.pinv(expected) @ scale @ expected
-        sandwich = gram(sample.variance.pieces(self._lifted(directions) * residual))
+        sandwich = gram(
+            sample.variance.score_factors(self._lifted(directions) * residual)
+        )
         return change @ sandwich @ change.T
 
     def _excess_variance(self, root: Floats, directions: Floats) -> float:
@@ -140,7 +146,7 @@ class ResponseTester:
         Few missing outcomes and many degrees of freedom give it a long tail, and the
         statistic is shrunk towards its mean to match.
         """
-        pi, w = self._spline.probability, self._sample.weights
+        pi, w = self._propensity.probability, self._sample.weights
 
         def work(rows: slice) -> tuple[float]:
             v, whitened = pi[rows] * (1 - pi[rows]), root @ directions[:, rows]
@@ -154,24 +160,26 @@ class ResponseTester:
 
         It is the correction of Bell and McCaffrey (2002), for the cluster's mean alone.
         """
-        clusters, spline = self._sample.variance.clusters, self._spline
+        clusters, propensity = self._sample.variance.clusters, self._propensity
         if clusters is None:
             return None
         count = clusters.max() + 1
-        mass = np.maximum(np.bincount(clusters, spline.precision), 1e-300)
+        mass = np.maximum(np.bincount(clusters, propensity.precision), 1e-300)
         totals = np.array(
             [
-                np.bincount(clusters, row * spline.precision, count)
-                for row in spline.basis
+                np.bincount(clusters, row * propensity.precision, count)
+                for row in propensity.basis
             ]
         )
-        leverage = (totals * (inverse(spline.information) @ totals)).sum(axis=0) / mass
+        leverage = (totals * (inverse(propensity.information) @ totals)).sum(
+            axis=0
+        ) / mass
         return (1 / np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE)) - 1) / mass
 
     def _lifted(self, directions: Floats) -> Floats:
         clusters = self._sample.variance.clusters
         if clusters is None or self._lift is None:
             return directions
-        weighted = directions * self._spline.precision
+        weighted = directions * self._propensity.precision
         totals = cluster_totals(weighted, clusters, len(self._lift))
         return directions + (totals * self._lift)[:, clusters]

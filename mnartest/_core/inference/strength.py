@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.direction import Cleaner, instrument_curve
+from mnartest._core.inference.direction import Residualiser, instrument_curve
 from mnartest._core.inference.health import first_stage_f
 from mnartest._core.inference.statistics import t_quantile
 from mnartest._core.mar.fit import MARFit, fit_within_range
@@ -69,8 +69,8 @@ def measure_strength(
     model, fit = fit_within_range(sample, model, weights, lam)
     terms = slice(len(sample.u), len(sample.x))
     straight = fit.theta[terms] @ sample.x[terms]
-    cleaner = Cleaner.of(sample, response)
-    if cleaner.smooth(straight[None]).var() < _NOTHING_LEFT * straight.var():
+    residualiser = Residualiser.of(sample, response)
+    if residualiser.smooth(straight[None]).var() < _NOTHING_LEFT * straight.var():
         raise DegenerateFit("instrument")
     f = _capped_f(sample, fit, terms)
     if math.isnan(f):
@@ -78,7 +78,7 @@ def measure_strength(
     # Noise alone gives an F of 1, and that much of the fitted prediction is not real.
     real = math.sqrt(1 - 1 / f) if f > 1 else 0.0
     effect = real * straight + instrument_curve(sample, response, model, fit.theta)
-    direction = cleaner.smooth(effect[None])[0]
+    direction = residualiser.smooth(effect[None])[0]
     beta, lam = model.split(fit.theta)
     mean = model.at(sample.predictor(beta) - straight + effect, lam).mean
     drift = abs((response.precision * direction) @ mean)
@@ -97,7 +97,7 @@ def _spread(sample: Sample, response: Propensity, direction: Floats) -> float:
     if sample.variance.is_independent:
         return math.sqrt((response.precision * sample.weights) @ direction**2)
     moments = direction * sample.weights * (sample.r - response.probability)
-    return math.sqrt(gram(sample.variance.pieces(moments[None]))[0, 0])
+    return math.sqrt(gram(sample.variance.score_factors(moments[None]))[0, 0])
 
 
 def _needed_shift(df: float) -> float:

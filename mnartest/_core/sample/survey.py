@@ -38,7 +38,7 @@ class Stratified(Variance):
     def clusters(self) -> Codes:
         return self.codes
 
-    def pieces(self, values: Floats) -> Floats:
+    def score_factors(self, values: Floats) -> Floats:
         totals = cluster_totals(values, self.codes, len(self.strata))
         sizes = np.bincount(self.strata)
         size = sizes[self.strata]
@@ -103,7 +103,7 @@ class Replicated(Variance):
     def df(self) -> float:
         return self.rank
 
-    def pieces(self, values: Floats) -> Floats:
+    def score_factors(self, values: Floats) -> Floats:
         centred = values - values.mean(axis=1, keepdims=True)
         return centred @ self.deviations.T
 

@@ -55,12 +55,12 @@ class Variance(ABC):
         return math.isinf(self.df)
 
     @abstractmethod
-    def pieces(self, values: Floats) -> Floats:
+    def score_factors(self, values: Floats) -> Floats:
         """Return columns whose outer products add up to the variance of the sums."""
 
     def covariance(self, influence: Floats) -> Floats:
         """Return the covariance of an estimate whose error is the rows' mean."""
-        return gram(self.pieces(influence)) / influence.shape[1] ** 2
+        return gram(self.score_factors(influence)) / influence.shape[1] ** 2
 
     @abstractmethod
     def take(self, rows: Codes) -> Variance:
@@ -88,7 +88,7 @@ class Independent(Variance):
     def df(self) -> float:
         return math.inf
 
-    def pieces(self, values: Floats) -> Floats:
+    def score_factors(self, values: Floats) -> Floats:
         return values
 
     def take(self, rows: Codes) -> Variance:
@@ -114,7 +114,7 @@ class Clustered(Variance):
     def clusters(self) -> Codes:
         return self.codes
 
-    def pieces(self, values: Floats) -> Floats:
+    def score_factors(self, values: Floats) -> Floats:
         totals = cluster_totals(values, self.codes, self.count)
         totals -= totals.mean(axis=1, keepdims=True)
         return totals * np.sqrt(self.count / (self.count - 1))

@@ -161,7 +161,7 @@ def fit_mnar(
     mar: MARFit,
     start: AtMAR,
     response: Floats,
-    spline: Propensity,
+    propensity: Propensity,
     scale: str,
     debias: bool,
     shortcuts: bool,
@@ -188,7 +188,7 @@ def fit_mnar(
     form: Form = "weak"
     if error <= _MAX_PREDICTOR_ERROR:
         maximiser = _FullForm(posterior, mar, start, at_mar)
-        full = maximiser.fit(spline, metric, debias, shortcuts)
+        full = maximiser.fit(propensity, metric, debias, shortcuts)
         if full is not None:
             return MNARFit(*full, chosen, "full", at_mar)
         form = "failed"
@@ -246,7 +246,7 @@ class _FullForm:
         self._scores, self._point = start.compact_scores.copy(), start.point
 
     def fit(
-        self, spline: Propensity, metric: Floats, debias: bool, shortcuts: bool
+        self, propensity: Propensity, metric: Floats, debias: bool, shortcuts: bool
     ) -> tuple[Floats, Floats] | None:
         """Return the estimate and its influence, or None if it cannot be trusted."""
         solution = self._maximise(shortcuts)
@@ -255,7 +255,9 @@ class _FullForm:
         if not solution.converged or _ran_away(metric, moved, information):
             return None
         theta, model = self._complete(solution.params), self._posterior.model
-        working = fit_working_response(self._sample, model, theta, spline, shortcuts)
+        working = fit_working_response(
+            self._sample, model, theta, propensity, shortcuts
+        )
         if debias:
             return self._debias(theta, working)
         influence = self._influence(theta, working)

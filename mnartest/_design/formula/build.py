@@ -30,9 +30,9 @@ from mnartest._design.formula.roles import assign_roles, atoms_of
 from mnartest._design.formula.terms import Atom, Side
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
-from mnartest._design.selection import Scope
+from mnartest._design.row_filter import Scope
 from mnartest._design.source import Source
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 
 def build_design(
@@ -54,7 +54,7 @@ def build_design(
     """
     parsed = parse_formula(formula, needs_instrument)
     basis = parse_terms(options.basis) if isinstance(options.basis, str) else None
-    table = Table(data)
+    table = DataTable(data)
     source = Source(table.n_rows, table.index, table).with_visits(options)
     reader = _Reader(source, table, {} if namespace is None else namespace)
     codes = {
@@ -98,7 +98,7 @@ class _Reader:
     """Resolves the names in atoms, and reads each column once, lagged ones too."""
 
     def __init__(
-        self, source: Source, table: Table, namespace: Mapping[str, Any]
+        self, source: Source, table: DataTable, namespace: Mapping[str, Any]
     ) -> None:
         self.source, self.namespace = source, namespace
         self.names = dict.fromkeys(table.names)

@@ -17,7 +17,7 @@ from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.formula.expressions import Value
 from mnartest._design.formula.terms import Atom, Term
-from mnartest._design.limits import IDENTIFIER_ADVICE, check_width
+from mnartest._design.size import IDENTIFIER_ADVICE, check_width
 
 Values = Mapping[Atom, Value]
 _MANY_LEVELS = 20

@@ -18,7 +18,7 @@ from mnartest._design.formula.coding import Block, fill, width_of
 from mnartest._design.formula.expressions import Memory, Value, evaluate
 from mnartest._design.formula.names import Code
 from mnartest._design.formula.terms import Atom
-from mnartest._design.table import Table
+from mnartest._design.table import DataTable
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class FormulaEncoder:
     numeric: dict[str, bool]
 
     def exog(self, data: Any) -> Floats:
-        table = Table(data)
+        table = DataTable(data)
         columns = {name: self._read(table, name) for name in self.numeric}
         complete = ~np.any([np.isnan(c.values) for c in columns.values()], axis=0)
         width = sum(map(width_of, self.blocks))
@@ -123,7 +123,7 @@ class FormulaEncoder:
             exog[complete] = fill(self.blocks, values, int(complete.sum()))
         return exog
 
-    def _read(self, table: Table, name: str) -> Column:
+    def _read(self, table: DataTable, name: str) -> Column:
         column = read_column(table[name], name)
         check_finite(column.values, name)
         return _as_numbers(column) if self.numeric[name] else column

@@ -19,7 +19,7 @@ from mnartest._design.formula.factors import Factor, plain
 from mnartest._design.formula.names import Code
 from mnartest._design.formula.operators import compiled
 from mnartest._design.formula.transforms import Transform, learn_with_patsy
-from mnartest._design.limits import check_levels
+from mnartest._design.size import check_levels
 from mnartest._design.table import align, as_array
 
 # What each call learnt from the training rows, by its place from 1, and at 0 the scales

@@ -18,7 +18,7 @@ from patsy.parse_formula import parse_formula
 
 from mnartest._base.errors import MNARTestError
 from mnartest._design.formula.tokens import Token, error_under
-from mnartest._design.limits import MAX_COLUMNS
+from mnartest._design.size import MAX_COLUMNS
 
 MAX_ORDER = 8  # factors in one interaction
 OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "%in%"}

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.limits import MAX_COLUMNS
+from mnartest._design.size import MAX_COLUMNS
 
 MAX_DEGREE = 20
 MAX_DF = 100

@@ -56,7 +56,9 @@ class Bins:
         if self.variance.is_independent:
             return np.sqrt(np.bincount(self.codes, terms**2)) / self.totals
         errors = [
-            np.linalg.norm(self.variance.pieces((terms * (self.codes == code))[None]))
+            np.linalg.norm(
+                self.variance.score_factors((terms * (self.codes == code))[None])
+            )
             for code in range(len(self.totals))
         ]
         return np.array(errors) / self.totals

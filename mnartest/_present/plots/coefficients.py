@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Transform
 
 from mnartest._core.numerics.blocks import Floats
-from mnartest._present import estimates
 from mnartest._present.cells import aligned, level, number, span
+from mnartest._present.mar_test import estimates
 from mnartest._present.plots import canvas
 from mnartest._present.plots.canvas import DARK, LIGHT, label
 from mnartest._present.view import View

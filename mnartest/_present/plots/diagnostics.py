@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from mnartest._analyses.power import power_table
 from mnartest._present.cells import p_equals
-from mnartest._present.estimates import MOST_TERMS
+from mnartest._present.mar_test.estimates import MOST_TERMS
 from mnartest._present.plots import canvas
 from mnartest._present.plots.bins import Z95, Bins, bin_codes
 from mnartest._present.plots.canvas import DARK, LIGHT, label

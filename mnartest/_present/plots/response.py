@@ -159,7 +159,7 @@ def _instrument_axis(
         label(view.name(variable.name)),
     )
     discrete = variable.levels is not None or few_values(values) is not None
-    if discrete or len(analysis.spline.basis) == 1:
+    if discrete or len(analysis.propensity.basis) == 1:
         return values, variable.levels, text
     values = _cleaned(analysis, values - values.mean())[0]
     return values, None, f"{text}, less what the covariates predict"
@@ -167,15 +167,15 @@ def _instrument_axis(
 
 def _cleaned(analysis: Analysis, values: Floats) -> Floats:
     """Free ``values`` of the covariates, just as the robust test does."""
-    cleaner = analysis.directions.cleaner
-    return cleaner.local(cleaner.smooth(values[None]))
+    residualiser = analysis.directions.residualiser
+    return residualiser.local(residualiser.smooth(values[None]))
 
 
 def _excesses(analysis: Analysis, groups: Sequence[Codes]) -> Floats:
     """Return each group's surplus of observed rows, and its error under MAR."""
-    sample, spline = analysis.sample, analysis.spline
-    tester = ResponseTester(sample, spline, analysis.directions.bias_left)
-    surplus, pairs = sample.weights * (sample.r - spline.probability), []
+    sample, propensity = analysis.sample, analysis.propensity
+    tester = ResponseTester(sample, propensity, analysis.directions.bias_left)
+    surplus, pairs = sample.weights * (sample.r - propensity.probability), []
     for rows in groups:
         indicator = _cleaned(
             analysis, np.bincount(rows, minlength=sample.n).astype(float)

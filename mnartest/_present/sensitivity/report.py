@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mnartest._base.errors import MNARTestError
 from mnartest._present import repeat
 from mnartest._present.document import Block, Chapter, Code, Items, Plot
-from mnartest._present.methods import design_sentences
+from mnartest._present.mar_test.methods import design_sentences
 from mnartest._present.sensitivity import sentences, tables
 from mnartest._present.sensitivity.fit import settings_table
 from mnartest._present.sensitivity.view import StudyView

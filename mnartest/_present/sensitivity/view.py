@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._analyses.sensitivity.limits import Yardstick, yardstick
+from mnartest._analyses.sensitivity.bounds import Yardstick, yardstick
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._base.checks import check_share

@@ -101,8 +101,8 @@ def test_paper_settings_match_the_literal_double_sums(b_z, c1, bandwidth):
 
 def test_score_test_is_raos_test_in_the_response_model():
     res = fitted("gaussian", effect=0.4, covariates=2)
-    assert not res._fitted.analysis.directions.cleaner.hidden
-    sample, basis = res._fitted.analysis.sample, res._fitted.analysis.spline.basis
+    assert not res._fitted.analysis.directions.residualiser.hidden
+    sample, basis = res._fitted.analysis.sample, res._fitted.analysis.propensity.basis
     null = sm.GLM(sample.r, basis.T, sm.families.Binomial()).fit()
     expected = null.score_test(exog_extra=sample.z.T)[0].item()
     v = null.fittedvalues * (1 - null.fittedvalues)

@@ -39,9 +39,9 @@ def test_products_are_found_wherever_they_stand(name):
 def test_a_spline_grows_on_evidence():
     res = fitted("gaussian", n=5000, covariates=10, shape="wavy")
     analysis = res._fitted.analysis
-    assert [analysis.spline.contents[j,] for j in range(3)] == [5, 2, 2]
+    assert [analysis.propensity.contents[j,] for j in range(3)] == [5, 2, 2]
     wave = draw_shape("wavy", {"u1": analysis.sample.covariates[0].values})
-    assert share_outside(analysis.spline.basis, wave) < 0.25
+    assert share_outside(analysis.propensity.basis, wave) < 0.25
 
 
 def test_a_factor_in_the_basis_is_not_hidden_in_a_large_sample():
@@ -49,7 +49,7 @@ def test_a_factor_in_the_basis_is_not_hidden_in_a_large_sample():
     site, z = rng.integers(60, size=40_000), rng.standard_normal(40_000)
     y = np.where(rng.random(40_000) < 0.8, z + rng.standard_normal(40_000), np.nan)
     res = mar_test("y ~ C(site) | z", {"y": y, "site": site, "z": z})
-    assert not res._fitted.analysis.directions.cleaner.hidden
+    assert not res._fitted.analysis.directions.residualiser.hidden
 
 
 def test_splines_grow_with_the_sample():
@@ -58,9 +58,11 @@ def test_splines_grow_with_the_sample():
 
 def test_a_covariate_of_clusters_counts_clusters():
     design = {"n": 12_000, "clusters": 47}
-    assert fitted("gaussian", **design)._fitted.analysis.spline.contents[0,] >= 6
+    assert fitted("gaussian", **design)._fitted.analysis.propensity.contents[0,] >= 6
     assert (
-        fitted("gaussian", shared=True, **design)._fitted.analysis.spline.contents[0,]
+        fitted("gaussian", shared=True, **design)._fitted.analysis.propensity.contents[
+            0,
+        ]
         <= 3
     )
 

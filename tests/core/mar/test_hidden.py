@@ -6,9 +6,9 @@ import pytest
 
 from mnartest import MNARTestError, MNARTestWarning, mar_test
 from mnartest._core.inference import direction
-from mnartest._core.mar.cells import Coordinate, Layer, score_grids
 from mnartest._core.mar.copies import originals
-from mnartest._core.mar.subsets import SubsetSearch
+from mnartest._core.mar.structure.cells import Coordinate, Layer, score_grids
+from mnartest._core.mar.structure.subsets import SubsetSearch
 from tests.core.helpers import fitted
 from tests.validation.shapes import named_data
 from tests.validation.synthetic import draw_shape, synthetic_data
@@ -19,9 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 def bias(formula, frame):
     """Return the score statistic's mean, from the true chances of being observed."""
     analysis = mar_test(formula, frame)._fitted.analysis
-    chance, spline = frame["chance"].to_numpy()[analysis.sample.order], analysis.spline
+    chance, propensity = (
+        frame["chance"].to_numpy()[analysis.sample.order],
+        analysis.propensity,
+    )
     error = np.sqrt(analysis.robust.score.variance[0, 0])
-    return abs((chance - spline.probability) @ analysis.direction) / error
+    return abs((chance - propensity.probability) @ analysis.direction) / error
 
 
 @pytest.mark.parametrize(
@@ -44,7 +47,9 @@ def test_most_of_the_bias_goes(name, monkeypatch):
 def test_sharp_cuts_follow_thresholds_in_many_covariates(monkeypatch):
     data = named_data("at least 3 of 5 covariates are high", np.random.default_rng(0))
     with_cuts = bias(*data)
-    monkeypatch.setattr("mnartest._core.mar.hidden.sharpest_cuts", lambda *_: {})
+    monkeypatch.setattr(
+        "mnartest._core.mar.structure.hidden.sharpest_cuts", lambda *_: {}
+    )
     assert with_cuts < 0.6 * bias(*data)
 
 
@@ -53,7 +58,7 @@ def test_a_correlated_covariate_does_not_stand_in_for_finer_cells(monkeypatch):
         name = "a band among correlated covariates"
         draws = (named_data(name, np.random.default_rng(seed)) for seed in range(12))
         fits = (mar_test(*data)._fitted.analysis for data in draws)
-        return [fit.directions.cleaner.hidden[0].covariates for fit in fits]
+        return [fit.directions.residualiser.hidden[0].covariates for fit in fits]
 
     assert set(sets()) == {(1, 2)}
     monkeypatch.setattr(SubsetSearch, "_sharpest_part", lambda _, subset: subset)
@@ -94,7 +99,7 @@ def test_structure_that_cannot_be_removed_gets_a_warning():
 
 def test_an_instrument_of_clusters_is_not_absorbed():
     res = fitted("gaussian", n=3000, clusters=100, shared=True, effect=1.0)
-    assert not res._fitted.analysis.directions.cleaner.hidden
+    assert not res._fitted.analysis.directions.residualiser.hidden
     assert res.robust_pvalue < 1e-4
 
 
@@ -109,7 +114,7 @@ def test_copies_of_rows_are_not_taken_for_structure(clustered, monkeypatch):
 
     def layers():
         analysis = mar_test(formula, frame, **options)._fitted.analysis
-        return len(analysis.directions.cleaner.hidden), analysis.instrument_left
+        return len(analysis.directions.residualiser.hidden), analysis.instrument_left
 
     count, left = layers()
     assert count == 0

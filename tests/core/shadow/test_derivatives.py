@@ -48,7 +48,7 @@ def test_outcome_likelihood(analysis):
 
 
 def test_working_response_likelihood(analysis):
-    sample, spline = analysis.sample, analysis.spline
+    sample, spline = analysis.sample, analysis.propensity
     likelihood = ResponseLikelihood.of(
         sample, analysis.model, analysis.mar.theta, spline.basis
     )
@@ -61,7 +61,7 @@ def test_instrument_likelihood():
     analysis = fitted("gaussian-weights")._fitted.analysis
     support, weights = analysis.posterior.support, analysis.sample.weights
     tilts = Tilts(np.vstack([support.points, support.points**2 / 2]), np.arange(2.0))
-    model = TiltModel(support, tilts, analysis.spline.basis, weights, support.cell)
+    model = TiltModel(support, tilts, analysis.propensity.basis, weights, support.cell)
     params = nearby(model.start())
     assert_derivatives(model.evaluate, params)
     assert_close(model.gradient(params), model.evaluate(params).gradient, 1e-5)

@@ -29,8 +29,10 @@ class Smoother(Protocol):
     def support_size(self, sample: Sample) -> float:
         """Return the number of cells for one continuous instrument."""
 
-    def response_probability(self, sample: Sample, spline: Propensity) -> Floats: ...
+    def response_probability(
+        self, sample: Sample, propensity: Propensity
+    ) -> Floats: ...
 
     def density(
-        self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
     ) -> Density: ...

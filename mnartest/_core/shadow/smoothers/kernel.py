@@ -117,14 +117,14 @@ class KernelSmoother:
         """Grow with n, since without debiasing the grid's error stays in the fit."""
         return float(np.clip(_CELLS_PER_ROOT * sample.n**0.25, _MIN_CELLS, _MAX_CELLS))
 
-    def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
+    def response_probability(self, sample: Sample, propensity: Propensity) -> Floats:
         responded = sample.r.astype(np.intp)
         table = _kernel_sums(sample, responded, 2, self.response_bandwidth)
         no, yes = table.at(slice(None))
         return yes / (yes + no)
 
     def density(
-        self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
     ) -> KernelDensity:
         table = _kernel_sums(sample, support.cell, support.size, self.density_bandwidth)
         density = KernelDensity(table)

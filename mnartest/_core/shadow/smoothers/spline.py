@@ -57,13 +57,13 @@ class SplineSmoother:
     def support_size(self, sample: Sample) -> float:
         return _CELLS
 
-    def response_probability(self, sample: Sample, spline: Propensity) -> Floats:
-        return spline.probability
+    def response_probability(self, sample: Sample, propensity: Propensity) -> Floats:
+        return propensity.probability
 
     def density(
-        self, sample: Sample, spline: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
     ) -> TiltedDensity:
-        basis, weights, cell = spline.basis, sample.weights, support.cell
+        basis, weights, cell = propensity.basis, sample.weights, support.cell
         if len(basis) == 1:
             return TiltedDensity(np.log(support.mass)[:, None], basis, True)
         tilts = choose_tilts(support, sample.n, len(basis) - 1)

@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.columns import WIDEST_BLOCK, mix
+from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.working import WorkingFit
 from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import WIDEST_BLOCK, mix
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.departure.working import Completion
 from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.deferred import by_blocks
 
 
 @dataclass(frozen=True)
-class Fit:
+class Estimate:
     """Estimates of some combinations of the coefficients, or of them all.
 
     Attributes
@@ -48,17 +48,17 @@ class Shifted:
 
 
 def shifted(
-    model: OutcomeModel, completion: Completion, shift: Any, rows: slice = slice(None)
+    model: OutcomeModel, working_fit: WorkingFit, shift: Any, rows: slice = slice(None)
 ) -> Shifted:
     """Add ``shift`` on the scale of the link. A mean stops at the end of its range."""
-    mean = completion.mean[rows]
+    mean = working_fit.mean[rows]
     if model.is_linear_normal or not np.any(shift):
         return Shifted(
             mean + shift, *(np.broadcast_to(v, mean.shape) for v in (1.0, 0.0))
         )
     link = LINKS[model.link.name]
-    if link.name == completion.working.link.name:
-        eta, slope_before = completion.predictor[rows], completion.slope[rows]
+    if link.name == working_fit.working.link.name:
+        eta, slope_before = working_fit.predictor[rows], working_fit.slope[rows]
         bend_before = 1 - 2 * mean if link.name == "logit" else 1.0
     else:
         eta = link.of_mean(mean)
@@ -73,15 +73,15 @@ def shifted(
 
 def estimate(
     regression: Regression,
-    completion: Completion,
+    working_fit: WorkingFit,
     combinations: Floats,
     shift: Any = 0.0,
-) -> Fit:
+) -> Estimate:
     """Fit the regression, or raise ``Unsolvable``. ``shift`` may vary over the rows."""
-    calibration, y = completion.working.calibration, completion.working.sample.y
-    missing, seen = shifted(regression.model, completion, shift), calibration.seen
+    calibration, y = working_fit.working.calibration, working_fit.working.sample.y
+    missing, seen = shifted(regression.model, working_fit, shift), calibration.seen
     outcome = missing.mean.copy()
-    np.multiply(completion.odds.values, completion.residuals, out=outcome[seen])
+    np.multiply(working_fit.odds.values, working_fit.residuals, out=outcome[seen])
     outcome[seen] *= missing.slope[seen]
     outcome[seen] += y
     solved = regression.solve(outcome)
@@ -92,11 +92,11 @@ def estimate(
     reach = by_blocks(
         len(loadings), len(outcome), lambda k: mix(loadings, x[:, k]) * gain[k]
     )
-    terms = _Influence(reach, outcome, completion, missing)
+    terms = _Influence(reach, outcome, working_fit, missing)
     if not np.isfinite(terms.drift).all():
         raise Unsolvable
     influence = by_blocks(len(reach), len(outcome), terms.at)
-    return Fit(combinations @ solved.beta, influence, terms.drift)
+    return Estimate(combinations @ solved.beta, influence, terms.drift)
 
 
 class _Influence:
@@ -107,12 +107,12 @@ class _Influence:
     """
 
     def __init__(
-        self, reach: Floats, errors: Floats, completion: Completion, missing: Shifted
+        self, reach: Floats, errors: Floats, working_fit: WorkingFit, missing: Shifted
     ) -> None:
-        working, calibration = completion.working, completion.working.calibration
+        working, calibration = working_fit.working, working_fit.working.calibration
         self._reach, self._errors, self._missing = reach, errors, missing
-        self._completion, self._calibration = completion, calibration
-        self._basis, self._inflation = calibration.basis, completion.inflation
+        self._completion, self._calibration = working_fit, calibration
+        self._basis, self._inflation = calibration.basis, working_fit.inflation
         seen, unseen = calibration.seen, calibration.unseen
         width = min(len(reach) + 3, WIDEST_BLOCK)
 
@@ -120,15 +120,15 @@ class _Influence:
             return (self._basis.totals(self._by_mean(rows), rows),)
 
         totals = sum(sum_blocks(through_mean, k, width)[0] for k in (seen, unseen))
-        self._of_mean = totals @ completion.bread
+        self._of_mean = totals @ working_fit.bread
         self._of_visits = None
         if working.history is not None:
-            pull, coefficients = self._by_mean(unseen), completion.coefficients
+            pull, coefficients = self._by_mean(unseen), working_fit.coefficients
             self._of_visits = working.history.influence(pull, coefficients, unseen)
         drivers = working.selection.split(working.selection.driver)
 
         def through_odds(rows: slice) -> tuple[Floats, Floats, Floats]:
-            masses = completion.masses[rows]
+            masses = working_fit.masses[rows]
             moved, tilted = self._by_odds(rows), drivers[:, rows] * masses
             return (
                 self._basis.totals(moved * masses, rows),
@@ -137,7 +137,7 @@ class _Influence:
             )
 
         totals, rebalanced, direct = sum_blocks(through_odds, seen, width)
-        self._of_odds = totals @ calibration.bread(completion.odds)
+        self._of_odds = totals @ calibration.bread(working_fit.odds)
         self.drift = self._of_odds @ rebalanced.T - direct
 
     def _by_mean(self, rows: slice) -> Floats:
@@ -145,14 +145,14 @@ class _Influence:
 
         The rows are all respondents, or all not.
         """
-        completion, missing = self._completion, self._missing
+        working_fit, missing = self._completion, self._missing
         if rows.start < self._calibration.n_observed:
-            factor = missing.bend[rows] * completion.residuals[rows]
+            factor = missing.bend[rows] * working_fit.residuals[rows]
             factor -= missing.slope[rows]
-            factor *= completion.masses[rows]
+            factor *= working_fit.masses[rows]
         else:
             factor = self._calibration.weights[rows] * missing.slope[rows]
-        return self._reach[:, rows] * (factor * completion.slope[rows])
+        return self._reach[:, rows] * (factor * working_fit.slope[rows])
 
     def _by_odds(self, rows: slice) -> Floats:
         """Return how each estimate moves with these respondents' weighted odds."""

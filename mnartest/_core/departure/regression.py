@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.columns import mix
 from mnartest._core.glm.families import FAMILIES
 from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import Law, OutcomeModel
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import mix
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.inference.departure.selection import is_two_valued
-from mnartest._core.inference.departure.working import Completion
+from mnartest._core.departure.selection import is_two_valued
+from mnartest._core.departure.working import WorkingFit
 from mnartest._core.numerics.blocks import Codes, Floats
 
 _LEAST_DONORS = 20  # fewer would understate the spread; more would blur how it varies
@@ -30,35 +30,35 @@ class Imputation:
 
 
 def impute(
-    completion: Completion, mean: Floats, rng: np.random.Generator
+    working_fit: WorkingFit, mean: Floats, rng: np.random.Generator
 ) -> Imputation:
     """Draw around ``mean``, which has an entry for each nonrespondent."""
-    working = completion.working
+    working = working_fit.working
     y, unseen = working.sample.y, working.calibration.unseen
-    values = mean if is_two_valued(y) else _with_residuals(completion, mean, rng)
+    values = mean if is_two_valued(y) else _with_residuals(working_fit, mean, rng)
     levels = working.selection.levels[unseen]
     values, shortfall = _within(values, levels, y.min(), y.max())
     return Imputation(_rounded(values, y, rng), shortfall)
 
 
 def _with_residuals(
-    completion: Completion, mean: Floats, rng: np.random.Generator
+    working_fit: WorkingFit, mean: Floats, rng: np.random.Generator
 ) -> Floats:
     """Add the residual of a respondent with a like prediction, drawn by its odds.
 
     Under a log link residuals are ratios, so that the spread grows with the mean.
     """
-    working = completion.working
+    working = working_fit.working
     y, seen = working.sample.y, working.calibration.seen
-    fitted, own = completion.mean[seen], completion.mean[working.calibration.unseen]
+    fitted, own = working_fit.mean[seen], working_fit.mean[working.calibration.unseen]
     as_ratio = working.link.name == "log" and y.min() >= 0
     # Ties, as among the rows of one arm, are broken at random.
     order = np.lexsort((rng.random(len(y)), fitted))
-    unshrunk = completion.residuals * np.sqrt(completion.inflation)
+    unshrunk = working_fit.residuals * np.sqrt(working_fit.inflation)
     residuals = (np.maximum(1 + unshrunk / fitted, 0) if as_ratio else unshrunk)[order]
     first, last = _windows(fitted[order], own)
     # A floor keeps a window from having no weight at all in a resample.
-    masses = completion.masses[order] + 1e-9 * completion.masses.mean()
+    masses = working_fit.masses[order] + 1e-9 * working_fit.masses.mean()
     total = np.append(0.0, np.cumsum(masses))
     moment = np.append(0.0, np.cumsum(masses * residuals))
     held = total[last] - total[first]

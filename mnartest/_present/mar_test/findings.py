@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from mnartest._analyses.estimates import Coefficients, interval
 from mnartest._base.wording import count_of, in_words
-from mnartest._core.inference.effects import Estimate
+from mnartest._core.departure.effects import Estimate
 from mnartest._core.inference.health import WEAK_F
 from mnartest._design.design import Variable
-from mnartest._present import estimates
 from mnartest._present.cells import level, number, p_equals, with_interval
+from mnartest._present.mar_test import estimates
 from mnartest._present.view import CONSTANTS, View, leading_groups, without_levels
 
 _MOST_IN_PROSE = 6  # coefficients

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.departure.columns import Columns
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 

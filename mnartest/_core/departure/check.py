@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mnartest._core.inference.departure.instrument import Instrument, Root
+from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.inference.statistics import ChiSquare, ResponseTester
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.linalg import eigen, inverse, standardise, whitener
@@ -40,7 +40,7 @@ def check_instrument(instrument: Instrument, root: Root) -> ChiSquare:
     kept = vectors[:, values > _OWN_SHARE].T
     terms[seen] *= root.inflation
     further *= terms
-    spread = kept @ gram(sample.variance.pieces(further)) @ kept.T
+    spread = kept @ gram(sample.variance.score_factors(further)) @ kept.T
     if not 0 < len(kept) <= sample.variance.df:
         return ChiSquare(math.nan, len(kept), sample.variance.df)
     statistic = float(((whitener(spread) @ kept @ totals) ** 2).sum())
@@ -49,8 +49,8 @@ def check_instrument(instrument: Instrument, root: Root) -> ChiSquare:
 
 def _further_moments(instrument: Instrument) -> Floats:
     """Return h squared, h times covariates, and the instruments, all standardised."""
-    sample, spline = instrument.sample, instrument.spline
-    cleaner = instrument.found.cleaner
+    sample, spline = instrument.sample, instrument.propensity
+    residualiser = instrument.found.residualiser
     rarer = min(sample.n_observed, sample.n - sample.n_observed)
     room = min(
         _MOST_MOMENTS,
@@ -67,10 +67,10 @@ def _further_moments(instrument: Instrument) -> Floats:
     if len(modifiers):
         moments.append(h * standardise(modifiers, sample.weights))
     if 1 < len(sample.z) <= max(room, 2):
-        moments.append(cleaner.smooth(sample.z))
+        moments.append(residualiser.smooth(sample.z))
     further = np.concatenate(moments)
-    if cleaner.hidden:
-        further = cleaner.local(cleaner.smooth(further))
+    if residualiser.hidden:
+        further = residualiser.local(residualiser.smooth(further))
     return standardise(further, sample.weights)
 
 
@@ -80,5 +80,5 @@ def check_mar(instrument: Instrument, level: int) -> ChiSquare:
     if level not in instrument.free:
         return ChiSquare(math.nan, 1)
     own = instrument.directions[instrument.free.index(level)]
-    tester = ResponseTester(instrument.sample, instrument.spline, found.bias_left)
-    return tester.test(found.cleaner.smooth(own[None]), np.ones((1, 1))).test
+    tester = ResponseTester(instrument.sample, instrument.propensity, found.bias_left)
+    return tester.test(found.residualiser.smooth(own[None]), np.ones((1, 1))).test

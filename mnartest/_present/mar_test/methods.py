@@ -182,7 +182,7 @@ def _estimators(view: View) -> list[str]:
         "being observed, given the covariates, which does not rely on the outcome "
         "model. It combines a score test of the predicted outcome with smaller weights "
         "on its square and on the other directions of a selection test.",
-        _CELLS if fitted.analysis.directions.cleaner.hidden else "",
+        _CELLS if fitted.analysis.directions.residualiser.hidden else "",
         "Adjusted estimates, which need no model for the outcome's distribution, "
         "reweighted the observed outcomes by a selection effect that was estimated "
         "from the instrument, taking the log odds of being observed to be linear in "

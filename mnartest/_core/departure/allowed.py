@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from mnartest._core.inference.departure.calibration import Odds, Unsolvable
-from mnartest._core.inference.departure.instrument import Instrument, Root
+from mnartest._core.departure.calibration import Odds, Unsolvable
+from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.numerics.blocks import Floats
 
 # Log odds per typical difference in the outcome. An effect past the last is so extreme

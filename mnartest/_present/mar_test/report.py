@@ -6,11 +6,17 @@ import os
 from collections.abc import Callable
 
 from mnartest._present.document import Block, Chapter, Items
-from mnartest._present.findings import recommended
+from mnartest._present.mar_test.findings import recommended
+from mnartest._present.mar_test.sections import (
+    APPENDIX,
+    REMARKS,
+    SECTIONS,
+    SETTINGS,
+    STORY,
+)
+from mnartest._present.mar_test.verdict import advice, verdict
+from mnartest._present.mar_test.with_sensitivity import conclusion, has_own_model
 from mnartest._present.page import Page, versions, write_page
-from mnartest._present.sections import APPENDIX, REMARKS, SECTIONS, SETTINGS, STORY
-from mnartest._present.survival import conclusion, has_own_model
-from mnartest._present.verdict import advice, verdict
 from mnartest._present.view import View
 
 

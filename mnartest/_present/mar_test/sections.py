@@ -12,19 +12,18 @@ from typing import TypeVar
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._design.design import Design
-from mnartest._present import (
+from mnartest._present import tables, visits
+from mnartest._present.cells import number
+from mnartest._present.document import Block, Document, Table, table
+from mnartest._present.labels import readable_all
+from mnartest._present.mar_test import (
     estimates,
     figures,
     findings,
     methods,
-    survival,
-    tables,
-    visits,
+    with_sensitivity,
 )
-from mnartest._present.cells import number
-from mnartest._present.document import Block, Document, Table, table
-from mnartest._present.labels import readable_all
-from mnartest._present.verdict import advice, verdict, what_is_held_fixed
+from mnartest._present.mar_test.verdict import advice, verdict, what_is_held_fixed
 from mnartest._present.view import View
 
 T = TypeVar("T")
@@ -111,11 +110,13 @@ SECTIONS = (
     Section(MISSING, _of_visits(visits.retention_table), after=figures.retention),
     Section(AT_RANDOM, _of_visits(visits.by_visit_table)),
     Section(MATTERS, estimates.bootstrap_table),
-    Section(SURVIVES, before=survival.chapter),
-    Section(METHODS, before=methods.paragraphs, after=survival.methods),
+    Section(SURVIVES, before=with_sensitivity.chapter),
+    Section(METHODS, before=methods.paragraphs, after=with_sensitivity.methods),
     Section(METHODS, after=lambda view: [methods.CITATION]),
-    Section(RESULTS, before=findings.results_paragraphs, after=survival.results),
-    Section(REPEAT, before=survival.repeat_blocks),
+    Section(
+        RESULTS, before=findings.results_paragraphs, after=with_sensitivity.results
+    ),
+    Section(REPEAT, before=with_sensitivity.repeat_blocks),
     Section(ASSUMPTIONS, before=methods.assumptions),
     Section(DIAGNOSTICS, after=figures.residuals),
     Section(DIAGNOSTICS, after=figures.power),

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.departure.columns import Columns
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise

@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.inference.departure.allowed import Profile
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.check import check_instrument
-from mnartest._core.inference.departure.columns import mix
-from mnartest._core.inference.departure.estimate import estimate
-from mnartest._core.inference.departure.instrument import Instrument, Root
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.departure.working import (
-    Completion,
+from mnartest._core.departure.allowed import Profile
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.check import check_instrument
+from mnartest._core.departure.columns import mix
+from mnartest._core.departure.estimate import estimate
+from mnartest._core.departure.instrument import Instrument, Root
+from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.working import (
+    WorkingFit,
     WorkingModel,
 )
 from mnartest._core.inference.statistics import ChiSquare, t_quantile
@@ -85,7 +85,7 @@ class Adjustment:
         return {k: Profile(self.instrument, k, self.root) for k in self.instrument.free}
 
     @cached_property
-    def completion(self) -> Completion | None:
+    def working_fit(self) -> WorkingFit | None:
         try:
             return None if self.root is None else self.working.at(self.root.effects)
         except Unsolvable:
@@ -156,10 +156,10 @@ class Adjustment:
 
     def estimate(self, regression: Regression, coding: Floats) -> Adjusted:
         """Estimate ``coding`` times the regression's coefficients."""
-        if self.root is None or self.completion is None:
+        if self.root is None or self.working_fit is None:
             return self._unknown(len(coding))
         try:
-            fit = estimate(regression, self.completion, coding)
+            fit = estimate(regression, self.working_fit, coding)
         except Unsolvable:
             return self._unknown(len(coding))
         own, passed = fit.influence, self.root.influence
@@ -173,7 +173,7 @@ class Adjustment:
         return Adjusted(fit.estimates, influence, covariance)
 
     @cached_property
-    def _ends(self) -> list[list[Completion]] | None:
+    def _ends(self) -> list[list[WorkingFit]] | None:
         """The fits at both ends of each level's range, or None if one has no end."""
         assert self.root is not None
         ends = []

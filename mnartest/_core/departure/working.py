@@ -12,17 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.glm.links import LINKS, Link
-from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.calibration import (
+from mnartest._core.departure.calibration import (
     TOLERANCE,
     Calibration,
     Odds,
     Unsolvable,
 )
-from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.history import History
-from mnartest._core.inference.departure.selection import Selection, with_levels
+from mnartest._core.departure.columns import Columns
+from mnartest._core.departure.history import History
+from mnartest._core.departure.selection import Selection, with_levels
+from mnartest._core.glm.links import LINKS, Link
+from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise_over_rows
@@ -43,7 +43,7 @@ _LOG_REACH = 1.0  # how far a log mean may be extrapolated past every respondent
 
 
 @dataclass(frozen=True)
-class Completion:
+class WorkingFit:
     """The two fits at one selection effect.
 
     Attributes
@@ -147,11 +147,11 @@ class WorkingModel:
         return replace(self, calibration=calibration, history=history)
 
     @cached_property
-    def mar(self) -> Completion:
+    def mar(self) -> WorkingFit:
         odds = self.calibration.solve(np.zeros(self.sample.n_observed), self.start)
         return self._complete(odds, None)
 
-    def at(self, effects: Floats, near: Completion | None = None) -> Completion:
+    def at(self, effects: Floats, near: WorkingFit | None = None) -> WorkingFit:
         """Fit at one selection effect for each level, or raise ``Unsolvable``.
 
         ``near`` is an earlier fit, to start from if it is nearer than that under MAR.
@@ -181,7 +181,7 @@ class WorkingModel:
         calibration = replace(self.calibration, ridge=_WEIGHTS_RIDGE)
         return calibration.solve(odds.tilt, odds.coefficients, odds.coefficients)
 
-    def _complete(self, odds: Odds, near: Completion | None) -> Completion:
+    def _complete(self, odds: Odds, near: WorkingFit | None) -> WorkingFit:
         masses = self.calibration.weights[self.calibration.seen] * odds.values
         if self.link.name == "identity":
             coefficients, bread = self._linear_mean(odds, masses)
@@ -194,7 +194,7 @@ class WorkingModel:
             eta += self.offset
         mean, slope, _ = self.link.curve(eta)
         slope = np.broadcast_to(slope, mean.shape)
-        return Completion(self, odds, coefficients, bread, eta, mean, slope)
+        return WorkingFit(self, odds, coefficients, bread, eta, mean, slope)
 
     def _penalty(self, masses: Floats, slope: float) -> Floats:
         size = _MEAN_RIDGE[self.link.name] * masses.mean() * slope
@@ -212,7 +212,7 @@ class WorkingModel:
         return coefficients, bread
 
     def _curved_mean(
-        self, masses: Floats, near: Completion | None
+        self, masses: Floats, near: WorkingFit | None
     ) -> tuple[Floats, Floats]:
         """Maximise the binomial or the Poisson quasi-likelihood."""
         basis, y = self.calibration.basis, self.sample.y

@@ -20,11 +20,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnartest._core.mar.cells import Coordinate, Layer
-from mnartest._core.mar.cuts import sharpest_cuts
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.screen import screening_rows, thinned
-from mnartest._core.mar.subsets import MOST_COORDINATES, Evidence, Subset, SubsetSearch
+from mnartest._core.mar.structure.cells import Coordinate, Layer
+from mnartest._core.mar.structure.cuts import sharpest_cuts
+from mnartest._core.mar.structure.subsets import (
+    MOST_COORDINATES,
+    Evidence,
+    Subset,
+    SubsetSearch,
+)
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Covariate, Sample
 
@@ -64,12 +69,12 @@ class Structure:
 
 
 def find_hidden(
-    sample: Sample, spline: Propensity, direction: Floats, fitted: Floats
+    sample: Sample, propensity: Propensity, direction: Floats, fitted: Floats
 ) -> tuple[Structure, ...]:
     """``direction`` is free of b(u), and ``fitted`` is the part that b(u) took."""
     count, rows = len(sample.covariates), screening_rows(sample.n)
     looked = thinned(sample, rows)
-    pi, w = spline.probability[rows], looked.weights
+    pi, w = propensity.probability[rows], looked.weights
     residuals = np.vstack([looked.r - pi, direction[rows]])
     variances = 2 * residuals**2 @ w / looked.n
     if not count or not variances.all():
@@ -78,10 +83,10 @@ def find_hidden(
     surplus = w * w.min() * (residuals[0] ** 2 - pi * (1 - pi)) / variances[0]
     # Structure that the two share shows most clearly in their sum or their difference.
     residuals = np.array([[1, 1], [1, -1]]) / np.sqrt(variances) @ residuals
-    variables = [*sample.covariates, *_fitted_values(sample, spline, fitted)]
+    variables = [*sample.covariates, *_fitted_values(sample, propensity, fitted)]
     coordinates = [Coordinate(v.values[rows], v.is_factor) for v in variables]
     search = SubsetSearch(
-        looked, coordinates, residuals, surplus, spline.contents, sample.n
+        looked, coordinates, residuals, surplus, propensity.contents, sample.n
     )
     by_fitted = [
         search.evidence([(j,), (j + 1,), (j, j + 1)])
@@ -134,12 +139,12 @@ def _with_cuts(
 
 
 def _fitted_values(
-    sample: Sample, spline: Propensity, fitted: Floats
+    sample: Sample, propensity: Propensity, fitted: Floats
 ) -> list[Covariate]:
     """Return response's fit and the direction's: on b(u), then on u alone."""
     if len(sample.covariates) < 2:
         return []
-    curved = np.vstack([spline.gamma @ spline.basis, fitted])
+    curved = np.vstack([propensity.gamma @ propensity.basis, fitted])
     fits = np.vstack([curved, curved @ sample.u.T @ sample.u])
     fits /= np.maximum(np.abs(fits).max(axis=1, keepdims=True), 1e-300)
     # Rows whose fits differ by rounding error alone must stay tied.

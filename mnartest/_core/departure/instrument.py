@@ -16,13 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.inference.departure.calibration import (
+from mnartest._core.departure.calibration import (
     TOLERANCE,
     Calibration,
     Odds,
 )
-from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.selection import Selection, with_levels
+from mnartest._core.departure.columns import Columns
+from mnartest._core.departure.selection import Selection, with_levels
 from mnartest._core.inference.direction import Directions
 from mnartest._core.mar.propensity import RIDGE, Propensity
 from mnartest._core.numerics.blocks import Floats
@@ -65,7 +65,7 @@ class Instrument:
 
     Attributes
     ----------
-    sample, spline : the rows, and their response model.
+    sample, propensity : the rows, and their response model.
     found : the directions of the robust test.
     direction : h, scaled to unit variance.
     selection : the form of selection.
@@ -73,7 +73,7 @@ class Instrument:
     """
 
     sample: Sample
-    spline: Propensity
+    propensity: Propensity
     found: Directions
     direction: Floats
     selection: Selection
@@ -81,14 +81,18 @@ class Instrument:
 
     @classmethod
     def build(
-        cls, sample: Sample, spline: Propensity, found: Directions, selection: Selection
+        cls,
+        sample: Sample,
+        propensity: Propensity,
+        found: Directions,
+        selection: Selection,
     ) -> Instrument:
-        basis = with_levels(Columns((spline.basis,)), sample, selection)
-        weights = sample.weights * spline.probability
+        basis = with_levels(Columns((propensity.basis,)), sample, selection)
+        weights = sample.weights * propensity.probability
         # With the response model's ridge, that model is the solution at no selection.
         calibration = Calibration(basis, weights, sample.n_observed, RIDGE)
         scaled = found.linear / (found.linear.std() or 1.0)
-        return cls(sample, spline, found, scaled, selection, calibration)
+        return cls(sample, propensity, found, scaled, selection, calibration)
 
     @cached_property
     def free(self) -> list[int]:
@@ -107,8 +111,8 @@ class Instrument:
     @property
     def start(self) -> Floats:
         """The odds' coefficients with no selection."""
-        added = len(self.calibration.basis) - len(self.spline.gamma)
-        return np.append(-self.spline.gamma, np.zeros(added))
+        added = len(self.calibration.basis) - len(self.propensity.gamma)
+        return np.append(-self.propensity.gamma, np.zeros(added))
 
     def solve(self, odds: Floats, effects: Floats) -> Root | None:
         """Run Newton's method from these coefficients. None means no root is near."""
@@ -182,7 +186,7 @@ class _Equations:
             calibration.target, directions[:, unseen] @ calibration.weights[unseen]
         )
         self._ridge = np.append(calibration.penalty, np.zeros(count))
-        self._spread = directions**2 @ instrument.spline.precision
+        self._spread = directions**2 @ instrument.propensity.precision
         self._regressors = np.delete(
             np.arange(len(self._columns)), np.s_[self._size : self._size + count]
         )

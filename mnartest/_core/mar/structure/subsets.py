@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from mnartest._core.mar.cells import (
+from mnartest._core.mar.screen import units_of
+from mnartest._core.mar.structure.cells import (
     Coordinate,
     Grid,
     Layer,
@@ -20,7 +21,6 @@ from mnartest._core.mar.cells import (
     grid_of,
     score_grids,
 )
-from mnartest._core.mar.screen import units_of
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Sample
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.inference.departure.selection import is_two_valued
-from mnartest._core.inference.departure.working import Completion
+from mnartest._core.departure.selection import is_two_valued
+from mnartest._core.departure.working import WorkingFit
 from mnartest._core.sample.rows import kish_size
 
 # The thresholds come from deleting outcomes of real and synthetic data: past them, 95%
@@ -21,7 +21,7 @@ _TIMES_CHANCE, _BEYOND_SHARE, _BEYOND_COUNTS = 10, 0.08, (4, 30)
 
 
 @dataclass(frozen=True)
-class Support:
+class Overlap:
     """The figures behind the warnings about a reweighting.
 
     Attributes
@@ -56,19 +56,19 @@ class Support:
         return self.tail_distance > _LONG_TAIL and self.tail_tilt > _FAINT_TAIL
 
 
-def examine_support(completion: Completion) -> Support:
-    working, tilt = completion.working, completion.odds.tilt
+def examine_support(working_fit: WorkingFit) -> Overlap:
+    working, tilt = working_fit.working, working_fit.odds.tilt
     calibration, y = working.calibration, working.sample.y
     w, seen, unseen = calibration.weights, calibration.seen, calibration.unseen
     n_missing = len(w) - len(y)
-    mean, log_odds = completion.mean, calibration.basis.combine(working.start)
+    mean, log_odds = working_fit.mean, calibration.basis.combine(working.start)
     beyond = max(
         int((index[unseen] > index[seen].max() + 1e-9 * np.ptp(index)).sum())
         for index in (mean, -mean, log_odds)
     )
     farthest = int(tilt.argmin())
-    return Support(
-        completion.effective_size,
+    return Overlap(
+        working_fit.effective_size,
         min(kish_size(w[seen]), kish_size(w[unseen])),
         beyond,
         _TIMES_CHANCE * n_missing / len(y)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mnartest._analyses import visits
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._api.viewer import Labels, Viewer
-from mnartest._present.verdict import verdict
+from mnartest._present.mar_test.verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mnartest._present.summary import Summary
 
 
-class ShownTest:
+class ResultsOutput:
     """The base of ``MARTestResults``. Each method makes a view and passes it on."""
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
@@ -42,7 +42,7 @@ class ShownTest:
 
         ``bootstrap`` is a result of :meth:`bootstrap`, and adds a table.
         """
-        from mnartest._present.sections import results_document
+        from mnartest._present.mar_test.sections import results_document
         from mnartest._present.summary import Summary
 
         return Summary(
@@ -83,8 +83,8 @@ class ShownTest:
         term : str, optional
             The coefficient that the conclusion is about. The default is the first.
         """
-        from mnartest._api.survival import with_study
-        from mnartest._present.report import write_report
+        from mnartest._api.default_sensitivity import with_study
+        from mnartest._present.mar_test.report import write_report
 
         view = self._show(alpha, labels, self.notes, bootstrap)
         write_report(lambda: with_study(view, self.model, sensitivity, term), path)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnartest._core.inference.departure.columns import Columns
+from mnartest._core.departure.columns import Columns
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.sample.rows import Sample

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mnartest._core.departure.adjustment import Adjusted, Adjustment
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.columns import Columns
+from mnartest._core.departure.estimate import estimate
+from mnartest._core.departure.instrument import Instrument
+from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.selection import Selection
+from mnartest._core.departure.working import WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.departure.adjustment import Adjusted, Adjustment
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.columns import Columns
-from mnartest._core.inference.departure.estimate import estimate
-from mnartest._core.inference.departure.instrument import Instrument
-from mnartest._core.inference.departure.regression import Regression
-from mnartest._core.inference.departure.selection import Selection
-from mnartest._core.inference.departure.working import WorkingModel
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import Sample
@@ -63,15 +63,15 @@ def adjust(
 
     The working model's basis is the test's, with the instruments and ``more`` added.
     """
-    sample, spline = analysis.sample, analysis.spline
+    sample, propensity = analysis.sample, analysis.propensity
     selection = selection or Selection.on(sample.y, np.zeros(sample.n, np.intp))
     instruments = np.vstack([sample.x[len(sample.u) :], analysis.direction])
-    basis = Columns((spline.basis,)).extended(instruments, sample.weights)
+    basis = Columns((propensity.basis,)).extended(instruments, sample.weights)
     if more is not None:
         basis = basis.extended(more, sample.weights)
     return Adjustment(
-        Instrument.build(sample, spline, analysis.directions, selection),
-        WorkingModel.build(sample, model, basis, spline.gamma, selection),
+        Instrument.build(sample, propensity, analysis.directions, selection),
+        WorkingModel.build(sample, model, basis, propensity.gamma, selection),
     )
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from mnartest._analyses.sensitivity.study import Range, Study, finite
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
-from mnartest._core.inference.departure.calibration import Unsolvable
-from mnartest._core.inference.departure.regression import worst_case
+from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.regression import worst_case
 from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.numerics.blocks import Floats, computing
 

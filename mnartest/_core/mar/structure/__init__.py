@@ -1,0 +1,1 @@
+"""The search for structure in the covariates that the smooth basis misses."""
