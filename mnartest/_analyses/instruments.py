@@ -26,7 +26,13 @@ from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._design.columns import Column
 from mnartest._design.design import Design
-from mnartest._design.formula import build_design, formula_columns, term_columns
+from mnartest._design.formula import (
+    build_design,
+    formula_columns,
+    parse_formula,
+    term_columns,
+    terms_of,
+)
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
 from mnartest._design.sampling import matching_columns
@@ -92,10 +98,11 @@ def rank(
         )
     table = DataTable(data)
     names = _names(formula, design, table, candidates)
-    base = pose(design, *outcome)
+    base, parsed = pose(design, *outcome), parse_formula(formula, False)
 
     def build(term: str) -> Design:
-        return build_design(f"{formula} | {term}", data, options, namespace)
+        whole = parsed.with_instruments(terms_of(term, "candidates", table.names))
+        return build_design(whole, data, options, namespace)
 
     found, remarks = {}, []
     with Progress(len(names), "mnartest", "candidate") as bar, computing(bar.advance):
@@ -120,8 +127,7 @@ def _names(
     if candidates is not None:
         names = name_list(candidates, "candidates")
         for name in names:
-            if name not in table:
-                term_columns(name, table.names)  # a misspelt name is an error
+            term_columns(name, table.names, "candidates")  # a misspelt name is an error
         return names
     taken = {*formula_columns(formula, table.names), *_design_columns(design, table)}
     names = [name for name in dict.fromkeys(table.names) if name not in taken]
@@ -159,7 +165,8 @@ class _Judge:
     def __call__(self, name: str) -> tuple[Candidate, list[Note]]:
         """Return the candidate's row, and any warnings about its values."""
         try:
-            design = self._build(self._term(name))
+            self._check_levels(name)
+            design = self._build(name)
             candidate = self._measure(design)
         except MNARTestError as error:
             return Candidate(note=f"Unusable. {_without_formula(error)}"), []
@@ -169,16 +176,15 @@ class _Judge:
             n for c in numbers for n in missing_code_notes(c, "candidate")
         ]
 
-    def _term(self, name: str) -> str:
+    def _check_levels(self, name: str) -> None:
         if name not in self._table:
-            return name
+            return
         column = read_raw(self._table[name], name).column
         if column is not None and len(column.levels) > MOST_LEVELS:
             raise MNARTestError(
                 f"It has more than {MOST_LEVELS} levels. To rank it even so, name it "
                 "in C()."
             )
-        return f"Q({name!r})"
 
     def _measure(self, design: Design) -> Candidate:
         base, sample = self._base, design.to_sample()

@@ -26,7 +26,8 @@ _OPTIONS: Options = {
         "metavar": "TERM",
         "nargs": "+",
         "action": "extend",
-        "help": "columns or terms to rank; the default is every unused column",
+        "help": "columns, or terms, which run as Python; the default is every unused "
+        "column",
     },
 }
 
@@ -49,7 +50,7 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
             return names
         used = formula_columns(parsed.formula, names)
         for term in parsed.candidates:
-            used += [term] if term in names else term_columns(term, names)
+            used += term_columns(term, names, "candidates")
         return used + model_columns(parsed, names)
 
     data = reading.read(parsed, needed, doubts)

@@ -34,7 +34,10 @@ MODEL_OPTIONS: Options = {
     "link": {"metavar": "NAME", "help": "such as log, probit or cloglog"},
     "offset": {"metavar": "COLUMN", "help": "added to the linear predictor"},
     "exposure": {"metavar": "COLUMN", "help": "its log is added as an offset"},
-    "basis": {"metavar": "TERMS", "help": "terms for the smoothers, such as 'age:sex'"},
+    "basis": {
+        "metavar": "TERMS",
+        "help": "terms for the smoothers, such as 'age:sex'; they run as Python",
+    },
     "missing": {
         "metavar": "RULE",
         "help": "drop (the default), raise or keep, for rows that lack a covariate or "
@@ -53,7 +56,10 @@ STUDY_OPTIONS: Options = {
         "action": "append",
         "help": "sampling strata, in which the groups are nested",
     },
-    "subset": {"metavar": "CONDITION", "help": "a subpopulation, such as 'age >= 20'"},
+    "subset": {
+        "metavar": "CONDITION",
+        "help": "a subpopulation, such as 'age >= 20'; it runs as Python",
+    },
     "replicates": {
         "metavar": "COLUMN",
         "nargs": "+",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,24 +10,22 @@ import numpy as np
 
 from mnartest._base.errors import Note
 from mnartest._base.wording import listing
+from mnartest._core.numerics.blocks import Floats
 from mnartest._design.assemble import assemble
 from mnartest._design.columns import Column, check_finite, check_text, read_column
 from mnartest._design.design import Design
-from mnartest._design.formula.expressions import evaluate_outcome
+from mnartest._design.formula.expressions import evaluate, evaluate_outcome
 from mnartest._design.formula.lags import Lag, lift_lags, without_atoms
-from mnartest._design.formula.model import (
-    FormulaModel,
-    pointing_at,
-)
+from mnartest._design.formula.model import FormulaModel, pointing_at
 from mnartest._design.formula.names import Code, bind
 from mnartest._design.formula.parts import (
     Formula,
     parse_condition,
     parse_formula,
-    parse_terms,
+    terms_of,
 )
-from mnartest._design.formula.roles import assign_roles, atoms_of
-from mnartest._design.formula.terms import Atom, Side
+from mnartest._design.formula.roles import assign_roles
+from mnartest._design.formula.terms import Atom, Side, atoms_of
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.row_filter import Scope
@@ -36,7 +34,7 @@ from mnartest._design.table import DataTable
 
 
 def build_design(
-    formula: str,
+    formula: str | Formula,
     data: Any,
     options: DesignOptions,
     namespace: Mapping[str, Any] | None = None,
@@ -53,8 +51,10 @@ def build_design(
     ``Scope``; the first two let two designs share their rows.
     """
     parsed = parse_formula(formula, needs_instrument)
-    basis = parse_terms(options.basis) if isinstance(options.basis, str) else None
     table = DataTable(data)
+    basis = None
+    if isinstance(options.basis, str):
+        basis = terms_of(options.basis, "basis", table.names)
     source = Source(table.n_rows, table.index, table).with_visits(options)
     reader = _Reader(source, table, {} if namespace is None else namespace)
     codes = {
@@ -76,8 +76,9 @@ def build_design(
     for atom in (parsed.outcome, *atoms_of(parsed.left.terms + roles.instrument_terms)):
         reader.read(atom, codes[atom])
     lags = (lag.steps for name, lag in reader.lags.items() if name in reader.columns)
+    raw = dict(reader.columns)
     model = FormulaModel(
-        formula, parsed, basis, codes, roles, dict(reader.columns), max(lags, default=0)
+        str(formula), parsed, basis, codes, roles, raw, max(lags, default=0)
     )
     subset = None if options.subset is None else reader.subset(options.subset, outcome)
     others = {name: reader.column(name) for name in beside}
@@ -92,6 +93,19 @@ def condition_columns(condition: str, columns: list[str]) -> list[str]:
     if condition in columns:
         return [condition]
     return list(bind(parse_condition(condition), columns, None, 0).columns)
+
+
+def function_of_y(text: str) -> Callable[[Floats], Floats]:
+    """Return the function that an expression in ``y`` stands for."""
+    atom = parse_condition(text)
+
+    def function(y: Floats) -> Floats:
+        code = bind(atom, ["y"], {}, len(y))
+        return evaluate(
+            code, {"y": Column("y", y)}, {}, learn=True
+        ).column.values.ravel()
+
+    return function
 
 
 class _Reader:

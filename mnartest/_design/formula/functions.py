@@ -100,6 +100,7 @@ CONVERTERS = {"as.numeric", "as.integer"}
 TAKE_SETTINGS = {*FACTOR_MAKERS, *transforms.TRANSFORMS, "cr", "cc", "cut", "pd.cut"}
 
 ADVICE = {
+    "Q": "Q takes the name of a column in quotes, as in Q('a b').",
     "offset": "An offset does not go in the formula. Pass it as offset=, or pass "
     "exposure= in place of offset(log(...)).",
     "cbind": "The outcome must be one column. For successes and failures, give one "

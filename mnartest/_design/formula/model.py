@@ -23,8 +23,8 @@ from mnartest._design.formula.expressions import (
 )
 from mnartest._design.formula.names import Code
 from mnartest._design.formula.parts import Formula
-from mnartest._design.formula.roles import Roles, atoms_of
-from mnartest._design.formula.terms import Atom, Side
+from mnartest._design.formula.roles import Roles
+from mnartest._design.formula.terms import Atom, Side, atoms_of
 from mnartest._design.size import Footprint, check_levels, check_memory
 from mnartest._design.terms import Draft, Terms
 

@@ -5,7 +5,6 @@ A column enters the code as a numbered placeholder, so its name is never run.
 
 from __future__ import annotations
 
-import ast
 import builtins
 import copy
 import inspect
@@ -21,7 +20,7 @@ from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import nearest, no_such_column
 from mnartest._design.formula import functions
 from mnartest._design.formula.operators import WORD_OPERATORS, as_python
-from mnartest._design.formula.parts import parse_formula, parse_terms
+from mnartest._design.formula.parts import Formula, parse_formula, terms_of
 from mnartest._design.formula.terms import Atom
 from mnartest._design.formula.tokens import CLOSING, OPENING, Token, error_under
 
@@ -44,17 +43,18 @@ class Code:
         return self.source == "_0"
 
 
-def formula_columns(formula: str, columns: Iterable[Any]) -> list[str]:
+def formula_columns(formula: str | Formula, columns: Iterable[Any]) -> list[str]:
     """Return those of ``columns`` that ``formula`` names, in the order of use."""
-    return _columns_in(parse_formula(formula, needs_instrument=False).atoms, columns)
+    return columns_in(parse_formula(formula, needs_instrument=False).atoms, columns)
 
 
-def term_columns(terms: str, columns: Iterable[Any]) -> list[str]:
-    """Return those of ``columns`` that a right-hand side such as a basis names."""
-    return _columns_in(parse_terms(terms).atoms, columns)
+def term_columns(terms: Any, columns: Iterable[Any], role: str = "basis") -> list[str]:
+    """Return those of ``columns`` that an option which takes terms refers to."""
+    names = list(map(str, columns))
+    return columns_in(terms_of(terms, role, names).atoms, names)
 
 
-def _columns_in(atoms: Iterable[Atom], columns: Iterable[Any]) -> list[str]:
+def columns_in(atoms: Iterable[Atom], columns: Iterable[Any]) -> list[str]:
     names = dict.fromkeys(map(str, columns))
     used = (name for atom in atoms for name in bind(atom, names, None, 0).columns)
     return list(dict.fromkeys(used))
@@ -151,8 +151,6 @@ class _Binder:
             return name.replace(".", "_").lower() if "." in name else name
         if name in WORD_OPERATORS and (follows_value or name not in self.columns):
             return name
-        if name == "Q" and called:
-            return self._quoted_by_q()
         if not called and name in self.columns:
             return self._column(name)
         if name in ("T", "F") and self._text(-1) == "=":
@@ -189,27 +187,11 @@ class _Binder:
             and theirs.__module__ == namespace.get("__name__")
         )
 
-    def _quoted_by_q(self) -> str:
-        if self._text(3) == ")" and self.tokens[self.at + 2].kind == "string":
-            self.at += 2
-            text = self._text(0)
-            try:
-                name = ast.literal_eval(text) if "\\" in text else text[1:-1]
-            except (SyntaxError, ValueError):
-                raise self._error("This is not a valid string.") from None
-            placeholder = self._column(name, reach=(3, 2))
-            self.at += 1
-            return placeholder
-        raise self._error("Q takes the name of a column in quotes, as in Q('a b').")
-
-    def _column(
-        self, name: str, use: str = "value", reach: tuple[int, int] = (1, 1)
-    ) -> str:
-        """``reach`` is the distance to the tokens before and after the column."""
+    def _column(self, name: str, use: str = "value") -> str:
         if name not in self.columns:
             message = no_such_column(name, self.columns)
             raise error_under(self.atom.formula, [self.tokens[self.at]], message)
-        before, after = self._text(-reach[0]), self._text(reach[1])
+        before, after = self._text(-1), self._text(1)
         wrapped = before == "(" and after in (",", ")")
         converted = wrapped and self.brackets[-1].function in functions.CONVERTERS
         if wrapped and self.brackets[-1].function in functions.FACTOR_MAKERS:

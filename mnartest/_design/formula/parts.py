@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
+
+import pandas as pd
 
 from mnartest._base.errors import MNARTestError
-from mnartest._design.formula.terms import OPERATORS, Atom, Side, atom_of, expand
+from mnartest._design.formula.terms import (
+    OPERATORS,
+    Atom,
+    Side,
+    atom_of,
+    column_atom,
+    expand,
+)
 from mnartest._design.formula.tokens import Token, error_at, error_under, tokenize
 
 FORM = "Write 'outcome ~ covariates | instruments', as in 'y ~ age + sex | z'."
+_TERMS = "takes terms alone, as in 'age:sex + log(income)', or a list of columns"
+NO_TERMS = Side.of(())
 
 
 @dataclass(frozen=True)
@@ -25,14 +38,36 @@ class Formula:
 
     outcome: Atom
     left: Side
-    right: Side
+    right: Side = NO_TERMS
+
+    def __str__(self) -> str:
+        bar = f" | {self.right.text}" if self.right.terms else ""
+        return f"{self.outcome.text} ~ {self.left.text}{bar}"
 
     @property
     def atoms(self) -> tuple[Atom, ...]:
         return (self.outcome, *self.left.atoms, *self.right.atoms)
 
+    @property
+    def without_instruments(self) -> Formula:
+        return replace(self, right=NO_TERMS)
 
-def parse_formula(text: str, needs_instrument: bool = True) -> Formula:
+    @property
+    def with_instruments_as_covariates(self) -> Formula:
+        return Formula(self.outcome, self.left + self.right)
+
+    def with_instruments(self, right: Side) -> Formula:
+        if not (right.terms and right.intercept):
+            raise MNARTestError(
+                "An instrument is a column or a sum of terms, with no '0' or '- 1'; "
+                f"got {right.text!r}."
+            )
+        return replace(self, right=right)
+
+
+def parse_formula(text: str | Formula, needs_instrument: bool = True) -> Formula:
+    if isinstance(text, Formula):
+        return text
     if not isinstance(text, str):
         raise MNARTestError(
             f"The formula must be a string, not {type(text).__name__}. {FORM}"
@@ -67,8 +102,7 @@ def _parse_formula(text: str, needs_instrument: bool) -> Formula:
             raise error_under(text, [token], message)
     left = expand(text, tokens[tilde + 1 : bar])
     if not has_bar:
-        nothing = replace(left, terms=(), atoms=())
-        return Formula(atom_of(text, tokens[:tilde]), left, nothing)
+        return Formula(atom_of(text, tokens[:tilde]), left)
     right = expand(text, tokens[bar + 1 :]) if tokens[bar + 1 :] else None
     if right is None or not right.terms:
         message = f"No instrument stands right of the bar. {FORM}"
@@ -79,17 +113,31 @@ def _parse_formula(text: str, needs_instrument: bool) -> Formula:
     return Formula(atom_of(text, tokens[:tilde]), left, right)
 
 
+def terms_of(given: Any, role: str, columns: Collection[str]) -> Side:
+    """Read the option ``role``: a column's name, a list of names, or formula terms.
+
+    A name is never parsed, so no character in it has any meaning.
+    """
+    is_text = isinstance(given, str)
+    if is_text and given not in columns:
+        return _parse_terms(given, role)
+    names = [given] if is_text else given
+    is_list = isinstance(names, list | tuple | pd.Index) and len(names)
+    if not (is_list and all(isinstance(name, str) for name in names)):
+        raise MNARTestError(f"{role} {_TERMS}; got {given!r}.")
+    return Side.of([(column_atom(str(name)),) for name in dict.fromkeys(names)])
+
+
 @lru_cache(maxsize=256)
-def parse_terms(text: str) -> Side:
+def _parse_terms(text: str, role: str) -> Side:
     """Parse a right-hand side alone, with or without its '~'."""
     tokens = tokenize(text)
     tokens = tokens[1:] if tokens and tokens[0].text == "~" else tokens
-    message = "basis takes terms alone, as in 'age:sex + I(age^2)'."
+    if not tokens:
+        raise MNARTestError(f"{role} is empty. It {_TERMS}.")
     for token in tokens:
         if token.text in ("~", "|") and not token.depth:
-            raise error_under(text, [token], message)
-    if not tokens:
-        raise MNARTestError(f"basis is empty. {message}")
+            raise error_under(text, [token], f"{role} {_TERMS}.")
     return expand(text, tokens)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mnartest._base.wording import listing
-from mnartest._design.formula.names import Code
+from mnartest._design.formula.names import Code, columns_in
 from mnartest._design.formula.parts import Formula
-from mnartest._design.formula.terms import Atom, Side, Term
+from mnartest._design.formula.terms import Atom, Side, Term, atoms_of
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,16 @@ class Roles:
     instrument_atoms: frozenset[Atom]
 
 
-def atoms_of(terms: Iterable[Term]) -> list[Atom]:
-    return list(dict.fromkeys(atom for term in terms for atom in term))
+def freeing_instruments(formula: Formula, columns: list[str]) -> Formula:
+    """Drop the terms that use the instruments, if these all stand on the left too.
+
+    A baseline can be both a term of the user's regression and the instrument.
+    """
+    own = set(columns_in(formula.right.atoms, columns))
+    if not own or not own <= set(columns_in(formula.left.atoms, columns)):
+        return formula
+    kept = [t for t in formula.left.terms if own.isdisjoint(columns_in(t, columns))]
+    return replace(formula, left=Side.of(kept))
 
 
 def assign_roles(

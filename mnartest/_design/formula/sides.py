@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mnartest._base.errors import MNARTestError
-from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column
-from mnartest._design.formula.expressions import evaluate
-from mnartest._design.formula.names import bind, term_columns
-from mnartest._design.formula.parts import parse_condition, parse_formula
+from mnartest._design.formula.build import function_of_y  # noqa: F401
+from mnartest._design.formula.names import term_columns
+from mnartest._design.formula.parts import parse_formula
 from mnartest._design.formula.tokens import tokenize
 
 
@@ -62,19 +59,6 @@ def terms_text(given: object, role: str) -> str:
         f"{role} takes terms, as in 'age + log(income)', or a list of columns; got "
         f"{given!r}."
     )
-
-
-def function_of_y(text: str) -> Callable[[Floats], Floats]:
-    """Return the function that an expression in ``y`` stands for."""
-    atom = parse_condition(text)
-
-    def function(y: Floats) -> Floats:
-        code = bind(atom, ["y"], {}, len(y))
-        return evaluate(
-            code, {"y": Column("y", y)}, {}, learn=True
-        ).column.values.ravel()
-
-    return function
 
 
 def quoted(name: str) -> str:

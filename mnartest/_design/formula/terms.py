@@ -8,7 +8,7 @@ absurd size is refused before it is built.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,12 +52,42 @@ Term = tuple[Atom, ...]
 
 @dataclass(frozen=True)
 class Side:
-    """A sum of terms. ``atoms`` has all that were written, subtracted ones too."""
+    """A sum of terms. ``atoms`` has all that were written, subtracted ones too.
+
+    ``text`` is only for showing: sides are joined as terms, and never as text.
+    """
 
     terms: tuple[Term, ...]
     intercept: bool
     atoms: tuple[Atom, ...]
     implied: frozenset[frozenset[Atom]]  # terms that came from *, / or ^
+    text: str = field(default="", compare=False)
+
+    @classmethod
+    def of(cls, terms: Sequence[Term]) -> Side:
+        """Return the sum of ``terms`` and an intercept."""
+        text = " + ".join(":".join(atom.text for atom in term) for term in terms)
+        return cls(tuple(terms), True, tuple(atoms_of(terms)), frozenset(), text or "1")
+
+    def __add__(self, other: Side) -> Side:
+        known = set(map(frozenset, self.terms))
+        return Side(
+            self.terms + tuple(t for t in other.terms if frozenset(t) not in known),
+            self.intercept and other.intercept,
+            tuple(dict.fromkeys(self.atoms + other.atoms)),
+            self.implied | other.implied,
+            f"{self.text} + {other.text}" if other.atoms else self.text,
+        )
+
+
+def atoms_of(terms: Iterable[Term]) -> list[Atom]:
+    return list(dict.fromkeys(atom for term in terms for atom in term))
+
+
+def column_atom(name: str) -> Atom:
+    """Return the atom that stands for a column, without parsing its name."""
+    shown = f"`{name}`" if name.isprintable() and "`" not in name else f"Q({name!r})"
+    return atom_of(shown, [Token("quoted", f"`{name}`", 0, len(shown), 0)])
 
 
 def atom_of(text: str, tokens: Sequence[Token]) -> Atom:
@@ -93,6 +123,7 @@ class _Expansion(Evaluator):
     def __init__(self, text: str, tokens: Sequence[Token]) -> None:
         super().__init__()
         self._text, self._skeleton = text, "~"
+        self._typed = text[tokens[0].start : tokens[-1].end]
         self._names: dict[Atom, str] = {}
         self._places: dict[int, Sequence[Token]] = {}  # by position in the skeleton
         self._values: dict[int, Any] = {}
@@ -156,7 +187,11 @@ class _Expansion(Evaluator):
             raise self._error(error, message) from None
         intercept = value.intercept or not value.intercept_removed
         return Side(
-            tuple(terms(value)), intercept, tuple(self._names), frozenset(implied)
+            tuple(terms(value)),
+            intercept,
+            tuple(self._names),
+            frozenset(implied),
+            self._typed,
         )
 
     def _evaluate(self, node: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -14,14 +15,15 @@ MAX_NESTING = 20
 
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 _CONTEXT = 36  # characters shown on either side of the place in a long formula
+_STRING = r""" "(?:[^"\\]|\\.)*" | '(?:[^'\\]|\\.)*' """
 _TOKEN = re.compile(
-    r"""
+    rf"""
     (?P<space>\s+)
-    | (?P<quoted>`[^`]*`)
-    | (?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    | (?P<quoted>`[^`]*` | Q\s*\(\s*(?P<literal>{_STRING})\s*\))
+    | (?P<string>{_STRING})
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<name>\.?[^\W\d][\w.\u0300-\u036f\u0900-\u0dff\u0e31-\u0e4e]*)
-    | (?P<operator>%in%|%%|%/%|\*\*|//|[<>=!]=|[-+*/:^~|&!<>=%,.()\[\]{}])
+    | (?P<operator>%in%|%%|%/%|\*\*|//|[<>=!]=|[-+*/:^~|&!<>=%,.()\[\]{{}}])
     """,
     re.VERBOSE,
 )
@@ -29,7 +31,11 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True)
 class Token:
-    """``depth`` counts the brackets around the token; a bracket is outside itself."""
+    """``depth`` counts the brackets around the token; a bracket is outside itself.
+
+    The ``text`` of a "quoted" token is a column's name between two backticks, whatever
+    characters the name holds and however it was written.
+    """
 
     kind: str
     text: str
@@ -75,6 +81,13 @@ def tokenize(text: str) -> list[Token]:
         word = match.group()
         if match.lastgroup == "space":
             continue
+        if literal := match["literal"]:
+            try:
+                name = ast.literal_eval(literal) if "\\" in literal else literal[1:-1]
+            except (SyntaxError, ValueError):
+                message = "This is not a valid string."
+                raise error_at(text, start, position, message) from None
+            word = f"`{name}`"
         if word in CLOSING and (
             not opened or opened.pop().text != OPENING[CLOSING.index(word)]
         ):
