@@ -11,6 +11,7 @@ from mnartest._base import errors as _errors
 __all__ = ["load"]
 
 _NAMES = (
+    "btheb",
     "mroz",
     "nhanes2",
     "nhanes_bodyfat",
@@ -30,6 +31,8 @@ def load(name: str) -> _pd.DataFrame:
         One of these, shown with a formula that suits it:
 
         - ``"opt"``, a trial with dropout: ``depth5 ~ arm + clinic | depth1``
+        - ``"btheb"``, a trial with four visits: ``bdi ~ arm + baseline``, with
+          ``subject="id"`` and ``time="month"``
         - ``"nhanes2"``, a survey with strata, clusters and weights:
           ``zinc ~ C(race) + C(region) + diabetes | highbp``
         - ``"nhanes_bodyfat"``: ``bodyfat ~ age + female | bmi``

@@ -11,6 +11,7 @@ from mnartest.datasets import load
 FOLDER = Path(__file__).parents[1] / "datasets"
 COUNTS = {
     "opt": ("depth5", 823, 164),
+    "btheb": ("bdi", 400, 120),
     "nhanes2": ("zinc", 10337, 1148),
     "nhanes_bodyfat": ("bodyfat", 5055, 1411),
     "nhefs": ("wt82", 1629, 63),
@@ -51,6 +52,13 @@ def test_nhanes_bmi_agrees_with_weight_and_height():
 
 def test_opt_has_the_published_arms():
     assert load("opt").arm.value_counts().to_dict() == {"treated": 413, "control": 410}
+
+
+def test_btheb_has_its_sources_arms_and_dropout():
+    data = load("btheb")
+    arms = data.drop_duplicates("id").arm.value_counts().to_dict()
+    assert arms == {"treated": 52, "control": 48}
+    assert data.groupby("month").bdi.count().to_dict() == {2: 97, 4: 73, 6: 58, 8: 52}
 
 
 def test_nhanes2_has_two_clusters_in_each_stratum():
