@@ -59,7 +59,7 @@ def check_outcome(design: Design, model: OutcomeModel) -> Iterator[Note]:
             "MNAR coefficients are in doubt. Use family='binomial', with the outcome "
             "coded 0 and 1."
         )
-    if (count := design.variance.n_clusters) and count < _FEW_CLUSTERS:
+    if (count := design.variance.n_units) < _FEW_CLUSTERS:
         yield Note(
             f"There are only {count} clusters. Below about {_FEW_CLUSTERS}, "
             "cluster-robust tests lose power and standard errors are unreliable. Check "
@@ -155,17 +155,22 @@ def _too_few_clusters(analysis: Analysis) -> Iterator[Note]:
         )
 
 
+def structure_source(analysis: Analysis, design: Design) -> str:
+    """Name the covariates in which hidden structure was found."""
+    involved = [found.covariates for found in analysis.directions.residualiser.hidden]
+    if not involved or not all(involved):
+        return "several covariates together"
+    # The sample holds the covariates that vary, and then any offset.
+    names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
+    names.append("the offset")
+    return in_words([names[j] for j in sorted(set().union(*involved))])
+
+
 def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
     directions = analysis.directions
     if directions.bias_removed < _NOTABLE_BIAS:
         return
-    # The sample holds the covariates that vary, and then any offset.
-    names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
-    names.append("the offset")
-    involved = [structure.covariates for structure in directions.residualiser.hidden]
-    source = in_words([names[j] for j in sorted(set().union(*involved))])
-    if not all(involved):
-        source = "several covariates together"
+    source = structure_source(analysis, design)
     found = (
         f"Being observed and the instrument both vary with {source}, in a shape that "
         "splines and products do not follow. "

@@ -9,7 +9,6 @@ import numpy as np
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.axis import Axis, spline_df
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.mar.screen import screening_rows
 from mnartest._core.mar.structure.hidden import Structure, find_hidden
 from mnartest._core.numerics.blocks import Floats, each_block, gram
 from mnartest._core.numerics.linalg import whitener
@@ -148,7 +147,7 @@ def instrument_curve(
 
     It is one scoring step among the respondents, allowing for b(u).
     """
-    look = screening_rows(sample.n)
+    look = sample.search_rows
     df = min(spline_df(sample.n_observed) + 1, _MOST_CURVE_DF)
     axes = [Axis(row, look=look) for row in sample.z[: 2 * _MOST_CURVED + 1]]
     curves = [term for axis in axes if (term := axis.curve(df))]

@@ -64,17 +64,20 @@ def adjust_for_leverage(
     ``second`` has beyond those of ``first`` stay as they are.
     """
     gap, count = _gap(first, second), len(first)
-    root = root_within(gram(gap), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
+
+    def whiten(spread: Floats) -> Floats:
+        return root_within(spread, contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
+
+    root = whiten(gram(gap))
     damping = min(_FULL_LEVERAGE_DF / max(len(root), 1), 1.0)
-    of_cluster = _excess_of_clusters(gap, contrasts, variance)
+    of_unit = variance.excess_leverage(gap, whiten)
 
     def widened(rows: slice) -> Floats:
         result = second[:, rows].copy()
         apart = result[:count] - first[:, rows]
         whitened = root @ apart
         leverage = np.einsum("ji,ji->i", whitened, whitened)
-        if of_cluster is not None:
-            leverage = np.maximum(leverage, of_cluster[rows])
+        leverage = np.maximum(leverage, of_unit[rows])
         apart *= 1 / np.sqrt(1 - np.minimum(damping * leverage, _GREATEST_LEVERAGE)) - 1
         result[:count] += apart
         return result
@@ -85,17 +88,3 @@ def adjust_for_leverage(
 def _gap(first: Floats, second: Floats) -> Floats:
     count, n = first.shape
     return deferred(count, n, lambda rows: second[:count, rows] - first[:, rows])
-
-
-def _excess_of_clusters(
-    gap: Floats, contrasts: Floats, variance: Variance
-) -> Floats | None:
-    """Return each row's cluster's leverage, less the mean that F already allows for."""
-    if variance.clusters is None:
-        return None
-    pieces = variance.score_factors(gap)
-    root = root_within(gram(pieces), contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
-    leverage = ((root @ pieces) ** 2).sum(axis=0)
-    # Centring within strata spreads each degree of freedom over several clusters.
-    leverage *= (variance.n_clusters or 0) / variance.df
-    return (leverage - len(root) / variance.df)[variance.clusters]

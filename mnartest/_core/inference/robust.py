@@ -39,11 +39,14 @@ class Robust:
     selection : of the moments that T looks at.
     sides : of the square of the predicted outcome, and then of the rest of those
         moments. Under MAR they are independent of each other and of the score test.
+    leftover_structure : whether removing hidden structure moved the test so far that
+        what remains of it could explain a rejection.
     """
 
     score: ResponseTest
     selection: ResponseTest
     sides: tuple[ChiSquare, ...]
+    leftover_structure: bool
 
     @property
     def pvalue(self) -> float:
@@ -107,7 +110,8 @@ def robust_tests(
         ).test,
     )
     # A part with more degrees of freedom than the clusters allow has no p-value.
-    return Robust(score, selection, tuple(t for t in sides if t.df and t.pvalue >= 0))
+    usable = tuple(t for t in sides if t.df and t.pvalue >= 0)
+    return Robust(score, selection, usable, directions.bias_removed > 1)
 
 
 def _unit(direction: Floats, weights: Floats) -> Floats:

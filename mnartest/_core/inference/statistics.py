@@ -13,10 +13,9 @@ from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
 from mnartest._core.numerics.linalg import eigen, inverse, whitener
 from mnartest._core.sample.rows import Sample
-from mnartest._core.sample.variance import cluster_totals
+from mnartest._core.sample.variance import MAX_LEVERAGE
 
 _LEAST_SHARE_SEEN = 1e-6  # of a variance: less is rounding error
-_GREATEST_LEVERAGE = 0.75  # so that no correction more than doubles a standard error
 
 
 @dataclass(frozen=True)
@@ -89,8 +88,7 @@ class ResponseTester:
             propensity.precision, propensity.precision
         )
         leverage /= propensity.precision.sum() ** 2
-        self._widening = (1 + bias_left**2) / (1 - min(leverage, _GREATEST_LEVERAGE))
-        self._lift = self._cluster_lift()
+        self._widening = (1 + bias_left**2) / (1 - min(leverage, MAX_LEVERAGE))
 
     def test(
         self, directions: Floats, yardstick: Floats, modelled: Floats | None = None
@@ -135,9 +133,14 @@ class ResponseTester:
         values, vectors = eigen(seen)
         scale = (vectors / np.sqrt(np.maximum(values, _LEAST_SHARE_SEEN))) @ vectors.T
         change = np.linalg.pinv(expected) @ scale @ expected
-        sandwich = gram(
-            sample.variance.score_factors(self._lifted(directions) * residual)
+        propensity = self._propensity
+        directions = sample.variance.corrected_for_leverage(
+            directions,
+            propensity.precision,
+            propensity.basis,
+            inverse(propensity.information),
         )
+        sandwich = gram(sample.variance.score_factors(directions * residual))
         return change @ sandwich @ change.T
 
     def _excess_variance(self, root: Floats, directions: Floats) -> float:
@@ -154,32 +157,3 @@ class ResponseTester:
             return (float((v * (1 - 6 * v)) @ size**2),)
 
         return max(sum_blocks(work, slice(0, len(w)), len(directions))[0], 0.0)
-
-    def _cluster_lift(self) -> Floats | None:
-        """Return what makes good the noise that b(u) takes from each cluster's total.
-
-        It is the correction of Bell and McCaffrey (2002), for the cluster's mean alone.
-        """
-        clusters, propensity = self._sample.variance.clusters, self._propensity
-        if clusters is None:
-            return None
-        count = clusters.max() + 1
-        mass = np.maximum(np.bincount(clusters, propensity.precision), 1e-300)
-        totals = np.array(
-            [
-                np.bincount(clusters, row * propensity.precision, count)
-                for row in propensity.basis
-            ]
-        )
-        leverage = (totals * (inverse(propensity.information) @ totals)).sum(
-            axis=0
-        ) / mass
-        return (1 / np.sqrt(1 - np.minimum(leverage, _GREATEST_LEVERAGE)) - 1) / mass
-
-    def _lifted(self, directions: Floats) -> Floats:
-        clusters = self._sample.variance.clusters
-        if clusters is None or self._lift is None:
-            return directions
-        weighted = directions * self._propensity.precision
-        totals = cluster_totals(weighted, clusters, len(self._lift))
-        return directions + (totals * self._lift)[:, clusters]

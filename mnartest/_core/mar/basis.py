@@ -19,7 +19,6 @@ from scipy.special import chdtrc
 from mnartest._core.mar.axis import Axis, Term, spline_df, stored
 from mnartest._core.mar.products import Products
 from mnartest._core.mar.propensity import Propensity, fit_propensity
-from mnartest._core.mar.screen import screening_rows, thinned, units_of
 from mnartest._core.numerics.blocks import Codes, Floats, each_block, gram, sum_blocks
 from mnartest._core.numerics.linalg import standardise, whitener
 from mnartest._core.sample.rows import Sample
@@ -74,9 +73,9 @@ class _Search:
     """The terms so far, and the rows on which more are sought."""
 
     def __init__(self, sample: Sample, target: Floats) -> None:
-        self._rows = rows = screening_rows(sample.n)
-        self.looked = thinned(sample, rows)
-        self._units, self._target = units_of(self.looked), target[:, rows]
+        self._rows = rows = sample.search_rows
+        self.looked = sample.searched
+        self._units, self._target = self.looked.units, target[:, rows]
         if len(target):
             self._target = standardise(self._target, self.looked.weights)
         axes = [Axis(c.values, c.is_factor, rows) for c in sample.covariates]
@@ -94,7 +93,8 @@ class _Search:
         self._curves: dict[Axis, Term | None] = {}
         self._fuller: dict[Axis, Term | None] = {}
         for axis in bendable:
-            df = spline_df(_independent_values(axis, sample))
+            count = sample.variance.independent_values(axis.values)
+            df = spline_df(count * sample.effective_share)
             self._curves[axis] = axis.curve(min(df, trusted))
             if df > trusted:
                 self._fuller[axis] = axis.curve(df)
@@ -203,17 +203,6 @@ def _chi_square(columns: Floats, residual: Floats, units: Codes | None) -> float
     return (
         len(parts) * (parts.sum(axis=1) ** 2).sum() / max(np.vdot(parts, parts), 1e-300)
     )
-
-
-def _independent_values(axis: Axis, sample: Sample) -> float:
-    """Count rows, or clusters for a covariate that is constant within them."""
-    clusters = sample.variance.clusters
-    if clusters is not None:
-        typical = np.zeros(clusters.max() + 1)
-        typical[clusters] = axis.values
-        if (typical[clusters] == axis.values).all():
-            return np.count_nonzero(np.bincount(clusters)) * sample.effective_share
-    return sample.n * sample.effective_share
 
 
 def _is_spanned(axis: Axis, u: Floats) -> bool:

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats, fill_blocks, gram
 from mnartest._core.numerics.linalg import whitener
+from mnartest._core.sample.copies import originals
 from mnartest._core.sample.variance import Independent, Variance
+
+# Structure that moves a test on n rows by a third of a standard error explains about
+# 0.3 / sqrt(n) of each variance, so it shows clearly in a multiple of sqrt(n) rows.
+_ROWS_PER_ROOT = 100
+_MOST_UNITS = 256  # more are pooled into this many, which are still independent
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,56 @@ class Sample:
         restored = np.empty_like(values)
         restored[..., self.order] = values
         return restored
+
+    @property
+    def search_rows(self) -> slice:
+        """Evenly spaced rows in which to search for terms: all, below 40,000."""
+        return slice(0, self.n, max(int(self.n**0.5 / _ROWS_PER_ROOT), 1))
+
+    @property
+    def searched(self) -> Sample:
+        """The sample of ``search_rows``, in the same coding."""
+        return self if self.search_rows.step == 1 else self._thinned
+
+    @cached_property
+    def _thinned(self) -> Sample:
+        rows = self.search_rows
+
+        def take(values: Floats | None) -> Floats | None:
+            return None if values is None else values[..., rows].copy()
+
+        return replace(
+            self,
+            y=self.y[rows],
+            x=self.x[:, rows],
+            z=self.z[:, rows],
+            multiplier=take(self.multiplier),
+            offset=take(self.offset),
+            weights=self.weights[rows] / self.weights[rows].mean(),
+            variance=self.variance.take(np.arange(0, self.n, rows.step)),
+            covariates=tuple(
+                Covariate(c.values[rows].copy(), c.is_factor) for c in self.covariates
+            ),
+            own_terms=take(self.own_terms),
+            order=self.order[rows],
+            has_instrument=take(self.has_instrument),
+        )
+
+    @cached_property
+    def units(self) -> Codes | None:
+        """Each row's independent unit, for a search. None if every row stands alone.
+
+        A unit is a cluster, or a row with its copies. A search that counted rows would
+        take the noise that they share for structure, and removing that would remove an
+        instrument that is constant within them.
+        """
+        values = [covariate.values for covariate in self.covariates]
+        labels = originals(values, self.z, self.y, self.variance)
+        labels = self.variance.units if labels is None else labels
+        if labels is None:
+            return None
+        used, codes = np.unique(labels, return_inverse=True)
+        return None if len(used) == self.n else codes % _MOST_UNITS
 
 
 def kish_size(weights: Floats) -> float:

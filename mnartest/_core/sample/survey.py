@@ -7,11 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats, gram
-from mnartest._core.sample.variance import Draw, Variance, cluster_totals, members_of
+from mnartest._core.sample.variance import (
+    Draw,
+    Grouped,
+    Variance,
+    cluster_totals,
+    members_of,
+)
 
 
 @dataclass(frozen=True)
-class Stratified(Variance):
+class Stratified(Grouped):
     """Clusters drawn with replacement within strata. A cluster may be one row.
 
     A cluster that is alone in its stratum is compared with the mean of all clusters,
@@ -25,7 +31,6 @@ class Stratified(Variance):
     """
 
     name = "stratified"
-    codes: Codes
     strata: Codes
 
     @property
@@ -33,10 +38,6 @@ class Stratified(Variance):
         """Clusters less strata, counting those with a row in use, as R does."""
         sizes = np.bincount(self.strata[np.flatnonzero(np.bincount(self.codes))])
         return max(int(sizes.sum() - np.count_nonzero(sizes)), 1)
-
-    @property
-    def clusters(self) -> Codes:
-        return self.codes
 
     def score_factors(self, values: Floats) -> Floats:
         totals = cluster_totals(values, self.codes, len(self.strata))
@@ -78,11 +79,13 @@ class Stratified(Variance):
 
 
 @dataclass(frozen=True)
-class Replicated(Variance):
+class Replicated(Grouped):
     """Replicate weights, applied to the influence values so that nothing is refitted.
 
     Attributes
     ----------
+    codes : each row's unit, as the replicates reveal it. The variance itself does not
+        use it. The searches, the corrections for leverage and the resamples do.
     deviations : a row for each replicate: its weights over the full weights, less one,
         times the root of its scale.
     rank : the design's degrees of freedom.
@@ -97,29 +100,57 @@ class Replicated(Variance):
         """``factors`` has a row for each replicate: its weights over the full ones."""
         values = np.linalg.eigvalsh(gram(factors))
         rank = int((values > 1e-10 * values[-1]).sum()) - 1  # R's rule
-        return cls((factors - 1) * np.sqrt(np.reshape(scale, (-1, 1))), max(rank, 1))
+        deviations = factors - 1
+        codes = _sampled_together(deviations)
+        deviations *= np.sqrt(np.reshape(scale, (-1, 1)))
+        return cls(codes, deviations, max(rank, 1))
 
     @property
     def df(self) -> float:
         return self.rank
 
+    @property
+    def n_clusters(self) -> None:
+        return None
+
     def score_factors(self, values: Floats) -> Floats:
-        centred = values - values.mean(axis=1, keepdims=True)
-        return centred @ self.deviations.T
+        return values @ self.deviations.T
+
+    def _by_unit(self, factors: Floats) -> Floats:
+        """Rotate from replicates to units, which for a jackknife or BRR is exact."""
+        left, values, right = np.linalg.svd(self._unit_deviations, full_matrices=False)
+        return factors @ (left * (values > 1e-8 * values[0])) @ right
+
+    @property
+    def _unit_deviations(self) -> Floats:
+        sizes = np.maximum(np.bincount(self.codes), 1)
+        return cluster_totals(self.deviations, self.codes, len(sizes)) / sizes
 
     def take(self, rows: Codes) -> Variance:
-        return Replicated(self.deviations[:, rows], self.rank)
-
-    def draw(self, pool: int, size: int, rng: np.random.Generator) -> Draw:
-        """The clusters are unknown, so keep every row or a random share of them."""
-        rows = np.sort(rng.permutation(pool)[:size])
-        return Draw(rows, self.take(rows))
+        return Replicated(self.codes[rows], self.deviations[:, rows], self.rank)
 
     def perturb(self, n: int, rng: np.random.Generator) -> Draw:
-        """Keep a half-sample: the rows that a random mix of the replicates favours.
+        """Keep a half-sample: the units that a random mix of the replicates favours.
 
         With two clusters to a stratum this is a balanced half-sample exactly.
         """
-        mix = rng.standard_normal(len(self.deviations)) @ self.deviations
+        mix = self.totals(rng.standard_normal(len(self.deviations)) @ self.deviations)
         rows = np.flatnonzero(mix >= 0)
         return Draw(rows, self.take(rows), np.where(mix[rows] > 0, 2.0, 1.0))
+
+
+def _sampled_together(deviations: Floats) -> Codes:
+    """Label alike the rows whose weights the same replicates cut.
+
+    Every method drops or shrinks whole clusters: the jackknife, BRR, Fay's and the
+    bootstrap. Rounding and raking then move each row's weights a little, so only a cut
+    of half the usual depth counts. In a paired jackknife half of the clusters are never
+    cut, and those are known by the replicate that raises them.
+    """
+    depth = -np.quantile(deviations.min(axis=0), 0.1) / 2
+    is_cut = deviations < -depth
+    is_raised = (deviations > depth) & ~is_cut.any(axis=0)
+    bits = np.packbits(np.vstack([is_cut, is_raised]), axis=0)
+    keys = np.ascontiguousarray(bits.T).view(f"V{len(bits)}").ravel()
+    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]

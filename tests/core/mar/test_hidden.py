@@ -6,7 +6,6 @@ import pytest
 
 from mnartest import MNARTestError, MNARTestWarning, mar_test
 from mnartest._core.inference import direction
-from mnartest._core.mar.copies import originals
 from mnartest._core.mar.structure.cells import Coordinate, Layer, score_grids
 from mnartest._core.mar.structure.subsets import SubsetSearch
 from tests.core.helpers import fitted
@@ -118,7 +117,7 @@ def test_copies_of_rows_are_not_taken_for_structure(clustered, monkeypatch):
 
     count, left = layers()
     assert count == 0
-    monkeypatch.setattr("mnartest._core.mar.screen.originals", lambda sample: None)
+    monkeypatch.setattr("mnartest._core.sample.rows.originals", lambda *_: None)
     assert layers()[1] < 0.75 * left
 
 
@@ -129,7 +128,7 @@ def test_rows_that_agree_by_chance_are_not_copies(levels):
     z = pd.qcut(rng.normal(size=200)[code] + rng.normal(size=3000), levels, False)
     y = np.where(rng.random(3000) < 0.7, z + rng.normal(size=3000), np.nan)
     res = mar_test("y ~ code | z", pd.DataFrame({"y": y, "code": code, "z": z}))
-    assert originals(res._fitted.analysis.sample) is None
+    assert res._fitted.analysis.sample.units is None
 
 
 @pytest.mark.parametrize("shape", ["codes", "logarithm", "quadratic"])

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from mnartest._core.mar.screen import independent_units
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.sample.rows import Sample
@@ -24,8 +23,7 @@ def sharpest_cuts(sample: Sample, targets: Floats) -> dict[int, float]:
         for j, covariate in enumerate(sample.covariates)
         if not covariate.is_factor and np.ptp(covariate.values)
     }
-    units = independent_units(sample)
-    count = sample.n if units is None else units.max() + 1
+    count = min(sample.n, sample.variance.n_units)
     most = max(int(math.log2(count / _UNITS_PER_CELL)), 0)
     leading = sorted(found, key=found.__getitem__, reverse=True)[:most]
     return {j: found[j][1] for j in leading if found[j][0] > _CLEAR_CHI_SQUARE}

@@ -21,7 +21,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.mar.screen import screening_rows, thinned
 from mnartest._core.mar.structure.cells import Coordinate, Layer
 from mnartest._core.mar.structure.cuts import sharpest_cuts
 from mnartest._core.mar.structure.subsets import (
@@ -72,8 +71,8 @@ def find_hidden(
     sample: Sample, propensity: Propensity, direction: Floats, fitted: Floats
 ) -> tuple[Structure, ...]:
     """``direction`` is free of b(u), and ``fitted`` is the part that b(u) took."""
-    count, rows = len(sample.covariates), screening_rows(sample.n)
-    looked = thinned(sample, rows)
+    count, rows = len(sample.covariates), sample.search_rows
+    looked = sample.searched
     pi, w = propensity.probability[rows], looked.weights
     residuals = np.vstack([looked.r - pi, direction[rows]])
     variances = 2 * residuals**2 @ w / looked.n

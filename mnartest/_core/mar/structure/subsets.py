@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from mnartest._core.mar.screen import units_of
 from mnartest._core.mar.structure.cells import (
     Coordinate,
     Grid,
@@ -73,7 +72,7 @@ class SubsetSearch:
         self._sample, self._coordinates = sample, coordinates
         self._growth = n / sample.n
         self._residuals, self._contents = residuals, contents
-        self._units, self._surplus = units_of(sample), surplus
+        self._units, self._surplus = sample.units, surplus
         self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
         # Two covariates whose product is in the basis seldom interact in just that way.
         # Many such pairs point instead to a smooth surface, which the basis follows.

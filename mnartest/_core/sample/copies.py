@@ -6,12 +6,12 @@ noise for structure, and remove the instrument with it.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats
-from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.variance import Variance
 
 _LEAST_SHARE = 0.05  # of the rows. Fewer copies hardly disturb a search
 # Rows with the same covariates share their instrument more often than others do, just
@@ -23,34 +23,34 @@ _MOST_COPIES, _SEVERAL_OUTCOMES = 10, 1.5
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def originals(sample: Sample) -> Codes | None:
+def originals(
+    covariates: Sequence[Floats], z: Floats, y: Floats, variance: Variance
+) -> Codes | None:
     """Label the copies of a row, or of a cluster, alike. Return None if there are few.
 
-    Labels follow the order of the rows, so that no coding of a variable affects them.
+    ``y`` covers the first rows. Labels follow the order of the rows, so that no coding
+    of a variable affects them.
     """
-    if not len(sample.z) or not sample.covariates:
+    if not len(z) or not covariates:
         return None
-    profile = _signature(c.values for c in sample.covariates)
-    profiles = _counts(profile)
-    if len(profiles) > (1 - _LEAST_SHARE) * sample.n:
+    profile = _signature(covariates)
+    n, profiles = len(profile), _counts(profile)
+    if len(profiles) > (1 - _LEAST_SHARE) * n:
         return None
-    pattern = _signature(sample.z, profile)
+    pattern = _signature(z, profile)
     patterns = _counts(pattern)
-    if len(patterns) > (1 - _LEAST_SHARE) * sample.n:
+    if len(patterns) > (1 - _LEAST_SHARE) * n:
         return None
     agree = _pairs(patterns) / _pairs(profiles)
-    chance = _pairs(_counts(_signature(sample.z))) / (sample.n * (sample.n - 1.0))
+    chance = _pairs(_counts(_signature(z))) / (n * (n - 1.0))
     if agree * (1 - chance) <= _ODDS_OVER_CHANCE * chance * (1 - agree):
         return None
-    if sample.n > _MOST_COPIES * len(patterns):
-        seen = pattern[sample.observed]
-        outcomes = len(_counts(_signature([sample.y], seen)))
+    if n > _MOST_COPIES * len(patterns):
+        seen = pattern[: len(y)]
+        outcomes = len(_counts(_signature([y], seen)))
         if outcomes > _SEVERAL_OUTCOMES * len(_counts(seen)):
             return None
-    if (clusters := sample.variance.clusters) is not None:
-        totals = np.zeros(clusters.max() + 1, dtype=np.uint64)
-        np.add.at(totals, clusters, pattern)
-        pattern = totals[clusters]
+    pattern = variance.totals(pattern)
     _, first, codes = np.unique(pattern, return_index=True, return_inverse=True)
     return first[codes]
 
