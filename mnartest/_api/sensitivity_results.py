@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -44,13 +45,10 @@ class SensitivityResults(SensitivityOutput):
 
     def __init__(self, study: Study, data: Any) -> None:
         self._study, self._data, adjusted = study, data, study.adjusted
-        self.complete_case = self._fit(study.complete_case, [])
         self.mar = self._fit(*study.mar)
         self.adjusted = adjusted and self._fit(adjusted.coefficients, [*adjusted.notes])
-        self.instrument_test: ChiSquareTest | None = study.instrument_test
         self.levels = list(study.levels.labels) if study.levels.name else []
-        self.nobs = study.working.sample.n
-        self.nobs_observed = study.working.sample.n_observed
+        self.nobs, self.nobs_observed = study.nobs, study.nobs_observed
         self.nobs_dropped = study.design.n_dropped
         self.notes = [note.text for note in study.notes]
 
@@ -59,7 +57,17 @@ class SensitivityResults(SensitivityOutput):
         return printable(f"<SensitivityResults {design.formula or design.endog_name}>")
 
     def _fit(self, fit: Coefficients, notes: list[Note]) -> Fit:
-        return Fit(fit, self._study.design, self._study.regression.model, notes)
+        return Fit(fit, self._study.design, self._study.model, notes)
+
+    @cached_property
+    def complete_case(self) -> Fit:
+        """The regression on the rows with an outcome."""
+        return self._fit(self._study.complete_case, [])
+
+    @property
+    def instrument_test(self) -> ChiSquareTest | None:
+        """The check of the instrument and of the form of selection."""
+        return self._study.instrument_test
 
     def at(self, *, shift: Any = None, selection: Any = None) -> Fit:
         """Fit the regression under one departure. One too extreme to solve is NaN."""

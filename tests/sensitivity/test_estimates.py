@@ -67,12 +67,12 @@ def refitted(study, departure, factors):
     """Estimate with each row's weight multiplied, and the basis held."""
     weights = study.regression.weights * factors
     other = replace(
-        study,
+        study.estimator,
         working=study.working.reweighted(factors),
         regression=replace(study.regression, weights=weights),
-        known={},
+        _latest=None,
     )
-    return other.fit(departure).estimates
+    return other.fit(departure, np.eye(len(study.sample.x)))[0]
 
 
 def assert_influence_is_the_derivative_in_the_weights(sens, **departure):
@@ -82,7 +82,7 @@ def assert_influence_is_the_derivative_in_the_weights(sens, **departure):
     vars(working_fit)["inflation"] = np.ones(
         sens.nobs_observed
     )  # no part of a derivative
-    fit = estimate(study.regression, working_fit, study.coding, shift)
+    fit = estimate(study.regression, working_fit, study.sample.coding, shift)
     for step in 0.02 * np.random.default_rng(0).choice([-1, 1], (3, sens.nobs)):
         change = refitted(study, departure, 1 + step) - refitted(
             study, departure, 1 - step
@@ -104,8 +104,8 @@ def test_the_drift_is_the_slope_in_each_selection_effect(plain):
     study, at = plain._study, np.array([-0.3, 0.2])
 
     def fit(effects):
-        return study.fit(
-            study.departure(None, dict(zip(plain.levels, effects, strict=True)))
+        return estimate(
+            study.regression, study.working.at(effects), study.sample.coding
         )
 
     slopes = [

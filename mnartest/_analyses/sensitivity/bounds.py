@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._analyses.sensitivity.study import Range, Study, finite
+from mnartest._analyses.term import Term
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.regression import worst_case
@@ -17,7 +18,7 @@ from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.numerics.blocks import Floats, computing
 
 
-def bounds(study: Study, term: int, low: Any, high: Any) -> Range:
+def bounds(study: Study, term: Term, low: Any, high: Any) -> Range:
     """See :meth:`SensitivityResults.bounds`."""
     y, family = study.working.sample.y, study.regression.model.family
     low = float(y.min()) if low is None else finite(low, "low")
@@ -32,7 +33,7 @@ def bounds(study: Study, term: int, low: Any, high: Any) -> Range:
     ends, notes = [], []
     with computing():
         for sign in (-1, 1):
-            combination = sign * study.coding[term]
+            combination = sign * term.weights @ study.sample.coding
             try:
                 found = worst_case(study.regression, y, combination, low, high)
             except Unsolvable:

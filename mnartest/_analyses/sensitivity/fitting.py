@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from mnartest._analyses import notes
-from mnartest._analyses.adjusted import SCORES_NOTE, fit_respondents, on_scores
-from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.adjusted import SCORES_NOTE, on_scores
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.estimators import DoublyRobust, fit_cases
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.variables import Levels
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import MNARTestError
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.effects import adjust
-from mnartest._core.departure.regression import Regression
 from mnartest._core.departure.selection import Selection
 from mnartest._core.departure.working import WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.numerics.blocks import Floats, computing, gram
 from mnartest._core.numerics.linalg import inverse
-from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
 
@@ -50,9 +47,13 @@ def fit_study(
     with computing():
         sample = own.analysis.sample if own else design.to_sample()
         selection = Selection.on(_driver(request, sample.y), levels.codes[sample.order])
-        regression, complete_case, doubts = _complete_cases(
-            request, design, sample, own
-        )
+        if own:
+            regression, cases = own.regression, None
+        else:
+            regression, cases, doubts = fit_cases(
+                design, sample, model, request.known_lam
+            )
+            found += doubts
         adjustment: Adjustment | None = None
         if own and len(levels) == 1 and request.dependence is None:
             adjustment = own.adjustment
@@ -72,38 +73,19 @@ def fit_study(
         context=context,
         auxiliary=tuple(auxiliary),
         levels=levels,
-        coding=sample.coding,
-        regression=own.regression if own else regression,
-        working=working,
+        sample=sample,
+        regression=regression,
+        selection=selection,
+        estimator=DoublyRobust(regression, working, sample.coding, levels.codes),
         adjustment=adjustment,
-        complete_case=complete_case,
-        setup_notes=tuple(dict.fromkeys([*found, *doubts])),
+        test=test,
+        cases=cases,
+        setup_notes=tuple(dict.fromkeys(found)),
     )
 
 
 def _same_model(test: FittedTest, model: OutcomeModel) -> bool:
     return (test.family, test.link) == (model.family.name, model.link.name)
-
-
-def _complete_cases(
-    request: Request, design: Design, sample: Sample, own: FittedTest | None
-) -> tuple[Regression, Coefficients, list[Note]]:
-    model, count, coding = on_scores(request.model), len(sample.x), sample.coding
-    known_lam = own.analysis.options.known_lam if own else None
-    if request.fixed_alpha:
-        known_lam = math.log(request.fixed_alpha)
-    try:
-        regression, fit = fit_respondents(sample, model, known_lam)
-    except DegenerateFit as failure:
-        raise notes.explain(failure, design, model.link.name) from None
-    coefficients = Coefficients(
-        "complete cases",
-        design.exog_names,
-        coding @ fit.theta[:count],
-        coding @ sample.variance.covariance(fit.influence[:count]) @ coding.T,
-        design.variance.df,
-    )
-    return regression, coefficients, list(_fit_notes(fit.separated, fit.converged))
 
 
 def _driver(request: Request, y: Floats) -> Floats:
@@ -158,13 +140,3 @@ def _check_solvable(working: WorkingModel, design: Design) -> None:
             "could not be fitted. Use fewer covariates and auxiliary terms, or merge "
             "sparse levels."
         ) from None
-
-
-def _fit_notes(separated: bool, converged: bool) -> Iterator[Note]:
-    if separated or not converged:
-        yield Note(
-            "The regression has no finite solution among the complete cases: some "
-            "combination of its terms may predict the outcome perfectly (separation). "
-            "Its coefficients and tipping points mean little. Merge sparse levels, or "
-            "remove the term."
-        )

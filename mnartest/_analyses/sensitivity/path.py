@@ -1,24 +1,22 @@
-"""One coefficient as the departure grows: its curve, and where it tips."""
+"""One term as the departure grows: its curve, and where it tips."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mnartest._analyses.estimates import interval, two_sided_pvalue
+from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT, Departure
 from mnartest._analyses.sensitivity.scales import Scales
 from mnartest._analyses.sensitivity.search import Search
-from mnartest._analyses.sensitivity.study import (
-    SELECTION,
-    SHIFT,
-    Departure,
-    Study,
-    finite,
-)
+from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.term import Term
 from mnartest._base.checks import check_choice, check_share
 from mnartest._base.errors import MNARTestError
 from mnartest._core.departure.calibration import Unsolvable
@@ -27,6 +25,7 @@ from mnartest._core.numerics.blocks import Floats, computing
 _POINTS_A_SIDE, _MAP_POINTS = 5, 6  # on each side of MAR
 _MARGIN = 1.3  # how far the curve runs past a tipping point or the instrument's range
 _WIDEST_CURVE = 6  # units. A tipping point further out is of no practical interest
+_NODES = np.array([-1.0, 0.0, 1.0])  # three shifts, in units, which fix a parabola
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,68 +60,146 @@ class TippingPoint:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Path:
-    """The departures of one level, or of all together, and one coefficient.
+    """One term, as one set of rows departs from MAR.
 
     Attributes
     ----------
-    study : the analysis.
-    term : the coefficient's place.
-    level : the level's place, or None for all.
+    study, term : the analysis, and what is estimated.
     along : the scale on which the path is laid out, SHIFT or SELECTION.
+    level, rows, strategy : who departs and from what, as in ``Scales``.
     """
 
     study: Study
-    term: int
+    term: Term
     level: int | None
     along: str
+    rows: Any = None
+    strategy: Hashable = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.term, Term):
+            term = Term.at(self.study.design.exog_names, self.term)
+            object.__setattr__(self, "term", term)
 
     @classmethod
-    def of(cls, study: Study, term: Any, level: Any, along: Any = None) -> Path:
+    def of(
+        cls,
+        study: Study,
+        term: Any,
+        level: Any,
+        along: Any = None,
+        strategy: Any = None,
+    ) -> Path:
         """Check the user's arguments."""
         along = study.default_scale if along is None else along
         check_choice(along, "along", (SHIFT, SELECTION))
         place = None if level is None else study.levels.find(level)
-        return cls(study, study.term(term), place, along)
+        return cls(
+            study, study.term(term), place, along, None, study.strategy(strategy)
+        )
+
+    @classmethod
+    def of_rows(cls, study: Study, term: Any, rows: Any, strategy: Any = None) -> Path:
+        """Follow the shifts of any rows: a mask, or each row's multiple of a shift."""
+        return cls(study, study.term(term), None, SHIFT, rows, study.strategy(strategy))
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales(self.study, self.level, self.rows, self.strategy)
 
     @property
-    def scales(self) -> Scales:
-        return Scales(self.study, self.level)
+    def unit(self) -> float:
+        """A departure that is large, but not absurd."""
+        return self.study.units[self.along]
 
     def point(self, scale: str, size: float) -> tuple[float, float]:
         """Return the estimate and its standard error, or NaN."""
-        return point_at(self.study, self.term, self.scales.departure(scale, size))
+        if scale == SHIFT and size and self.study.model.is_linear_normal:
+            found = _parabola(size / self.study.units[SHIFT]) @ self._at_nodes
+        else:
+            found = self._solve(scale, size)
+        return float(found[0]), math.sqrt(max(found[1], 0.0))
 
-    def _search(self, null: float, alpha: float) -> Search:
-        def ratio(scale: str, size: float) -> float:
+    @cached_property
+    def _at_nodes(self) -> Floats:
+        """In a linear model the estimate and its variance are parabolas in a shift."""
+        shifts = _NODES * self.study.units[SHIFT]
+        return np.array([self._solve(SHIFT, shift) for shift in shifts])
+
+    def _solve(self, scale: str, size: float) -> Floats:
+        """Return the estimate and its variance, which are kept for other paths."""
+        if scale == SELECTION and self.rows is not None:
+            return np.full(2, np.nan)
+        moved = (self.scales.key, scale, size) if size else None
+        key, known = (
+            (self.term.weights.tobytes(), self.strategy, moved),
+            self.study.known,
+        )
+        if key not in known:
+            known[key] = _fit(self, self.scales.departure(scale, size))
+        return known[key]
+
+    def missing_mean(self, shift: float) -> float:
+        """Return the mean of these rows' missing outcomes at a shift, or NaN."""
+        with computing():
+            return self.scales.missing_mean(SHIFT, shift)
+
+    def observed_mean(self) -> float:
+        """Return the mean of these rows' observed outcomes, or NaN."""
+        study = self.study
+        if not (rows := self.scales.mask & ~study.missing).any():
+            return math.nan
+        return float(np.average(study.outcomes[rows], weights=study.weights[rows]))
+
+    def _search(self, scale: str, null: float, alpha: float) -> Search:
+        null = finite(null, "null")
+
+        def ratio(size: float) -> float:
             estimate, error = self.point(scale, size)
             return (estimate - null) / error if error > 0 else math.nan
 
-        critical = float(interval(0.0, 1.0, alpha, self.study.df)[1])
-        return Search(ratio, critical, self.scales)
+        return Search(ratio, float(interval(0.0, 1.0, alpha, self.study.df)[1]))
+
+    def _nearest(
+        self, scale: str, null: float, alpha: float, signs: Sequence[float] = (1, -1)
+    ) -> float:
+        with computing():
+            steps = self.scales.steps(scale)
+            return self._search(scale, null, alpha).nearest(steps, signs)
+
+    def tipping_shift(
+        self, null: float, alpha: float, side: int | None = None
+    ) -> float:
+        """Return the smallest shift, of the sign ``side``, that tips; or NaN."""
+        return self._nearest(SHIFT, null, alpha, (side,) if side else (1, -1))
 
     def tipping_point(self, null: float, alpha: float) -> TippingPoint:
-        check_share(alpha)
-        search = self._search(finite(null, "null"), alpha)
         other = SELECTION if self.along == SHIFT else SHIFT
+        size = self._nearest(self.along, null, alpha)
+        found, estimate = {self.along: size, other: math.nan}, math.nan
         with computing():
-            size = search.nearest(self.along, (1, -1))
-            found = {self.along: size, other: math.nan}
-            estimate = math.nan
             if not math.isnan(size):
                 estimate = self.point(self.along, size)[0]
-                found[other] = search.counterpart(other, size)
-            significant = abs(search.ratio(SHIFT, 0.0)) > search.critical
+                found[other] = self._nearest(other, null, alpha, self._sides(size))
+            search = self._search(SHIFT, null, alpha)
+            significant = abs(search.ratio(0.0)) > search.critical
         level = None if self.level is None else self.study.levels.labels[self.level]
-        name = self.study.design.exog_names[self.term]
         return TippingPoint(
-            found[SHIFT], found[SELECTION], estimate, significant, name, level
+            found[SHIFT], found[SELECTION], estimate, significant, self.term.name, level
         )
+
+    def _sides(self, size: float) -> Sequence[float]:
+        """Return the sign, on the other scale, of a departure like this one."""
+        if self.along == SHIFT:
+            return (np.sign(size) * self.scales.slope,)
+        shift = self.scales.shift(size)
+        return (np.sign(shift),) if abs(shift) > 0 else (1, -1)
 
     def allowed(self, alpha: float) -> tuple[float, float] | None:
         """Return the departures that the instrument allows, on this path's scale."""
-        if self.study.adjustment is None:
+        if self.study.adjustment is None or self.rows is not None:
             return None
         ends = self.study.selection_range(alpha, self.level)
         if self.along == SELECTION:
@@ -130,16 +207,11 @@ class Path:
         with computing():
             return self.scales.shifts_between(*ends)
 
-    def span(self, null: float, alpha: float) -> float:
-        """Return how far a curve must run to show all that is of interest."""
-        unit = self.scales.unit(self.along)
-        with computing():
-            tipping = self._search(null, alpha).nearest(self.along, (1, -1))
-        marks = np.abs([tipping, *(self.allowed(alpha) or ())]) * _MARGIN
-        return _round_up(max([unit, *marks[marks <= _WIDEST_CURVE * unit]]))
-
     def grid(self, null: float, alpha: float, a_side: int) -> Floats:
-        span = self.span(finite(null, "null"), alpha)
+        """Return departures that run far enough to show all that is of interest."""
+        tipping = self._nearest(self.along, null, alpha)
+        marks = np.abs([tipping, *(self.allowed(alpha) or ())]) * _MARGIN
+        span = _round_up(max([self.unit, *marks[marks <= _WIDEST_CURVE * self.unit]]))
         return span * np.arange(-a_side, a_side + 1) / a_side
 
     def curve(self, values: Any, null: float, alpha: float) -> pd.DataFrame:
@@ -167,30 +239,34 @@ def shift_grid(
 ) -> tuple[Floats, Floats, Floats]:
     """Return shifts, and the estimates and errors at each pair of them.
 
-    The second path's level varies down the rows, and the first's along them.
+    The second path's shift varies down the rows, and the first's along them.
     """
     shifts = max((p.grid(null, alpha, _MAP_POINTS) for p in (across, up)), key=np.max)
-    first, second = (path.scales.departure(SHIFT, 1.0).sizes for path in (across, up))
-    pairs = (Departure(SHIFT, x * first + y * second) for y in shifts for x in shifts)
+    rows = across.scales.pattern, up.scales.pattern
+    is_linear = up.study.model.is_linear_normal
+    nodes = _NODES * shifts[-1] if is_linear else shifts
+    pairs = (np.array([x, y]) for y in nodes for x in nodes)
     with computing():
-        points = np.array([point_at(up.study, up.term, pair) for pair in pairs])
-    estimates, errors = points.T.reshape(2, len(shifts), len(shifts))
-    return shifts, estimates, errors
+        fits = [_fit(up, Departure(SHIFT, pair, up.strategy, rows)) for pair in pairs]
+    found = np.transpose(fits).reshape(2, len(nodes), len(nodes))
+    if is_linear:
+        weights = _parabola(shifts / shifts[-1])
+        found = weights.T @ found @ weights
+    return shifts, found[0], np.sqrt(found[1])
 
 
-def point_at(study: Study, term: int, departure: Departure) -> tuple[float, float]:
-    """Return one coefficient and its standard error, or NaN."""
-    scale = departure.scale if departure.sizes.any() else SHIFT
-    key = ("point", term, scale, (departure.sizes + 0.0).tobytes())
-    if key not in study.known:
-        try:
-            fit = study.fit(departure, slice(term, term + 1))
-        except Unsolvable:
-            study.known[key] = math.nan, math.nan
-        else:
-            spread = study.working.sample.variance.covariance(fit.influence)
-            study.known[key] = float(fit.estimates[0]), float(np.sqrt(spread[0, 0]))
-    return study.known[key]
+def _fit(path: Path, departure: Departure) -> Floats:
+    """Return the path's term and its variance, or NaN."""
+    try:
+        found = path.study.estimator.fit(departure, path.term.weights[None])
+    except Unsolvable:
+        return np.full(2, np.nan)
+    return np.append(*found)
+
+
+def _parabola(at: Any) -> Floats:
+    """Return the weights of a parabola's values at ``_NODES`` in that at ``at``."""
+    return np.array([at * (at - 1) / 2, 1 - at**2, at * (at + 1) / 2])
 
 
 def _round_up(value: float) -> float:

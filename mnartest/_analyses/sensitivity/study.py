@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,25 +16,32 @@ from mnartest._analyses.adjusted import (
     AdjustedFit,
     fit_adjusted,
     instrument_test,
-    overlap_notes,
 )
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.estimators import (
+    SELECTION,
+    SHIFT,
+    Departure,
+    DoublyRobust,
+    Estimator,
+    fit_cases,
+)
 from mnartest._analyses.sensitivity.variables import Levels
+from mnartest._analyses.term import Term
 from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError, Note
-from mnartest._base.wording import listing, nearest
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.check import check_mar
-from mnartest._core.departure.estimate import Estimate, estimate
 from mnartest._core.departure.regression import Regression
+from mnartest._core.departure.selection import Selection
 from mnartest._core.departure.working import WorkingFit, WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats, computing
+from mnartest._core.sample.rows import Sample
+from mnartest._design.columns import Mask
 from mnartest._design.design import Design
-
-SHIFT, SELECTION = "shift", "selection"
 
 
 class Range(NamedTuple):
@@ -57,6 +63,7 @@ class Request:
     model, fixed_alpha : the family and link, and the alpha that the family fixes.
     formula : the analysis model, or None for the test's.
     by, auxiliary, instrument, dependence, family, link : as given, or None.
+    direct_effect, visit, estimator, reference, same_covariance : as given.
     test : the test that it follows, if it does.
     """
 
@@ -69,6 +76,11 @@ class Request:
     dependence: Any = None
     family: Any = None
     link: Any = None
+    direct_effect: float = 0.0
+    visit: Any = None
+    estimator: str | None = None
+    reference: Any = None
+    same_covariance: bool = True
     test: FittedTest | None = None
 
     def __post_init__(self) -> None:
@@ -77,13 +89,14 @@ class Request:
                 f"by must be the name of one column, such as 'arm'; got {self.by!r}."
             )
 
-
-@dataclass(frozen=True, eq=False)
-class Departure:
-    """``scale`` is SHIFT or SELECTION, and ``sizes`` has one entry for each level."""
-
-    scale: str
-    sizes: Floats
+    @property
+    def known_lam(self) -> float | None:
+        """The log of the dispersion, if the family or the test fixes it."""
+        if self.fixed_alpha:
+            return math.log(self.fixed_alpha)
+        if self.test is None or self.test.family != self.model.family.name:
+            return None
+        return self.test.analysis.options.known_lam
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +110,14 @@ class Study:
     context : the same rows with every variable that informs the missing outcomes.
     auxiliary : the designs of the auxiliary terms.
     levels : the groups in which the departure may differ.
-    coding : turns the regression's coefficients into the user's.
-    regression, working : the analysis model, and the models of the missing outcomes.
+    sample, regression : the analysis model's rows and columns in the core's form.
+    selection : the form of a selection effect.
+    estimator : fits the regression under a departure.
     adjustment : what the instrument says, or None if there is none.
-    complete_case : the fit to the rows with an outcome.
+    test : the test of the instrument that was run or reused, or None.
+    cases : the fit to the rows with an outcome, if it has been needed already.
     setup_notes : on the rows, the variables and that fit.
-    known : points of curves found so far, and the latest fit to start the next from.
+    known : the points of curves found so far.
     """
 
     request: Request
@@ -110,17 +125,78 @@ class Study:
     context: Design
     auxiliary: tuple[Design, ...]
     levels: Levels
-    coding: Floats
+    sample: Sample
     regression: Regression
-    working: WorkingModel
+    selection: Selection
+    estimator: Estimator
     adjustment: Adjustment | None
-    complete_case: Coefficients
+    test: FittedTest | None
+    cases: Coefficients | None
     setup_notes: tuple[Note, ...]
     known: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
     def df(self) -> float:
-        return self.design.variance.df
+        return self.estimator.df
+
+    @property
+    def model(self) -> OutcomeModel:
+        """The family and link that are fitted: linear for an ordinal outcome."""
+        return self.regression.model
+
+    @property
+    def outcomes(self) -> Floats:
+        """In the design's order, like the next two, and NaN where they are missing."""
+        return self.design.endog
+
+    @cached_property
+    def missing(self) -> Mask:
+        return np.isnan(self.outcomes)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The sampling weights, with mean one."""
+        return self.sample.in_user_order(self.sample.weights)
+
+    @property
+    def nobs(self) -> int:
+        return self.sample.n
+
+    @property
+    def nobs_observed(self) -> int:
+        return self.sample.n_observed
+
+    @cached_property
+    def is_binary(self) -> bool:
+        return bool(((self.sample.y == 0) | (self.sample.y == 1)).all())
+
+    @cached_property
+    def units(self) -> dict[str, float]:
+        """On each scale, a departure that is large, but not absurd."""
+        link, y, shift = self.model.link, self.sample.y, 1.0
+        if not link.unitless:
+            slope = link.curve(link.of_mean(np.array([y.mean()])))[1]
+            shift = float(y.std() / np.abs(slope).max())
+        return {SHIFT: shift, SELECTION: 1 / self.selection.unit}
+
+    @property
+    def working(self) -> WorkingModel:
+        assert isinstance(self.estimator, DoublyRobust)
+        return self.estimator.working
+
+    def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
+        assert isinstance(self.estimator, DoublyRobust)
+        return self.estimator.working_fit(departure)
+
+    @property
+    def trial(self) -> None:
+        return None
+
+    @property
+    def visit(self) -> Any:
+        """The label of the visit that is analysed, or None without visits."""
+        visits = self.design.visits
+        return None if visits is None else visits.times.tolist()[visits.visit[0]]
 
     @property
     def default_scale(self) -> str:
@@ -134,6 +210,16 @@ class Study:
         return [name for name in self.context.covariate_names if name not in own]
 
     @cached_property
+    def complete_case(self) -> Coefficients:
+        return self.cases or self._fit_cases(self.design, self.sample, "complete cases")
+
+    def _fit_cases(self, design: Design, sample: Sample, method: str) -> Coefficients:
+        with computing():
+            return fit_cases(
+                design, sample, self.model, self.request.known_lam, method
+            )[1]
+
+    @cached_property
     def mar(self) -> tuple[Coefficients, list[Note]]:
         return self.at(Departure(SHIFT, np.zeros(len(self.levels))))
 
@@ -145,7 +231,7 @@ class Study:
         names = self.design.exog_names
         with computing():
             return fit_adjusted(
-                self.adjustment, self.regression, self.coding, names, where
+                self.adjustment, self.regression, self.sample.coding, names, where
             )
 
     @cached_property
@@ -160,22 +246,26 @@ class Study:
         adjusted = () if self.adjusted is None else self.adjusted.notes
         return (*self.setup_notes, *self.mar[1], *adjusted)
 
-    def term(self, given: Any) -> int:
-        """Return a coefficient's place, from its name or that of its only variable."""
-        names = self.design.exog_names
-        if isinstance(given, str) and given in names:
-            return names.index(given)
-        variable = re.escape(str(given))
-        factor = re.compile(rf"({variable}|[\w.]+\({variable}(,.*)?\))\[[^]]*\]")
-        found = [place for place, name in enumerate(names) if factor.fullmatch(name)]
-        if len(found) == 1:
-            return found[0]
-        close = None if found else nearest(str(given), names)
-        raise MNARTestError(
-            f"There is no single coefficient called {given!r}. "
-            + (f"Did you mean {close!r}? " if close else "")
-            + f"Choose from {listing([names[j] for j in found] or names, 12)}."
-        )
+    def under(self, strategy: Any) -> Coefficients:
+        """Return the fit under a strategy, with no further departure."""
+        sizes = np.zeros(len(self.levels))
+        return self.at(Departure(SHIFT, sizes, self.strategy(strategy)))[0]
+
+    def missing_as(self, value: float) -> Coefficients:
+        """Return the fit with every missing outcome set to one value, as to failure."""
+        design = replace(self.design, endog=np.nan_to_num(self.outcomes, nan=value))
+        method = f"missing counted as {value:g}"
+        return self._fit_cases(design, design.to_sample(), method)
+
+    def term(self, given: Any) -> Term:
+        is_read = isinstance(given, Term)
+        return given if is_read else Term.of(self.design.exog_names, given)
+
+    def strategy(self, given: Any) -> Hashable:
+        """Check a strategy as users give it. MAR becomes None."""
+        if given is None or given == "MAR":
+            return None
+        raise MNARTestError("strategy= needs estimator='mmrm'.")
 
     def departure(self, shift: Any, selection: Any) -> Departure | None:
         """Check a departure as users give it. None means that they gave none."""
@@ -194,37 +284,18 @@ class Study:
             sizes[self.levels.find(level)] = finite(size, scale)
         return Departure(scale, sizes)
 
-    def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
-        """Return the working fit, and each row's shift. It may be ``Unsolvable``."""
-        sizes = departure.sizes
-        if departure.scale == SELECTION:
-            self.known["latest"] = self.working.at(sizes, self.known.get("latest"))
-            return self.known["latest"], 0.0
-        rows = sizes[self.working.selection.levels] if np.ptp(sizes) else sizes[0]
-        return self.working.mar, rows
-
-    def fit(self, departure: Departure, terms: slice = slice(None)) -> Estimate:
-        working_fit, shift = self.working_fit(departure)
-        return estimate(self.regression, working_fit, self.coding[terms], shift)
-
     def at(self, departure: Departure) -> tuple[Coefficients, list[Note]]:
         """Return the fit with its notes. It is NaN if it cannot be solved."""
-        method, count = self._in_words(departure), len(self.coding)
+        method, names = self._in_words(departure), self.design.exog_names
         what = "these estimates" if departure.sizes.any() else "the MAR estimates"
         with computing():
             try:
-                working_fit, shift = self.working_fit(departure)
-                fit = estimate(self.regression, working_fit, self.coding, shift)
+                params, covariance = self.estimator.fit(departure, np.eye(len(names)))
+                notes = self.estimator.notes(departure, what)
             except Unsolvable:
-                params, spread = np.full(count, np.nan), np.full((count, count), np.nan)
-                notes = [unsolvable_note(method)]
-            else:
-                params = fit.estimates
-                spread = self.working.sample.variance.covariance(fit.influence)
-                notes = overlap_notes(working_fit, what)
-        return Coefficients(
-            method, self.design.exog_names, params, spread, self.df
-        ), notes
+                covariance = np.full((len(names), len(names)), np.nan)
+                params, notes = covariance[0], [unsolvable_note(method)]
+        return Coefficients(method, names, params, covariance, self.df), notes
 
     def _in_words(self, departure: Departure) -> str:
         sizes = departure.sizes
@@ -293,7 +364,7 @@ def finite(value: Any, name: str) -> float:
 
 def unsolvable_note(departure: str) -> Note:
     return Note(
-        f"There is no estimate under {departure}, so it is NaN. Either no respondents "
-        "are left to stand in for the missing outcomes, or the regression has no "
+        f"There is no estimate under {departure}, so it is NaN. Either no observed "
+        "outcomes are left to stand in for the missing ones, or the regression has no "
         "finite solution. Try a smaller departure, a shift, or bounds()."
     )
