@@ -70,13 +70,12 @@ class _About:
 
 
 def run(parsed: Namespace, doubts: list[str]) -> _About:
-    from mnartest._design.formula import formula_columns, term_columns
-    from mnartest._design.formula.sides import function_of_y, terms_text
+    from mnartest._design.formula import formula_columns, function_of_y, term_columns
 
     def needed(names: list[str]) -> list[str]:
         columns = formula_columns(parsed.formula, names) + model_columns(parsed, names)
         for role, terms in given(parsed, ("auxiliary", "instrument")).items():
-            columns += term_columns(terms_text(terms, role), names)
+            columns += term_columns(terms, names, role)
         return columns + list(given(parsed, ("by",)).values())
 
     data = reading.read(parsed, needed, doubts)

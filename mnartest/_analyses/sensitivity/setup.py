@@ -13,8 +13,13 @@ from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
 from mnartest._analyses.settings import FitOptions
 from mnartest._base.errors import MNARTestError, Note, muted
 from mnartest._design.design import Design
-from mnartest._design.formula import formula_columns
-from mnartest._design.formula.sides import Sides, quoted, sides_of, terms_text
+from mnartest._design.formula import (
+    Formula,
+    formula_columns,
+    freeing_instruments,
+    parse_formula,
+    terms_of,
+)
 from mnartest._design.table import DataTable
 
 _VISITS_NOTE = Note(
@@ -41,26 +46,29 @@ def study_after_test(request: Request, source: DataSource) -> Study:
             "a formula's variables or a subject's visits. Use mar_test(formula, data), "
             "or call sensitivity() with no formula to study the test's own regression."
         )
-    own = sides_of(design.formula)
-    whole = f"{own.outcome} ~ {own.covariates} + {own.instruments}"
-    asked = sides_of(request.formula or whole)
-    instruments = asked.instruments or own.instruments
-    context = Sides(asked.outcome, own.covariates, instruments)
+    own = parse_formula(design.formula)
+    asked = request.formula or own.with_instruments_as_covariates
+    asked = parse_formula(asked, needs_instrument=False)
+    instruments = asked.right if asked.right.terms else own.right
+    context = Formula(asked.outcome, own.left, instruments)
     is_same = (context, request.model.family.name) == (own, test.family)
     return _from_sides(request, asked, context, source, test if is_same else None)
 
 
 def study_from_formula(request: Request, source: DataSource) -> Study:
     assert request.formula is not None
-    asked = sides_of(request.formula)
+    asked = parse_formula(request.formula, needs_instrument=False)
+    names = DataTable(source.data).names
     if request.instrument is not None:
-        if asked.instruments:
+        if asked.right.terms:
             raise MNARTestError(
                 "Give the instrument once: after a bar in the formula, or as "
                 "instrument=."
             )
-        asked = replace(asked, instruments=terms_text(request.instrument, "instrument"))
-    context = asked.freeing_instruments(DataTable(source.data).names)
+        asked = asked.with_instruments(
+            terms_of(request.instrument, "instrument", names)
+        )
+    context = freeing_instruments(asked, names)
     return _from_sides(request, asked, context, source, None)
 
 
@@ -70,17 +78,16 @@ def _names(design: Design) -> list[str]:
 
 def _from_sides(
     request: Request,
-    asked: Sides,
-    context: Sides,
+    asked: Formula,
+    context: Formula,
     source: DataSource,
     test: FittedTest | None,
 ) -> Study:
     """``context`` has the instruments, and the covariates that they are valid given."""
-    has_visits, first = source.options.subject is not None, context.without_instruments
-    if context.instruments:
-        first += f" {'+' if has_visits else '|'} {context.instruments}"
+    has_visits = source.options.subject is not None
+    first = context.with_instruments_as_covariates if has_visits else context
     formulas = list(dict.fromkeys([first, asked.without_instruments]))
-    extra = _auxiliary_formulas(request, asked.outcome, formulas, source)
+    extra = _auxiliary_formulas(request, asked, formulas, source)
     designs = source.designs([*formulas, *extra])
     analysis, auxiliary = designs[len(formulas) - 1], designs[len(formulas) :]
     if request.formula is None and not has_visits:
@@ -88,9 +95,9 @@ def _from_sides(
     working = widened(designs[0], analysis, auxiliary)
     found = [note for design in designs for note in design.notes]
     if has_visits:
-        found += [_VISITS_NOTE] * bool(context.instruments)
+        found += [_VISITS_NOTE] * bool(context.right.terms)
         test = None
-    elif context.instruments:
+    elif context.right.terms:
         same_rows = test is not None and np.array_equal(test.design.kept, working.kept)
         if not (same_rows and working is designs[0]):
             found += [] if test is None else [_refitted_note()]
@@ -111,16 +118,17 @@ def _refitted_note() -> Note:
 
 
 def _auxiliary_formulas(
-    request: Request, outcome: str, others: list[str], source: DataSource
-) -> list[str]:
+    request: Request, asked: Formula, others: list[Formula], source: DataSource
+) -> list[Formula]:
     """Return formulas for the auxiliary terms, and for ``by`` if no other has it."""
-    formulas = []
+    table, formulas = DataTable(source.data), []
     if request.auxiliary is not None:
-        formulas.append(f"{outcome} ~ {terms_text(request.auxiliary, 'auxiliary')}")
+        terms = terms_of(request.auxiliary, "auxiliary", table.names)
+        formulas.append(Formula(asked.outcome, terms))
     if request.by is not None:
-        table = DataTable(source.data)
         table[request.by]  # refuses a name that is no column
         used = (formula_columns(f, table.names) for f in (*others, *formulas))
         if not any(request.by in names for names in used):
-            formulas.append(f"{outcome} ~ {quoted(request.by)}")
+            by = terms_of([request.by], "by", table.names)
+            formulas.append(Formula(asked.outcome, by))
     return formulas

@@ -13,7 +13,7 @@ from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing, nearest
 from mnartest._core.numerics.blocks import Codes
 from mnartest._design.design import Design, Variable
-from mnartest._design.formula import build_design
+from mnartest._design.formula import Formula, build_design
 from mnartest._design.options import DesignOptions
 from mnartest._design.table import DataTable
 
@@ -28,7 +28,7 @@ class DataSource:
     options: DesignOptions
     namespace: Mapping[str, Any] | None
 
-    def designs(self, formulas: Sequence[str]) -> list[Design]:
+    def designs(self, formulas: Sequence[Formula]) -> list[Design]:
         """Build each formula on the rows that all of them can use.
 
         The option ``basis`` belongs to the first.
@@ -49,7 +49,7 @@ class DataSource:
             ]
         return designs
 
-    def _build(self, formulas: Sequence[str], **scope: Any) -> list[Design]:
+    def _build(self, formulas: Sequence[Formula], **scope: Any) -> list[Design]:
         others = replace(self.options, basis=None)
         return [
             build_design(
