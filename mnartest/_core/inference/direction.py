@@ -85,15 +85,21 @@ class Directions:
 
 
 def find_directions(
-    sample: Sample, propensity: Propensity, model: OutcomeModel, theta: Floats
+    sample: Sample,
+    propensity: Propensity,
+    model: OutcomeModel,
+    theta: Floats,
+    hidden: tuple[Structure, ...] | None = None,
 ) -> Directions:
+    """Search for the ``hidden`` structure, unless it is given."""
     beta, count = model.split(theta)[0], len(sample.u)
     effect = beta[count:] @ sample.x[count:] + instrument_curve(
         sample, propensity, model, theta
     )
     residualiser = Residualiser.of(sample, propensity)
     smooth = residualiser.smooth(effect[None])
-    hidden = find_hidden(sample, propensity, smooth[0], effect - smooth[0])
+    if hidden is None:
+        hidden = find_hidden(sample, propensity, smooth[0], effect - smooth[0])
     residualiser = replace(residualiser, hidden=hidden)
     linear = residualiser.local(smooth)[0]
 

@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.mar.structure.cells import Coordinate, Layer
+from mnartest._core.mar.structure.cells import Coordinate, Grid, Layer
 from mnartest._core.mar.structure.cuts import sharpest_cuts
 from mnartest._core.mar.structure.subsets import (
     MOST_COORDINATES,
@@ -29,7 +29,7 @@ from mnartest._core.mar.structure.subsets import (
     Subset,
     SubsetSearch,
 )
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.rows import Covariate, Sample
 
 # The chance of finding structure where there is none. That costs only a few percent of
@@ -65,6 +65,11 @@ class Structure:
     covariates: Subset
     layer: Layer
     share_left: float | None = None
+
+    def take(self, rows: Codes) -> Structure:
+        """Return the same cells for a resample of the ``rows``."""
+        grids = tuple(Grid(grid.cell[rows], grid.size) for grid in self.layer.grids)
+        return replace(self, layer=replace(self.layer, grids=grids))
 
 
 def find_hidden(
