@@ -1,24 +1,32 @@
-"""The adjusted estimates in the user's terms: their limits, and whether to use them."""
+"""The instrument-based estimates in the user's terms, with notes on their limits."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mnartest._analyses.catalogue import described
-from mnartest._analyses.estimates import ChiSquareTest, Coefficients
+from mnartest._analyses.estimates import (
+    ChiSquareTest,
+    Coefficients,
+    interval,
+    two_sided_pvalue,
+)
 from mnartest._base.errors import Note
 from mnartest._core.departure.adjustment import Adjustment
+from mnartest._core.departure.effects import Estimate, estimate_direct_effect
 from mnartest._core.departure.overlap import Overlap, examine_support
 from mnartest._core.departure.regression import LINEAR, Regression
 from mnartest._core.departure.working import WorkingFit
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.fit import MARFit, fit_within_range
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.mar.propensity import fit_propensity
+from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._core.sample.rows import Sample
+from mnartest._design.design import Design
 
 INSTRUMENT_NULL = (
     "The instrument does not affect being observed, and the selection effect has the "
@@ -32,19 +40,41 @@ SCORES_NOTE = Note(
 _CHECK_LEVEL = 0.05
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpanningCoefficients(Coefficients):
+    """Coefficients that a direct effect could move anywhere from ``low`` to ``high``.
+
+    Tests and intervals allow for that span and the standard ``errors`` of its ends.
+    ``bse`` is so wide that a symmetric 95% interval would do the same.
+    """
+
+    low: Floats
+    high: Floats
+    errors: Floats
+
+    @property
+    def pvalues(self) -> Floats:
+        nearest_to_zero = np.clip(0.0, self.low, self.high)
+        return two_sided_pvalue(nearest_to_zero / self.errors, self.df)
+
+    def interval(self, alpha: float) -> tuple[Floats, Floats]:
+        below, above = interval(0.0, self.errors, alpha, self.df)
+        return self.low + below, self.high + above
+
+
 @dataclass(frozen=True, eq=False)
 class AdjustedFit:
     """A regression at the selection effect that the instrument points to.
 
     Attributes
     ----------
-    coefficients : NaN if there is no such effect. With a weak instrument the standard
-        errors are stretched so that 95% intervals span the effects that it allows, and
+    coefficients : NaN if there is no such effect. With a weak instrument, or a bound on
+        its direct effect, the intervals span the selection effects that it allows, and
         are infinite if it sets no bound.
-    influence : in the user's coding and the sample's order, before any stretching.
+    influence : in the user's coding and the sample's order, before that widening.
     model : the family and link that were fitted.
     weak : whether the instrument is weak in that sense.
-    strained : whether the respondents are a poor stand-in for the nonrespondents.
+    may_fail : whether a note warns that finite intervals may be too narrow.
     notes : the limits of these estimates.
     """
 
@@ -52,7 +82,7 @@ class AdjustedFit:
     influence: Floats
     model: OutcomeModel
     weak: bool
-    strained: bool
+    may_fail: bool
     notes: tuple[Note, ...]
 
     @property
@@ -107,20 +137,72 @@ def fit_adjusted(
 ) -> AdjustedFit:
     """``levels`` describes each level of the selection effect, as in " in arm 1"."""
     found = adjustment.estimate(regression, coding)
-    coefficients = Coefficients(
-        "MNAR, adjusted by the instrument",
-        tuple(names),
-        found.estimates,
-        found.covariance,
-        adjustment.instrument.sample.variance.df,
-    )
-    strain = []
-    if adjustment.working_fit is not None:
-        strain = overlap_notes(adjustment.working_fit, "the adjusted estimates")
-    notes = (*_instrument_notes(adjustment, coefficients, levels), *strain)
+    method, df = "MNAR, instrument-based", adjustment.instrument.sample.variance.df
+    fields = (tuple(names), found.estimates, found.covariance, df)
+    coefficients = Coefficients(method, *fields)
+    if found.span is not None:
+        method += f", with a direct effect of up to {adjustment.bound:g}"
+        low, high, errors = found.span
+        coefficients = SpanningCoefficients(
+            method, *fields, low=low, high=high, errors=errors
+        )
+    doubts = []
+    if adjustment.working_fit is not None and np.isfinite(coefficients.bse).any():
+        doubts = overlap_notes(adjustment.working_fit, "the instrument-based estimates")
+    notes = (*_instrument_notes(adjustment, coefficients, levels), *doubts)
     weak = adjustment.is_weak
     return AdjustedFit(
-        coefficients, found.influence, regression.model, weak, bool(strain), notes
+        coefficients, found.influence, regression.model, weak, bool(doubts), notes
+    )
+
+
+def direct_effect(adjustment: Adjustment, design: Design) -> Estimate:
+    """Return the instrument's own effect on being observed that MAR would need.
+
+    It is per standard deviation, upwards in the instrument. With several instruments,
+    or a factor of several levels, it is upwards in the outcome that they predict.
+    """
+    instrument, (first, *others) = adjustment.instrument, design.instruments
+    with computing():
+        effect = estimate_direct_effect(instrument)
+    if others or len(first.levels or ()) > 2:
+        return effect
+    values = first.values[instrument.sample.order]
+    is_reversed = (values - values.mean()) @ instrument.direction < 0
+    return Estimate(-effect.value, effect.error) if is_reversed else effect
+
+
+def strongest_predictor(
+    sample: Sample, columns: Mapping[str, Floats]
+) -> tuple[str, float] | None:
+    """Return the column that by itself best predicts being observed, if any varies.
+
+    With its name comes its log odds ratio per standard deviation. The columns are in
+    the user's order of rows.
+    """
+    share = sample.in_user_order(sample.weights) / sample.n
+    excess = share * (
+        sample.in_user_order(sample.r) - sample.weights @ sample.r / sample.n
+    )
+
+    def standardised(name: str) -> Floats:
+        centred = columns[name] - share @ columns[name]
+        return centred / np.sqrt(share @ centred**2)
+
+    varying = [name for name, values in columns.items() if np.ptp(values)]
+    if not varying:
+        return None
+    best = max(varying, key=lambda name: abs(excess @ standardised(name)))
+    basis = np.array([np.ones(sample.n), standardised(best)[sample.order]])
+    with computing():
+        return best, float(fit_propensity(sample, basis, True).gamma[1])
+
+
+def strongest_covariate(sample: Sample, design: Design) -> tuple[str, float] | None:
+    """Return what to set beside a direct effect: see :func:`strongest_predictor`."""
+    names = design.exog_names[: design.n_covariate_columns]
+    return strongest_predictor(
+        sample, {n: design.exog[:, j] for j, n in enumerate(names)}
     )
 
 
@@ -147,34 +229,37 @@ def range_in_words(low: float, high: float) -> str:
 def _instrument_notes(
     adjustment: Adjustment, fit: Coefficients, levels: Sequence[str]
 ) -> Iterator[Note]:
-    if not adjustment.is_weak:
-        if np.isnan(fit.params).any():
-            yield Note(
-                "The regression has no finite solution at the estimated selection "
-                "effect, so the adjusted estimates are NaN. Use fewer terms."
-            )
+    if np.isfinite(fit.bse).all() and not (adjustment.is_weak or adjustment.bound):
         return
     allowed = "; ".join(
         range_in_words(*adjustment.allowed(level)) + levels[level]
         for level in adjustment.instrument.free
     )
     allows = f"The selection effects that it allows (95%): {allowed}."
-    remedy = "State a departure yourself in a sensitivity analysis, or find a "
-    if np.isnan(fit.params).any():
+    instrument = "The instrument"
+    if adjustment.bound:
+        instrument = (
+            f"With a direct effect of up to {adjustment.bound:g}, the instrument"
+        )
+    if adjustment.root is None:
         yield Note(
-            "The instrument points to no single selection effect, so the adjusted "
-            f"estimates are NaN. {allows} {remedy}better instrument."
+            "The instrument points to no single selection effect, so there is no "
+            f"instrument-based estimate (NaN). {allows}"
+        )
+    elif np.isnan(fit.params).any():
+        yield Note(
+            "The regression has no solution at the estimated selection effect, so "
+            "there is no instrument-based estimate (NaN). Use fewer terms."
         )
     elif np.isinf(fit.bse).any():
         yield Note(
-            "The instrument is too weak to bound the selection effect, so the "
-            f"intervals of the adjusted estimates are unbounded. {allows} "
-            f"{remedy}stronger instrument."
+            f"{instrument} is too weak to bound the selection effect, so the "
+            f"instrument-based intervals are unbounded. {allows}"
         )
     else:
         yield Note(
-            "The instrument fixes the selection effect only loosely, so the adjusted "
-            f"standard errors are stretched to cover its range. {allows}",
+            f"{instrument} fixes the selection effect only loosely, so the "
+            f"instrument-based intervals are widened to span its range. {allows}",
             warn=False,
         )
 
@@ -238,7 +323,7 @@ def advise(
                 else "the instrument test finds no fault with what they assume."
             )
         )
-        if adjusted.strained:
+        if adjusted.may_fail:
             text += " They lean on few respondents, though: see the notes."
         return Advice("adjusted", text)
     fault = "the instrument does not bound the adjusted estimates"

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mnartest._analyses import visits
+from mnartest._analyses.adjusted import direct_effect
 from mnartest._analyses.estimates import ChiSquareTest, interval
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._api.fit import AdjustedRegressionFit, RegressionFit
 from mnartest._api.results_output import ResultsOutput
-from mnartest._api.selection import SelectionEffect
+from mnartest._api.selection import DirectEffect, SelectionEffect
 from mnartest._core.numerics.blocks import Floats
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ class MARTestResults(ResultsOutput):
     Attributes
     ----------
     robust_pvalue : float
-        The p-value to act on. It combines the score and selection tests, and holds
-        even if the outcome model is wrong.
+        The p-value to act on. It is the robust test's, and holds even if the
+        regression is wrong.
     statistic, df, pvalue
         The paper's Hausman test T, which needs the outcome model to be right.
     score_test, selection_test, misfit_test : ChiSquareTest
@@ -81,17 +82,17 @@ class MARTestResults(ResultsOutput):
 
     @cached_property
     def adjusted(self) -> AdjustedRegressionFit:
-        """The same regression, adjusted for the selection effect.
+        """The instrument-based estimate: the same regression at :attr:`selection`.
 
         Unlike :attr:`mnar`, it needs no model for the outcome's distribution. It needs
-        a valid instrument, and log odds of being observed that are linear in the
-        outcome: :attr:`instrument_test` checks those.
+        an instrument with no direct effect, and log odds of being observed that are
+        linear in the outcome. :attr:`instrument_test` detects some failures of those.
         """
         return AdjustedRegressionFit(self.model, self._fitted)
 
     @property
     def instrument_test(self) -> ChiSquareTest:
-        """The test of what :attr:`adjusted` assumes.
+        """The check of the instrument, and so of what :attr:`adjusted` assumes.
 
         A small p-value means that the instrument affects being observed directly, or
         that the selection effect has another form. It is NaN if the instrument leaves
@@ -117,12 +118,24 @@ class MARTestResults(ResultsOutput):
             effect.value, effect.error, self._fitted.selection_interval
         )
 
+    @cached_property
+    def direct_effect(self) -> DirectEffect:
+        """The instrument's own effect on being observed that MAR would need.
+
+        The data can seldom tell such an effect from :attr:`selection`. If one of this
+        size is plausible, so is MAR. ``sensitivity(direct_effect=)`` allows for both.
+        """
+        fitted = self._fitted
+        effect = direct_effect(fitted.adjustment, fitted.design)
+        ends = partial(interval, effect.value, effect.error, df=fitted.df)
+        return DirectEffect(effect.value, effect.error, ends)
+
     def mean(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the outcome's population mean under each assumption.
 
         The rows are ``complete-case``, ``mar`` and ``mnar``, and the columns ``mean``,
-        ``se``, ``lower`` and ``upper``. The MNAR mean reweights the respondents by
-        :attr:`selection`, and is NaN where that is.
+        ``se``, ``lower`` and ``upper``. The last row is the instrument-based estimate,
+        and is NaN where :attr:`selection` is.
         """
         means = self._fitted.effects.means
         mean, error = np.array([(row.value, row.error) for row in means.values()]).T
@@ -139,6 +152,11 @@ class MARTestResults(ResultsOutput):
         dependence: Callable[[Floats], Floats] | None = None,
         family: Any = None,
         link: Any = None,
+        direct_effect: float = 0.0,
+        visit: Any = None,
+        estimator: str | None = None,
+        reference: Any = None,
+        same_covariance: bool = True,
     ) -> SensitivityResults:
         """Ask whether a conclusion survives a departure from MAR.
 
@@ -149,8 +167,10 @@ class MARTestResults(ResultsOutput):
         formula : str, optional
             Your own analysis, such as ``"y ~ arm + age"``. It may leave out the
             instrument. The default is the test's regression, which includes it.
-        by, auxiliary, dependence
+        by, auxiliary, dependence, direct_effect
             See :func:`mnartest.sensitivity`.
+        visit, estimator, reference, same_covariance
+            For repeated visits, likewise.
         family, link : optional
             The default is those of the test.
         """
@@ -165,6 +185,11 @@ class MARTestResults(ResultsOutput):
             dependence=dependence,
             family=family,
             link=link,
+            direct_effect=direct_effect,
+            visit=visit,
+            estimator=estimator,
+            reference=reference,
+            same_covariance=same_covariance,
         )
 
     def by_visit(self) -> pd.DataFrame:
@@ -190,7 +215,7 @@ class MARTestResults(ResultsOutput):
         """Check the instrument and MAR against a gold-standard outcome.
 
         ``gold`` is a column name or an array: a measurement of the outcome that exists
-        for respondents and nonrespondents alike. This is Section 3 of the paper.
+        whether or not the outcome was observed. This is Section 3 of the paper.
         """
         from mnartest._analyses.gold_standard import validate
         from mnartest._api.gold_standard import ValidationResults
@@ -215,7 +240,7 @@ class MARTestResults(ResultsOutput):
         Parameters
         ----------
         effect : float or array_like, optional
-            How much the log odds of responding change per unit of the outcome. The
+            How much the log odds of being observed change per unit of the outcome. The
             default is a range from zero to where the tests nearly always reject.
         nobs : int, optional
             The planned number of rows. The default is that of this fit.

@@ -1,4 +1,4 @@
-"""The selection effect, as users receive it."""
+"""The selection effect and the direct effect, as users receive them."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ class SelectionEffect:
     """The log odds ratio of being observed per unit of the outcome, given covariates.
 
     It is zero under MAR, and NaN if the instrument is too weak to give an estimate.
-    It is an estimate, and not to be confused with ``selection_test``.
 
     Attributes
     ----------
@@ -37,7 +36,7 @@ class SelectionEffect:
 
     def __repr__(self) -> str:
         quoted = with_interval(self.estimate, *self.conf_int(), 0.05)
-        return f"<SelectionEffect {quoted}, std err {number(self.bse, digits=3)}>"
+        return f"<{type(self).__name__} {quoted}, std err {number(self.bse, digits=3)}>"
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Return the confidence interval at level ``1 - alpha``.
@@ -48,3 +47,12 @@ class SelectionEffect:
         check_share(alpha)
         low, high = vars(self)["_ends"](alpha)
         return float(low), float(high)
+
+
+class DirectEffect(SelectionEffect):
+    """The instrument's own effect on being observed that MAR would need.
+
+    It is the log odds ratio of being observed per standard deviation of the instrument,
+    given the covariates. With several instruments, or a factor of several levels, it is
+    per standard deviation of the outcome that they predict.
+    """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from mnartest._core.departure.allowed import Profile
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.check import check_instrument
 from mnartest._core.departure.columns import mix
-from mnartest._core.departure.estimate import estimate
+from mnartest._core.departure.estimate import Estimate, estimate
 from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.departure.regression import Regression
 from mnartest._core.departure.working import (
@@ -24,9 +25,9 @@ from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.deferred import by_blocks
 
 # Below this strength the selection effect's estimate is far from normal, and intervals
-# are stretched over the effects that the instrument allows.
-STRONG = 20.0
-_ALPHA = 0.05  # of the intervals that the stretching is exact for
+# are widened to span the effects that the instrument allows.
+_STRONG = 20.0
+ALPHA = 0.05  # of the intervals that the widening is exact for
 
 
 @dataclass(frozen=True)
@@ -35,22 +36,30 @@ class Adjusted:
 
     Attributes
     ----------
-    estimates, influence : as in a ``Fit``; NaN where there is no root.
-    covariance : the sandwich, stretched if the instrument is weak. A variance is
-        infinite if the instrument sets the estimate no bound.
+    estimates, influence : as in an ``Estimate``; NaN where there is no root.
+    covariance : the sandwich, widened for a weak instrument or a direct effect. A
+        variance is infinite if the instrument sets the estimate no bound.
+    span : given a bound on the direct effect, three rows: the least and the greatest
+        estimates within it, and the standard errors of those.
     """
 
     estimates: Floats
     influence: Floats
     covariance: Floats
+    span: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """An instrument and a working model on the same rows. All is worked out on use."""
+    """An instrument and a working model on the same rows. All is worked out on use.
+
+    ``bound`` is the largest direct effect of the instrument to allow for, in each level
+    by itself. It widens ranges and intervals, and moves no estimate.
+    """
 
     instrument: Instrument
     working: WorkingModel
+    bound: float = 0.0
 
     @cached_property
     def root(self) -> Root | None:
@@ -66,12 +75,16 @@ class Adjustment:
             effects[level], odds = crossing
         return instrument.solve(odds.coefficients, effects)
 
+    def allowing(self, bound: float) -> Adjustment:
+        return self if bound == self.bound else replace(self, bound=bound)
+
     def pooled(self) -> Adjustment:
         """Return the adjustment with one selection effect for every level."""
         selection = self.instrument.selection.pooled()
         return Adjustment(
             replace(self.instrument, selection=selection),
             replace(self.working, selection=selection),
+            self.bound,
         )
 
     @cached_property
@@ -80,9 +93,10 @@ class Adjustment:
 
     @cached_property
     def _profiles(self) -> dict[int, Profile]:
-        if self.root is None:
+        if self.root is None and not self.bound:
             return self._rootless
-        return {k: Profile(self.instrument, k, self.root) for k in self.instrument.free}
+        instrument, root = self.instrument, self.root
+        return {k: Profile(instrument, k, root, self.bound) for k in instrument.free}
 
     @cached_property
     def working_fit(self) -> WorkingFit | None:
@@ -93,7 +107,7 @@ class Adjustment:
 
     @property
     def is_weak(self) -> bool:
-        return self.root is None or not self.root.strength >= STRONG
+        return self.root is None or not self.root.strength >= _STRONG
 
     @cached_property
     def check(self) -> ChiSquare:
@@ -101,7 +115,7 @@ class Adjustment:
         if self.root is not None:
             return check_instrument(self.instrument, self.root)
         least = [
-            min(profile.scan[1] ** 2, default=math.nan) * (profile.crossing() is None)
+            profile.closest[1] ** 2 * (profile.crossing() is None)
             for profile in self._rootless.values()
         ]
         return ChiSquare(float(sum(least)), len(least), self._df)
@@ -110,26 +124,30 @@ class Adjustment:
     def _df(self) -> float:
         return self.instrument.sample.variance.df
 
-    def _critical(self, alpha: float) -> float:
+    def _critical(self, alpha: float = ALPHA) -> float:
         return float(-t_quantile(alpha / 2, self._df))
 
-    def allowed(self, level: int, alpha: float = _ALPHA) -> tuple[float, float]:
+    def allowed(self, level: int, alpha: float = ALPHA) -> tuple[float, float]:
         """Return the ends of the effects not rejected in a level; NaN if all are."""
         if level not in self._profiles:
             return -math.inf, math.inf
         profile, critical = self._profiles[level], self._critical(alpha)
         if self.root is not None:
             # Far out the weights rest on single rows and nothing can be rejected, so a
-            # closed stretch about the root is taken for the whole set.
+            # closed interval about the root is taken for the whole set.
             error = math.sqrt(self._sandwich[level, level])
-            low, high = profile.around_root(critical, error)
+            low, high = profile.around_root(critical, max(critical, 1.0) * error)
             if math.isfinite(high - low) or not self.is_weak:
                 return low, high
         return profile.hull(critical)
 
+    @property
+    def _is_wald(self) -> bool:
+        return not (self.is_weak or self.bound)
+
     def interval(self, level: int, alpha: float) -> tuple[float, float]:
-        """Return Wald's interval, or with a weak instrument the effects it allows."""
-        if self.root is None or self.is_weak or level not in self._profiles:
+        """Return Wald's interval where that holds, or else the effects allowed."""
+        if self.root is None or not self._is_wald or level not in self._profiles:
             return self.allowed(level, alpha)
         effect = float(self.root.effects[level])
         margin = self._critical(alpha) * math.sqrt(self._sandwich[level, level])
@@ -146,16 +164,29 @@ class Adjustment:
         if self.root is None:
             return self._unknown(self.instrument.selection.count)
         effects, covariance = self.root.effects, self._sandwich
-        if self.is_weak:
+        if not self._is_wald:
             margins = np.zeros(len(effects))
             for level in self.instrument.free:
                 ends = np.array(self.allowed(level))
                 margins[level] = np.abs(ends - effects[level]).max()
-            covariance = _stretched(covariance, margins / self._critical(_ALPHA))
+            covariance = _widened(covariance, margins / self._critical())
         return Adjusted(effects, self.root.influence, covariance)
 
     def estimate(self, regression: Regression, coding: Floats) -> Adjusted:
         """Estimate ``coding`` times the regression's coefficients."""
+        found = self._at_root(regression, coding)
+        if self._is_wald or (self.root is None and not self.bound):
+            return found
+        try:
+            span = self._span(regression, coding, found)
+        except Unsolvable:
+            span = np.full((3, len(coding)), np.inf) * [[-1], [1], [1]]
+        low, high, errors = span
+        bias = np.maximum(found.estimates - low, high - found.estimates)
+        covariance = _widened(found.covariance, errors + bias / self._critical())
+        return replace(found, covariance=covariance, span=span if self.bound else None)
+
+    def _at_root(self, regression: Regression, coding: Floats) -> Adjusted:
         if self.root is None or self.working_fit is None:
             return self._unknown(len(coding))
         try:
@@ -166,46 +197,54 @@ class Adjustment:
         influence = by_blocks(
             len(own), own.shape[1], lambda k: own[:, k] + mix(fit.drift, passed[:, k])
         )
-        covariance = self.instrument.sample.variance.covariance(influence)
-        if self.is_weak:
-            errors = self._errors_over_range(regression, coding, fit.estimates)
-            covariance = _stretched(covariance, errors)
+        covariance = replace(fit, influence=influence).covariance
         return Adjusted(fit.estimates, influence, covariance)
 
     @cached_property
-    def _ends(self) -> list[list[WorkingFit]] | None:
-        """The fits at both ends of each level's range, or None if one has no end."""
-        assert self.root is not None
-        ends = []
-        for level in self.instrument.free:
-            effects = np.tile(self.root.effects, (2, 1))
-            effects[:, level] = self.allowed(level)
-            effects = self.working.selection.capped(effects)
-            if not np.isfinite(effects).all():
-                return None
-            try:
-                ends.append([self.working.at(row) for row in effects])
-            except Unsolvable:
-                return None
-        return ends
+    def _centre(self) -> Floats:
+        """The root's effects, or with no root those that are least rejected."""
+        if self.root is not None:
+            return self.root.effects
+        effects = np.zeros(self.instrument.selection.count)
+        for level, profile in self._profiles.items():
+            effects[level] = profile.closest[0]
+        return effects
 
-    def _errors_over_range(
-        self, regression: Regression, coding: Floats, centre: Floats
-    ) -> Floats:
-        """Return standard errors whose intervals span the estimates over the range."""
-        variance, unbounded = self.instrument.sample.variance, np.inf + 0 * centre
-        if self._ends is None:
-            return unbounded
-        moved, own = np.zeros((2, len(centre)))
-        for pair in self._ends:
-            try:
-                fits = [estimate(regression, end, coding) for end in pair]
-            except Unsolvable:
-                return unbounded
-            moved += np.max([(fit.estimates - centre) ** 2 for fit in fits], axis=0)
-            for fit in fits:
-                own = np.maximum(own, variance.covariance(fit.influence).diagonal())
-        return np.sqrt(moved / self._critical(_ALPHA) ** 2 + own)
+    def _fit_at(self, level: int, effect: float) -> WorkingFit:
+        effects = self._centre.copy()
+        effects[level] = effect
+        effects = self.working.selection.capped(effects)
+        if not np.isfinite(effects).all():
+            raise Unsolvable
+        return self.working.at(effects, self.working_fit)
+
+    def _span(self, regression: Regression, coding: Floats, found: Adjusted) -> Floats:
+        """Return the rows of ``Adjusted.span``, or raise ``Unsolvable`` for no bound.
+
+        A direct effect is a bias, so the levels' parts add up. What sampling error adds
+        to a level's range is independent of the rest, so those parts add in squares.
+        """
+
+        def fits(level: int, effects: Iterable[float]) -> list[Estimate]:
+            ends = [self._fit_at(level, effect) for effect in effects]
+            return [estimate(regression, end, coding) for end in ends]
+
+        centre, levels = found.estimates, self.instrument.free
+        if self.root is None:
+            centre = fits(levels[0], [self._centre[levels[0]]])[0].estimates
+        (low, high), (moved, own) = np.tile(centre, (2, 1)), np.zeros((2, len(coding)))
+        for level in levels:
+            outer, inner = fits(level, self.allowed(level)), np.tile(centre, (2, 1))
+            if self.bound and not math.isnan((ends := self.allowed(level, 1.0))[0]):
+                inner = np.array([fit.estimates for fit in fits(level, ends)])
+            low += (inner - centre).min(axis=0, initial=0.0)
+            high += (inner - centre).max(axis=0, initial=0.0)
+            moved += ((np.array([fit.estimates for fit in outer]) - inner) ** 2).max(0)
+            own = np.max([own, *(fit.covariance.diagonal() for fit in outer)], axis=0)
+        variances = moved / self._critical() ** 2 + own
+        return np.array(
+            [low, high, np.fmax(variances, found.covariance.diagonal()) ** 0.5]
+        )
 
     def _unknown(self, count: int) -> Adjusted:
         return Adjusted(
@@ -215,7 +254,7 @@ class Adjustment:
         )
 
 
-def _stretched(covariance: Floats, errors: Floats) -> Floats:
+def _widened(covariance: Floats, errors: Floats) -> Floats:
     """Raise the standard errors to at least ``errors``, and keep the correlations."""
     factors = np.fmax(errors / np.sqrt(covariance.diagonal()), 1.0)
     return covariance * np.outer(factors, factors)

@@ -92,6 +92,11 @@ class Calibration:
         leverage = masses * self.basis.distances(bread, self.seen)
         return 1 / (1 - np.clip(leverage, 0.0, _LARGEST_LEVERAGE))
 
+    def inflation(self, odds: Odds) -> Floats:
+        """Return what undoes the fit's shrinking of each respondent's term (HC2)."""
+        masses = self.weights[self.seen] * odds.values
+        return np.sqrt(self.unshrunk(self.bread(odds), masses))
+
     def guess(self, near: Odds, tilt: Floats) -> Floats:
         """Return the coefficients at ``tilt``, to first order from a solution."""
         change = self.weights[self.seen] * near.values * (tilt - near.tilt)

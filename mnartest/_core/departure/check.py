@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.inference.statistics import ChiSquare, ResponseTester
 from mnartest._core.numerics.blocks import Floats, gram
@@ -65,7 +66,8 @@ def _further_moments(instrument: Instrument) -> Floats:
     h = np.clip(instrument.direction, -_CLIP, _CLIP)
     moments = [h[None] ** 2]
     if len(modifiers):
-        moments.append(h * standardise(modifiers, sample.weights))
+        constant = Columns((np.ones((1, sample.n)),))
+        moments.append(h * constant.novelty(modifiers, sample.weights)[0])
     if 1 < len(sample.z) <= max(room, 2):
         moments.append(residualiser.smooth(sample.z))
     further = np.concatenate(moments)

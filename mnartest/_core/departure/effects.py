@@ -95,6 +95,14 @@ def estimate_effects(adjustment: Adjustment) -> Effects:
     )
 
 
+def estimate_direct_effect(instrument: Instrument) -> Estimate:
+    """Return the direct effect that MAR needs, towards higher predicted outcomes."""
+    try:
+        return _with_error(instrument.sample, *instrument.direct_effect())
+    except Unsolvable:
+        return UNKNOWN
+
+
 def _with_error(sample: Sample, value: float, influence: Floats) -> Estimate:
     variance = sample.variance.covariance(influence)
     return Estimate(float(value), float(np.sqrt(variance[0, 0])))

@@ -20,6 +20,7 @@ from mnartest._core.glm.links import LINKS
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.deferred import by_blocks
+from mnartest._core.sample.variance import Variance
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,17 @@ class Estimate:
     estimates : one for each combination.
     influence : their influence values, times the sampling weights.
     drift : their derivatives in each level's selection effect.
+    variance : how the rows were sampled.
     """
 
     estimates: Floats
     influence: Floats
     drift: Floats
+    variance: Variance
+
+    @property
+    def covariance(self) -> Floats:
+        return self.variance.covariance(self.influence)
 
 
 @dataclass(frozen=True)
@@ -96,7 +103,8 @@ def estimate(
     if not np.isfinite(terms.drift).all():
         raise Unsolvable
     influence = by_blocks(len(reach), len(outcome), terms.at)
-    return Estimate(combinations @ solved.beta, influence, terms.drift)
+    variance = working_fit.working.sample.variance
+    return Estimate(combinations @ solved.beta, influence, terms.drift, variance)
 
 
 class _Influence:

@@ -11,7 +11,7 @@ selection these are the response model's score equations and the score test's mo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -91,7 +91,9 @@ class Instrument:
         weights = sample.weights * propensity.probability
         # With the response model's ridge, that model is the solution at no selection.
         calibration = Calibration(basis, weights, sample.n_observed, RIDGE)
-        scaled = found.linear / (found.linear.std() or 1.0)
+        w, present = sample.weights, sample.has_instrument
+        variance = np.cov(found.linear, aweights=w if present is None else w * present)
+        scaled = found.linear / (np.sqrt(variance) or 1.0)
         return cls(sample, propensity, found, scaled, selection, calibration)
 
     @cached_property
@@ -155,7 +157,7 @@ class Instrument:
         effects[self.free] = params[size:]
         influence[self.free] = rows * (n * calibration.weights)
         influence *= calibration.excess(values)
-        inflation = self.inflation(odds)
+        inflation = calibration.inflation(odds)
         influence[:, seen] *= inflation
         # The terms of each moment's slope, with b(u) taken out of both their factors.
         loadings = calibration.bread(odds) @ jacobian[:size, size:]
@@ -167,11 +169,16 @@ class Instrument:
         strength = float((mean**2 / spread).min())
         return Root(effects, influence, odds, inflation, bread, strength)
 
-    def inflation(self, odds: Odds) -> Floats:
-        """Return what undoes the shrinking of the respondents' terms (HC2)."""
-        calibration = self.calibration
-        masses = calibration.weights[calibration.seen] * odds.values
-        return np.sqrt(calibration.unshrunk(calibration.bread(odds), masses))
+    def direct_effect(self) -> tuple[float, Floats]:
+        """Return the log odds per unit of h that MAR needs, with influence values."""
+        basis = self.calibration.basis.beside(self.direction[None])
+        calibration = replace(self.calibration, basis=basis)
+        no_tilt = np.zeros(calibration.n_observed)
+        odds = calibration.solve(no_tilt, np.append(self.start, 0.0))
+        influence = basis.combine(self.sample.n * calibration.bread(odds)[-1:])
+        influence *= calibration.weights * calibration.excess(odds.values)
+        influence[:, calibration.seen] *= calibration.inflation(odds)
+        return -float(odds.coefficients[-1]), influence
 
 
 class _Equations:
