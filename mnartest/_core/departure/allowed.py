@@ -80,7 +80,7 @@ class Profile:
         terms[seen] *= calibration.inflation(odds)
         variance = self._instrument.sample.variance
         spread = variance.covariance(terms[None])[0, 0]
-        if math.isinf(variance.df):
+        if variance.is_independent:
             # With few outcomes missing, their own terms can be too small by chance.
             modelled = (calibration.weights * left)[seen] ** 2 * odds.values
             spread = max(spread, modelled @ (1 + odds.values) / len(terms) ** 2)
