@@ -1,0 +1,1 @@
+"""The mixed model for repeated measures, and the outcomes that it completes."""
