@@ -145,15 +145,31 @@ class SensitivityResults(SensitivityOutput):
         return self._study.selection_effects(alpha)
 
     def bounds(
-        self, term: str, low: float | None = None, high: float | None = None
+        self,
+        term: str,
+        low: float | None = None,
+        high: float | None = None,
+        alpha: float | None = None,
     ) -> Range:
-        """Return ``(lower, upper)``: the coefficient in the worst cases.
+        """Return ``(lower, upper)``: the term in the worst cases.
 
-        Every missing outcome takes ``low`` or ``high``, whichever moves the coefficient
+        Every missing outcome takes ``low`` or ``high``, whichever moves the term
         furthest. The defaults are the smallest and the largest observed outcome. The
-        bounds assume nothing else, and do not allow for sampling error.
+        bounds assume nothing else. With ``alpha`` they allow for sampling error too,
+        as the confidence interval of Imbens and Manski (2004).
         """
-        return worst_cases.bounds(self._study, self._study.term(term), low, high)
+        return worst_cases.bounds(self._study, term, low, high, alpha)
+
+    def lee_bounds(self, term: str, alpha: float | None = None) -> Range:
+        """Return ``(lower, upper)``: Lee's (2009) bounds for two randomised groups.
+
+        They bound the difference in means among those whose outcome would be observed
+        in either group, if assignment moves everyone's being observed the same way.
+        The group with more observed outcomes loses its highest or its lowest, until the
+        shares are equal. The formula's other terms play no part. ``alpha`` is as in
+        :meth:`bounds`.
+        """
+        return worst_cases.lee_bounds(self._study, term, alpha)
 
     def weights(self, *, shift: Any = None, selection: Any = None) -> pd.Series:
         """Return weights with which the respondents stand for all the rows in use.

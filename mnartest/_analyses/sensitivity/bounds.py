@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnartest._analyses.sensitivity.estimators import SHIFT, Departure
 from mnartest._analyses.sensitivity.study import Range, Study, finite
+from mnartest._analyses.sensitivity.variables import variables_of
 from mnartest._analyses.term import Term
+from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._core.departure.bounds import (
+    imbens_manski,
+    trimmed_difference,
+    worst_case,
+)
 from mnartest._core.departure.calibration import Unsolvable
-from mnartest._core.departure.regression import worst_case
 from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.numerics.blocks import Floats, computing
+from mnartest._design.design import Design
 
 
-def bounds(study: Study, term: Term, low: Any, high: Any) -> Range:
+def bounds(study: Study, term: Any, low: Any, high: Any, alpha: Any = None) -> Range:
     """See :meth:`SensitivityResults.bounds`."""
-    y, family = study.working.sample.y, study.regression.model.family
+    y, family, term = study.sample.y, study.model.family, study.term(term)
     low = float(y.min()) if low is None else finite(low, "low")
     high = float(y.max()) if high is None else finite(high, "high")
     if not low < high:
@@ -30,15 +39,15 @@ def bounds(study: Study, term: Term, low: Any, high: Any) -> Range:
             f"The limits {low:g} and {high:g} leave the range of the {family.name} "
             "family. Give limits that the outcome could take."
         )
-    ends, notes = [], []
-    with computing():
-        for sign in (-1, 1):
-            combination = sign * term.weights @ study.sample.coding
-            try:
-                found = worst_case(study.regression, y, combination, low, high)
-            except Unsolvable:
-                found = math.nan
-            ends.append(sign * found)
+
+    def upper(sign: int) -> tuple[float, Floats]:
+        combination = sign * term.weights @ study.sample.coding
+        try:
+            return worst_case(study.regression, y, combination, low, high)
+        except Unsolvable:
+            return math.nan, np.full(study.nobs, np.nan)
+
+    ends, notes = _both_ends(study, upper, alpha), []
     if np.isnan(ends).any():
         notes.append("In a worst case the regression has no solution, so it is NaN.")
     if y.min() < low or y.max() > high:
@@ -47,7 +56,62 @@ def bounds(study: Study, term: Term, low: Any, high: Any) -> Range:
             f"limits {low:g} and {high:g} that the missing ones are held to."
         )
     issue_warnings(map(Note, notes))
-    return Range(*ends)
+    return ends
+
+
+def lee_bounds(study: Study, term: Any, alpha: Any = None) -> Range:
+    """See :meth:`SensitivityResults.lee_bounds`."""
+    sample, term = study.sample, study.term(term)
+    if sample.offset is not None:
+        raise MNARTestError(
+            "Lee's bounds compare plain means, so they take no offset or exposure. "
+            "Make the outcome a rate, as in 'I(events / years) ~ arm', or use bounds()."
+        )
+    signs = _two_groups(study.design, term)[sample.order]
+    first, second = sample.weights * (signs > 0), sample.weights * (signs < 0)
+    if study.model.link.name != "identity":
+        text = "Lee's bounds are on the difference in means, not on the {} scale."
+        issue_warnings([Note(text.format(study.model.link.name))])
+    y = sample.y * signs.max()
+    return _both_ends(study, lambda s: trimmed_difference(s * y, first, second), alpha)
+
+
+def _two_groups(design: Design, term: Term) -> Floats:
+    """Return each row's group mean's weight in a term that is a difference of two."""
+    for variable in variables_of(design):
+        codes, values = pd.factorize(variable.values)
+        if len(values) > len(term.weights) + 1:
+            continue
+        rows = design.exog[np.unique(codes, return_index=True)[1]]
+        is_own = (rows[codes] == design.exog).all(axis=0)
+        # The weights of the groups' means add up to zero, and must give the term's.
+        equations = np.vstack([rows.T[is_own], np.ones(len(values))])
+        aim = np.append(term.weights[is_own], 0.0)
+        weights, _, rank, _ = np.linalg.lstsq(equations, aim, rcond=None)
+        weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0.0
+        is_exact = rank == len(values) and np.allclose(equations @ weights, aim)
+        if is_exact and is_own[term.involved].all() and np.count_nonzero(weights) == 2:
+            return weights[codes]
+    raise MNARTestError(
+        f"Lee's bounds compare two randomised groups, and {term.name!r} is not the "
+        "difference between two levels of one variable. Name such a term, as a trial's "
+        "arm, or use bounds()."
+    )
+
+
+def _both_ends(
+    study: Study, upper: Callable[[int], tuple[float, Floats]], alpha: Any
+) -> Range:
+    """``upper`` bounds the term times a sign. With ``alpha``, allow for chance."""
+    variance = study.sample.variance
+    with computing():
+        values, influence = map(np.array, zip(upper(-1), upper(1), strict=True))
+        ends = values * [-1, 1]
+        if alpha is not None:
+            check_share(alpha)
+            errors = np.sqrt(variance.covariance(influence).diagonal())
+            ends = imbens_manski(ends, errors, alpha, variance.df)
+    return Range(*ends.tolist())
 
 
 @dataclass(frozen=True)
@@ -58,8 +122,8 @@ class Yardstick:
     ----------
     name : the column that predicts it best.
     log_odds : that column's log odds ratio of being observed, per standard deviation.
-    shift : how far all the variables together move the nonrespondents' predicted mean
-        from the respondents' mean, on the link scale.
+    shift : how far all the variables together move the missing outcomes' predicted mean
+        from that of the observed ones, on the link scale.
     """
 
     name: str
@@ -69,8 +133,7 @@ class Yardstick:
 
 def yardstick(study: Study) -> Yardstick | None:
     """Return None if there are no covariates."""
-    working = study.working
-    sample, w = working.sample, working.sample.weights
+    sample, w = study.sample, study.sample.weights
     designs = (study.design, study.context, *study.auxiliary)
     columns = {
         name: design.exog[:, j]
@@ -90,17 +153,17 @@ def yardstick(study: Study) -> Yardstick | None:
                 best, strongest = (name, standard), strength
     if best is None:
         return None
-    seen, unseen = working.calibration.seen, working.calibration.unseen
-    means = np.array(
-        [
-            np.average(sample.y, weights=w[seen]),
-            np.average(working.mar.mean[unseen], weights=w[unseen]),
-        ]
-    )
     with computing():
+        missing = study.estimator.missing_means(Departure(SHIFT, np.zeros(1)))
+        means = np.array(
+            [
+                np.average(sample.y, weights=w[sample.observed]),
+                np.average(missing, weights=w[sample.n_observed :]),
+            ]
+        )
         basis = np.array([np.ones(sample.n), best[1][sample.order]])
         slope = fit_propensity(sample, basis, True).gamma[1]
-        shift = np.diff(study.regression.model.link.of_mean(means))[0]
+        shift = np.diff(study.model.link.of_mean(means))[0]
     return Yardstick(best[0], float(slope), float(shift))
 
 
