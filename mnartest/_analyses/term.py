@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mnartest._analyses.adjusted import SpanningCoefficients
 from mnartest._analyses.estimates import Coefficients, interval, two_sided_pvalue
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing, nearest
@@ -18,19 +19,26 @@ from mnartest._design.formula.contrasts import read_contrasts
 
 
 class Reading(NamedTuple):
-    """A term's estimate in one fit, its standard error, and their df."""
+    """A term's estimate in one fit, its standard error, and their df.
+
+    Under a direct effect ``span`` has the lowest and the highest estimate, and their
+    standard error. The interval and the test then allow for it.
+    """
 
     estimate: float
     error: float
     df: float
+    span: tuple[float, float, float] | None = None
 
     def interval(self, alpha: float) -> tuple[float, float]:
-        low, high = interval(self.estimate, self.error, alpha, self.df)
-        return float(low), float(high)
+        low, high, error = self.span or (self.estimate, self.estimate, self.error)
+        below, above = interval(0.0, error, alpha, self.df)
+        return float(low + below), float(high + above)
 
     def pvalue(self, null: float = 0.0) -> float:
+        low, high, error = self.span or (self.estimate, self.estimate, self.error)
         with np.errstate(all="ignore"):
-            ratio = np.divide(self.estimate - null, self.error)
+            ratio = (np.clip(null, low, high) - null) / error
         return float(two_sided_pvalue(ratio, self.df))
 
 
@@ -83,14 +91,16 @@ class Term:
 
     def read(self, fit: Coefficients) -> Reading:
         """Other coefficients may be NaN or unbounded without harm."""
-        own = self.involved
+        own, span = self.involved, None
+        if isinstance(fit, SpanningCoefficients) and self.place is not None:
+            span = fit.low[self.place], fit.high[self.place], fit.errors[self.place]
         weights, covariance = self.weights[own], fit.covariance[np.ix_(own, own)]
         with np.errstate(invalid="ignore"):
             estimate = weights @ fit.params[own]
             error = np.sqrt(weights @ covariance @ weights)
         if np.isinf(covariance.diagonal()).any():
             error = np.inf
-        return Reading(float(estimate), float(error), fit.df)
+        return Reading(float(estimate), float(error), fit.df, span)
 
     def __index__(self) -> int:
         assert self.place is not None

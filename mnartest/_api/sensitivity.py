@@ -28,6 +28,7 @@ def sensitivity(
     auxiliary: str | list[str] | None = None,
     instrument: str | list[str] | None = None,
     dependence: Callable[[Floats], Floats] | None = None,
+    direct_effect: float = 0.0,
     family: Any = "gaussian",
     link: Any = None,
     missing: str = "drop",
@@ -41,6 +42,10 @@ def sensitivity(
     replicate_scale: Any = None,
     subject: Any = None,
     time: Any = None,
+    visit: Any = None,
+    estimator: str | None = None,
+    reference: Any = None,
+    same_covariance: bool = True,
     basis: Any = None,
     labels: Any = None,
 ) -> SensitivityResults:
@@ -65,12 +70,26 @@ def sensitivity(
     dependence : callable, optional
         A vectorised function f: the log odds of being observed then depend on the
         selection effect times ``f(y)``, in place of ``y``.
+    direct_effect : float
+        The largest effect of its own that the instrument may have on being observed,
+        as a log odds ratio per standard deviation. The selection effects that it
+        allows and the instrument-based intervals widen to allow for it.
     family, link, missing, offset, exposure, basis, labels
         The model. See :class:`MARTest` and :meth:`MARTest.from_formula`. An ordinal
         outcome is analysed by a linear regression of its scores.
     weights, groups, strata, subset, replicates, replicate_scale, subject, time
         The study's design, described there too. With ``subject`` and ``time`` the
-        analysis is of the last visit, and earlier visits inform the missing outcomes.
+        analysis is of one visit, and earlier visits inform the missing outcomes.
+    visit : optional
+        The visit to analyse, as a value of ``time``. The default is the last.
+    estimator : {None, "mmrm"}
+        With ``"mmrm"`` the missing outcomes come from a mixed model for repeated
+        measures, in which each term is crossed with the visit. A formula that names
+        the visit is that model as written.
+    reference : optional
+        For ``"mmrm"``: the level of ``by`` that the strategies refer to, as placebo.
+    same_covariance : bool
+        For ``"mmrm"``: if False, each level of ``by`` has its own covariance matrix.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mnartest._analyses.adjusted import strongest_predictor
 from mnartest._analyses.sensitivity.estimators import SHIFT, Departure
 from mnartest._analyses.sensitivity.study import Range, Study, finite
 from mnartest._analyses.sensitivity.variables import variables_of
@@ -22,7 +23,6 @@ from mnartest._core.departure.bounds import (
     worst_case,
 )
 from mnartest._core.departure.calibration import Unsolvable
-from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._design.design import Design
 
@@ -109,8 +109,11 @@ def _both_ends(
         ends = values * [-1, 1]
         if alpha is not None:
             check_share(alpha)
-            errors = np.sqrt(variance.covariance(influence).diagonal())
-            ends = imbens_manski(ends, errors, alpha, variance.df)
+            # As in least squares, for a sandwich is too small in a small sample.
+            df = max(study.nobs_observed - len(study.sample.x), 1)
+            variances = variance.covariance(influence).diagonal()
+            errors = np.sqrt(variances * study.nobs_observed / df)
+            ends = imbens_manski(ends, errors, alpha, min(variance.df, df))
     return Range(*ends.tolist())
 
 
@@ -142,16 +145,7 @@ def yardstick(study: Study) -> Yardstick | None:
     }
     if study.design.visits is not None:
         columns["the last value seen"] = _last_seen(study.design.visits.earlier)
-    share = sample.in_user_order(w) / sample.n
-    excess = sample.in_user_order(sample.r) - w @ sample.r / sample.n
-    best, strongest = None, -1.0
-    for name, values in columns.items():
-        if np.ptp(values):
-            centred = values - share @ values
-            standard = centred / np.sqrt(share @ centred**2)
-            if (strength := abs(float(share @ (standard * excess)))) > strongest:
-                best, strongest = (name, standard), strength
-    if best is None:
+    if (best := strongest_predictor(sample, columns)) is None:
         return None
     with computing():
         missing = study.estimator.missing_means(Departure(SHIFT, np.zeros(1)))
@@ -161,10 +155,8 @@ def yardstick(study: Study) -> Yardstick | None:
                 np.average(missing, weights=w[sample.n_observed :]),
             ]
         )
-        basis = np.array([np.ones(sample.n), best[1][sample.order]])
-        slope = fit_propensity(sample, basis, True).gamma[1]
         shift = np.diff(study.model.link.of_mean(means))[0]
-    return Yardstick(best[0], float(slope), float(shift))
+    return Yardstick(*best, float(shift))
 
 
 def _last_seen(earlier: Floats) -> Floats:

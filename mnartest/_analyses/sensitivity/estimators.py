@@ -107,7 +107,7 @@ class DoublyRobust:
     def fit(self, departure: Departure, combinations: Floats) -> tuple[Floats, Floats]:
         working_fit, shift = self.working_fit(departure)
         fit = estimate(self.regression, working_fit, combinations @ self.coding, shift)
-        return fit.estimates, self.working.sample.variance.covariance(fit.influence)
+        return fit.estimates, fit.covariance
 
     def missing_means(self, departure: Departure) -> Floats:
         working_fit, shift = self.working_fit(departure)

@@ -61,6 +61,8 @@ def fit_study(
             adjustment = adjust(
                 test.analysis, model, selection, None if own else sample.x
             )
+        if request.direct_effect:
+            adjustment = _allowing(adjustment, request.direct_effect)
         if adjustment:
             working = adjustment.working
         else:
@@ -86,6 +88,15 @@ def fit_study(
 
 def _same_model(test: FittedTest, model: OutcomeModel) -> bool:
     return (test.family, test.link) == (model.family.name, model.link.name)
+
+
+def _allowing(adjustment: Adjustment | None, direct_effect: float) -> Adjustment:
+    if adjustment is None:
+        raise MNARTestError(
+            "direct_effect is about the instrument-based estimate, which needs an "
+            "instrument and no repeated visits. Give instrument=, or drop the option."
+        )
+    return adjustment.allowing(float(direct_effect))
 
 
 def _driver(request: Request, y: Floats) -> Floats:

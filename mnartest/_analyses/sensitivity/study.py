@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ from mnartest._analyses.sensitivity.estimators import (
     fit_cases,
 )
 from mnartest._analyses.sensitivity.variables import Levels
-from mnartest._analyses.term import Term
+from mnartest._analyses.term import Reading, Term
 from mnartest._base.checks import check_share
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.departure.adjustment import Adjustment
@@ -87,6 +87,11 @@ class Request:
         if not isinstance(self.by, str | None):
             raise MNARTestError(
                 f"by must be the name of one column, such as 'arm'; got {self.by!r}."
+            )
+        if finite(self.direct_effect, "direct_effect") < 0:
+            raise MNARTestError(
+                "direct_effect bounds an effect of either sign, so it cannot be "
+                f"negative; got {self.direct_effect:g}. Give its size."
             )
 
     @property
@@ -227,11 +232,20 @@ class Study:
     def adjusted(self) -> AdjustedFit | None:
         if self.adjustment is None:
             return None
+        return self._adjusted(self.sample.coding, self.design.exog_names)
+
+    def adjusted_term(self, term: Term) -> Reading:
+        """A contrast needs its own fit, as each interval is widened by itself."""
+        if term.place is not None and self.adjusted is not None:
+            return term.read(self.adjusted.coefficients)
+        fit = self._adjusted(term.weights[None] @ self.sample.coding, [term.name])
+        return Term.at([term.name], 0).read(fit.coefficients)
+
+    def _adjusted(self, coding: Floats, names: Sequence[str]) -> AdjustedFit:
         where = [self.levels.where(place) for place in range(len(self.levels))]
-        names = self.design.exog_names
         with computing():
             return fit_adjusted(
-                self.adjustment, self.regression, self.sample.coding, names, where
+                self.instrumented(), self.regression, coding, names, where
             )
 
     @cached_property

@@ -19,7 +19,6 @@ from mnartest._core.numerics.newton import Point, maximise
 LINEAR = OutcomeModel(FAMILIES["gaussian"], LINKS["identity"])
 _TOLERANCE = 1e-3  # a step's squared length in standard errors; it is still taken
 _SLOWEST_RATE = 0.3  # a step that leaves more of that length needs a line search
-_WORST_CASE_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -110,25 +109,3 @@ class Regression:
             self._curvature(law, y),
             gram(self.x, self.weights * law.fisher),
         )
-
-
-def worst_case(
-    regression: Regression, y: Floats, combination: Floats, low: float, high: float
-) -> float:
-    """Return the largest estimate that missing outcomes within the limits can give.
-
-    Each takes the limit that pushes the estimate up. With a curved link the direction
-    of a row's push can change with the fit, so the choice is repeated until it stays.
-    """
-    unseen, best = slice(len(y), len(regression.weights)), -np.inf
-    filled = np.append(y, np.full(unseen.stop - len(y), (low + high) / 2))
-    for _ in range(_WORST_CASE_ROUNDS):
-        solved = regression.solve(filled)
-        best = max(best, float(combination @ solved.beta))
-        push = ((combination @ solved.bread) @ regression.x * solved.law.gain)[unseen]
-        chosen = np.where(push > 0, high, low)
-        idle = np.abs(push) <= 1e-10 * np.abs(push).max()
-        if (idle | (chosen == filled[unseen])).all():
-            break
-        filled[unseen] = np.where(idle, filled[unseen], chosen)
-    return best
