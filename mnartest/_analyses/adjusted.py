@@ -24,6 +24,7 @@ from mnartest._core.departure.working import WorkingFit
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import fit_propensity
+from mnartest._core.mar.separation import Separation
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
@@ -124,8 +125,8 @@ def fit_respondents(
 
 def regression_from(sample: Sample, model: OutcomeModel, fit: MARFit) -> Regression:
     beta, lam = model.split(fit.theta)
-    ends = float(sample.y.min()), float(sample.y.max())
-    return Regression(sample.x, sample.offset, sample.weights, model, beta, lam, ends)
+    rows, separation = (sample.x, sample.offset), Separation.of(sample, model, fit)
+    return Regression(*rows, sample.weights, model, beta, lam, sample.y[0], separation)
 
 
 def fit_adjusted(

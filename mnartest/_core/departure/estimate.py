@@ -16,7 +16,7 @@ from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.columns import WIDEST_BLOCK, mix
 from mnartest._core.departure.regression import Regression
 from mnartest._core.departure.working import WorkingFit
-from mnartest._core.glm.links import LINKS
+from mnartest._core.glm.links import LINKS, POWERS
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats, sum_blocks
 from mnartest._core.numerics.deferred import by_blocks
@@ -33,16 +33,18 @@ class Estimate:
     influence : their influence values, times the sampling weights.
     drift : their derivatives in each level's selection effect.
     variance : how the rows were sampled.
+    unidentified : what separation adds to the covariance.
     """
 
     estimates: Floats
     influence: Floats
     drift: Floats
     variance: Variance
+    unidentified: Floats
 
     @property
     def covariance(self) -> Floats:
-        return self.variance.covariance(self.influence)
+        return self.variance.covariance(self.influence) + self.unidentified
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,8 @@ def shifted(
         eta = link.of_mean(mean)
         _, slope_before, bend_before = link.curve(eta)
     moved, slope, bend = link.curve(eta + shift)
-    if not link.unitless and link.name != "identity" and (eta + shift <= 0).any():
-        raise Unsolvable  # a power link has no mean there
+    if link.name in POWERS and (eta * (eta + shift) <= 0).any():
+        raise Unsolvable  # a power link cannot pass zero
     within = np.clip(moved, *model.family.mean_range)
     slope = (within == moved) * slope / slope_before
     return Shifted(within, slope, slope * (bend - bend_before) / slope_before)
@@ -95,34 +97,38 @@ def estimate(
     outcome[seen] = y
     outcome -= solved.law.mean
     loadings, x = combinations @ solved.bread, regression.x
-    gain = np.broadcast_to(solved.law.gain, len(outcome))
-    reach = by_blocks(
+    gain = np.broadcast_to(solved.law.gain * regression.counted, len(outcome))
+    slopes = by_blocks(
         len(loadings), len(outcome), lambda k: mix(loadings, x[:, k]) * gain[k]
     )
-    terms = _Influence(reach, outcome, working_fit, missing)
+    terms = _Influence(slopes, outcome, working_fit, missing)
     if not np.isfinite(terms.drift).all():
         raise Unsolvable
-    influence = by_blocks(len(reach), len(outcome), terms.at)
-    variance = working_fit.working.sample.variance
-    return Estimate(combinations @ solved.beta, influence, terms.drift, variance)
+    return Estimate(
+        combinations @ solved.beta,
+        by_blocks(len(slopes), len(outcome), terms.at),
+        terms.drift,
+        working_fit.working.sample.variance,
+        regression.separation.covariance(combinations),
+    )
 
 
 class _Influence:
     """Influence values that allow for the estimates of the odds and of the mean.
 
-    ``reach`` is how each estimate moves with each row's pseudo-outcome, and ``errors``
+    ``slopes`` say how each estimate moves with each row's pseudo-outcome. ``errors``
     are the filled outcomes less the regression's means.
     """
 
     def __init__(
-        self, reach: Floats, errors: Floats, working_fit: WorkingFit, missing: Shifted
+        self, slopes: Floats, errors: Floats, working_fit: WorkingFit, missing: Shifted
     ) -> None:
         working, calibration = working_fit.working, working_fit.working.calibration
-        self._reach, self._errors, self._missing = reach, errors, missing
-        self._completion, self._calibration = working_fit, calibration
+        self._slopes, self._errors, self._missing = slopes, errors, missing
+        self._fit, self._calibration = working_fit, calibration
         self._basis, self._inflation = calibration.basis, working_fit.inflation
         seen, unseen = calibration.seen, calibration.unseen
-        width = min(len(reach) + 3, WIDEST_BLOCK)
+        width = min(len(slopes) + 3, WIDEST_BLOCK)
 
         def through_mean(rows: slice) -> tuple[Floats]:
             return (self._basis.totals(self._by_mean(rows), rows),)
@@ -131,8 +137,8 @@ class _Influence:
         self._of_mean = totals @ working_fit.bread
         self._of_visits = None
         if working.history is not None:
-            pull, coefficients = self._by_mean(unseen), working_fit.coefficients
-            self._of_visits = working.history.influence(pull, coefficients, unseen)
+            by_mean, coefficients = self._by_mean(unseen), working_fit.coefficients
+            self._of_visits = working.history.influence(by_mean, coefficients, unseen)
         drivers = working.selection.split(working.selection.driver)
 
         def through_odds(rows: slice) -> tuple[Floats, Floats, Floats]:
@@ -153,33 +159,31 @@ class _Influence:
 
         The rows are all respondents, or all not.
         """
-        working_fit, missing = self._completion, self._missing
+        working_fit, missing = self._fit, self._missing
         if rows.start < self._calibration.n_observed:
             factor = missing.bend[rows] * working_fit.residuals[rows]
             factor -= missing.slope[rows]
             factor *= working_fit.masses[rows]
         else:
             factor = self._calibration.weights[rows] * missing.slope[rows]
-        return self._reach[:, rows] * (factor * working_fit.slope[rows])
+        return self._slopes[:, rows] * (factor * working_fit.slope[rows])
 
     def _by_odds(self, rows: slice) -> Floats:
         """Return how each estimate moves with these respondents' weighted odds."""
         moved = self._basis.combine(self._of_mean, rows)
-        moved += self._reach[:, rows] * self._missing.slope[rows]
-        moved *= self._completion.residuals[rows]
+        moved += self._slopes[:, rows] * self._missing.slope[rows]
+        moved *= self._fit.residuals[rows]
         return moved
 
     def at(self, rows: slice) -> Floats:
         w, n = self._calibration.weights, len(self._errors)
         split = min(max(self._calibration.n_observed, rows.start), rows.stop)
         seen, unseen = slice(rows.start, split), slice(split, rows.stop)
-        values = self._reach[:, rows] * (w[rows] * self._errors[rows])
+        values = self._slopes[:, rows] * (w[rows] * self._errors[rows])
         balanced = self._basis.combine(self._of_odds, rows)
         count = split - rows.start
         left = self._by_odds(seen) - balanced[:, :count]
-        values[:, :count] += left * (
-            self._completion.masses[seen] * self._inflation[seen]
-        )
+        values[:, :count] += left * (self._fit.masses[seen] * self._inflation[seen])
         values[:, count:] += balanced[:, count:] * w[unseen]
         values *= n
         return values if self._of_visits is None else values + self._of_visits[:, rows]

@@ -123,7 +123,7 @@ class WorkingModel:
 
         ``earlier`` has a row for each earlier visit, NaN where it was missed.
         """
-        link, history = _working_link(model), None
+        link, history = _working_link(model, sample.y), None
         basis = with_levels(basis, sample, selection)
         if earlier is not None:
             history = History.build(basis, earlier, sample.weights)
@@ -250,8 +250,11 @@ def _softplus(eta: Floats) -> Floats:
     return np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))
 
 
-def _working_link(model: OutcomeModel) -> Link:
-    low, high = model.family.mean_range
-    if high == 1:
+def _working_link(model: OutcomeModel, y: Floats) -> Link:
+    if model.family.mean_range[1] == 1:
         return LINKS["logit"]
-    return LINKS["identity" if low < 0 and model.link.name == "identity" else "log"]
+    name = model.link.name
+    can_be_negative = name == "identity" or (name == "inverse" and y.min() < 0)
+    return LINKS[
+        "identity" if can_be_negative and model.family.mean_range[0] < 0 else "log"
+    ]
