@@ -99,11 +99,11 @@ class Retention:
 def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
     """``by`` is a covariate, a column of ``data``, or a value for each row given."""
     visits = visits_of(design)
-    seen = ~np.isnan(visits.outcomes[visits.included])
+    seen = ~np.isnan(visits.outcomes[visits.analysed])
     if by is None:
         return Retention(_counts(seen, visits.times), None, design.endog_name)
     name = by if isinstance(by, str) else name_of(by) or "group"
-    values = _per_subject(visits, by, name, data)[visits.included]
+    values = _per_subject(visits, by, name, data)[visits.analysed]
     codes, labels = pd.factorize(values, sort=True)
     if len(labels) > _MOST_GROUPS:
         raise MNARTestError(

@@ -117,11 +117,14 @@ def model_columns(parsed: Namespace, names: list[str]) -> list[str]:
     """Return the columns that the model's options refer to, among ``names``."""
     from mnartest._design.formula import condition_columns, term_columns
     from mnartest._design.sampling import matching_columns
+    from mnartest._design.visit_names import companions
 
     single = ("offset", "exposure", "weights", "subject", "time")
     needed = list(given(parsed, single).values())
     for role, listed in _listed_columns(parsed, names).items():
         needed += matching_columns(listed, names) if role == "replicates" else listed
+    if parsed.time is not None:
+        needed += companions(parsed.time, names)
     if parsed.basis is not None:
         needed += term_columns(parsed.basis, names)
     if parsed.subset is not None:

@@ -145,7 +145,10 @@ def design_from_arrays(
     name, endog = name_of(endog), as_vector(endog, "endog")
     name = name or name_of(endog) or "y"
     source = Source(len(endog), first_index([endog, exog, instruments]))
-    source = source.with_visits(options).measuring([endog])
+    subset = options.subset
+    if subset is not None:
+        subset = read_column(source.vector(subset, "subset"), "given as a mask")
+    source = source.with_visits(options, subset).measuring([endog])
     given = source.columns(exog, "exog")
     split = len(given)
     given += source.columns(instruments, "instruments")
@@ -157,10 +160,8 @@ def design_from_arrays(
     check_text(outcome)
     check_finite(outcome.values, name)
     model = ArrayModel(outcome, dict(columns[:split]), dict(columns[split:]))
-    subset = options.subset
-    if subset is not None:
-        subset = read_column(source.vector(subset, "subset"), "given as a mask")
-    return assemble(model, source, options, Scope(subset), exog)
+    scope = Scope(None if source.schedule else subset)
+    return assemble(model, source, options, scope, exog)
 
 
 def _read_columns(

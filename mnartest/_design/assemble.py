@@ -58,7 +58,10 @@ def assemble(
         options.ordinal,
     ).select()
     kept, columns, draft, set_aside = _draft(model, chosen)
-    observed, visits = chosen.seen[kept], _visits(model, source, chosen, kept)
+    observed, visits = chosen.seen[kept], None
+    if schedule is not None:
+        analysed = kept if scope.last_visit else chosen.inside
+        visits = record_visits(schedule, chosen.endog, analysed, kept, model.covariates)
     lacking = _gaps(columns) if options.missing == "keep" else {}
     terms = _terms(draft, extras.own_terms(kept), visits, lacking, observed)
     _check_memory(terms, len(sampling.replicates))
@@ -67,7 +70,7 @@ def assemble(
     weights = extras.weights(kept)
     variance = sampling.variance(kept, weights)
     notes += sampling_notes(variance)
-    notes += [] if visits is None else schedule_notes(visits)
+    notes += [] if visits is None else schedule_notes(visits, scope.last_visit)
     terms = _packed(terms)
     return Design(
         endog=chosen.endog[kept],
@@ -117,16 +120,6 @@ def _draft(
         columns = on(kept)
         draft = model.draft(columns)
     return kept, columns, draft, notes
-
-
-def _visits(
-    model: Specification, source: Source, chosen: Selection, kept: Mask
-) -> Visits | None:
-    if source.schedule is None:
-        return None
-    return record_visits(
-        source.schedule, chosen.endog, chosen.inside, kept, model.covariates
-    )
 
 
 def _gaps(columns: Mapping[str, Column]) -> dict[str, Mask]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 # For each option: its text (a column's name, formula terms, an expression), a list of
 # names, the number or numbers of a scale, True for values given directly, or None.
 Sources = dict[str, Any]
@@ -21,6 +23,7 @@ class DesignOptions:
     weights, groups, strata, replicates, replicate_scale : how the rows were sampled.
     subset : the subpopulation.
     subject, time : whose visit each row is, and which.
+    visit : the endpoint, if it is not the last visit.
     basis : the user's own terms for the smoothers.
     labels : readable names for the variables.
     ordinal : whether the family takes ordered categories. It follows from ``family``.
@@ -37,6 +40,7 @@ class DesignOptions:
     replicate_scale: Any = None
     subject: Any = None
     time: Any = None
+    visit: Any = None
     basis: Any = None
     labels: Any = None
     ordinal: bool = False
@@ -46,6 +50,9 @@ class DesignOptions:
         sources = {
             role: value if value is None or isinstance(value, str) else True
             for role, value in vars(self).items()
-            if role not in ("missing", "labels", "ordinal")
+            if role not in ("missing", "visit", "labels", "ordinal")
         }
+        if self.visit is not None:
+            visit = self.visit.item() if isinstance(self.visit, np.number) else self.visit
+            sources["visit"] = visit if type(visit) in (int, float) else str(visit)
         return sources | {"missing": "keep" if self.missing == "keep" else None}

@@ -9,7 +9,6 @@ import numpy as np
 
 from mnartest._base.errors import MNARTestError
 from mnartest._core.numerics.blocks import Floats
-from mnartest._core.sample.variance import Clustered, Independent, Variance
 from mnartest._design import outcome
 from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Design, Variable
@@ -32,7 +31,7 @@ def restrict(design: Design, rows: Mask) -> Design:
     right = columns[columns >= split] - split
     if not len(right):
         raise MNARTestError("The instrument does not vary apart from the covariates.")
-    outcome.check_respondents(int(observed.sum()), len(columns))
+    outcome.check_observed rows(int(observed.sum()), len(columns))
     kept = design.kept.copy()
     kept[design.kept] = rows
 
@@ -52,7 +51,7 @@ def restrict(design: Design, rows: Mask) -> Design:
         exog_names=tuple(design.exog_names[j] for j in columns),
         index=design.index[rows],
         kept=kept,
-        variance=_taken(design.variance, rows),
+        variance=design.variance.take(np.flatnonzero(rows)).simplified(),
         offset=take(design.offset),
         weights=take(design.weights),
         basis=take(design.basis),
@@ -61,14 +60,6 @@ def restrict(design: Design, rows: Mask) -> Design:
         n_outside=design.n_outside + int((~rows).sum()),
         notes=(),
     )
-
-
-def _taken(variance: Variance, rows: Mask) -> Variance:
-    """Clusters that are left with one row each are independent rows."""
-    taken = variance.take(np.flatnonzero(rows))
-    if isinstance(taken, Clustered) and np.bincount(taken.codes).max() == 1:
-        return Independent()
-    return taken
 
 
 def _independent(exog: Floats, observed: Mask) -> list[int]:

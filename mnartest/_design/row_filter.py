@@ -14,6 +14,7 @@ from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Design
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.schedule import Schedule
+from mnartest._design.subset import subpopulation
 from mnartest._design.terms import Specification
 from mnartest._design.visits import at_risk
 
@@ -33,10 +34,10 @@ class Scope:
 
     Attributes
     ----------
-    subset : the condition that marks a subpopulation.
+    subset : the condition that marks a subpopulation, unless a schedule has met it.
     beside : more columns that count as covariates in choosing the rows.
     within : a design of the same data and options, whose rows to use.
-    last_visit : with visits, take each subject's last and not those at risk.
+    last_visit : with visits, take each subject's endpoint and not those at risk.
     """
 
     subset: Column | None = None
@@ -107,7 +108,7 @@ class Selector:
         inside = np.ones_like(seen)
         notes: list[Note] = []
         if scope.subset is not None:
-            inside, notes = rows.subpopulation(scope.subset)
+            inside, notes = subpopulation(scope.subset)
         if self.schedule is None:
             wanted = inside
             kept, dropped = self._usable(wanted, seen)
@@ -116,6 +117,7 @@ class Selector:
             seen[evaluated] = ~np.isnan(column.values)
         else:
             # Who is at risk, and the record of earlier visits, need every visit.
+            inside &= self.schedule.inside
             evaluated = self.schedule.of_subjects_with(inside)
             column, raw = self.model.outcome(evaluated)
             seen[evaluated] = ~np.isnan(column.values)
@@ -132,7 +134,7 @@ class Selector:
 
     def _visits(self, schedule: Schedule, seen: Mask) -> Mask:
         if self.scope.last_visit:
-            return schedule.visit == len(schedule.times) - 1
+            return schedule.visit == schedule.endpoint
         risk = at_risk(schedule, seen, self.model.longest_lag)
         if not risk.any():
             raise MNARTestError(

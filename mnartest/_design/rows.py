@@ -65,31 +65,6 @@ def read_extras(source: Source, options: DesignOptions) -> Extras:
     return Extras(numbers, basis, needed + [("basis", column) for column in basis])
 
 
-def subpopulation(condition: Column) -> tuple[Mask, list[Note]]:
-    """Return the rows where ``condition`` holds. As in R, an unknown one is out."""
-    values = condition.values
-    unknown = np.isnan(values)
-    is_mask = condition.kind == "bool" or (
-        condition.kind == "number" and ((values == 0) | (values == 1) | unknown).all()
-    )
-    if not is_mask or values.ndim != 1:
-        held: Any = condition.levels or np.unique(values).tolist()
-        raise MNARTestError(
-            f"subset must be true or false in each row, but it holds {listing(held)}. "
-            "Give a condition, such as 'age >= 20'."
-        )
-    if not (values == 1).any():
-        raise MNARTestError(f"No row lies in the subset ({condition.name}).")
-    notes = []
-    if unknown.any():
-        rows = count_of(int(unknown.sum()), "row")
-        text = (
-            f"The subset ({condition.name}) is unknown in {rows}, taken as outside it."
-        )
-        notes.append(Note(text))
-    return values == 1, notes
-
-
 def gaps_in(needed: Iterable[tuple[str, Floats]], rows: Mask) -> dict[str, Mask]:
     """Return, for each variable that some of ``rows`` lack, the rows that lack it."""
     gaps: dict[str, Mask] = {}

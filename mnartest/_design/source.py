@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.numerics.blocks import Codes
-from mnartest._design.columns import check_identifiers
+from mnartest._design.columns import Column, check_identifiers
+from mnartest._design.layout import LongData, measuring
 from mnartest._design.options import DesignOptions
-from mnartest._design.schedule import Schedule, make_schedule
+from mnartest._design.schedule import Schedule
+from mnartest._design.subset import subpopulation
 from mnartest._design.table import DataTable, align, as_array, as_vector
+from mnartest._design.visit_names import companions
 
 
 @dataclass(frozen=True)
@@ -104,36 +107,49 @@ class Source:
         name = option_name(value, role)
         return combined([_factorize(c, name) for c in self.several(value, role)])
 
-    def with_visits(self, options: DesignOptions) -> Source:
-        """Lay the rows out by subject and visit, if the options ask for that."""
+    def with_visits(
+        self, options: DesignOptions, subset: Column | None, look_back: bool = True
+    ) -> Source:
+        """Lay the rows of ``subset`` out by subject and visit, if the options say so.
+
+        ``look_back`` is that of ``LongData.schedule``.
+        """
         if not self.n_given:
             raise MNARTestError("The data have no rows.")
         subject, time = options.subject, options.time
-        if subject is None and time is None:
+        if subject is None and time is None and options.visit is None:
             return self
         if subject is None or time is None:
             raise MNARTestError(
                 "Repeated visits need both subject= and time= (--subject, --time). "
                 "For rows that are only clustered, use groups=."
             )
-        schedule = make_schedule(
-            self.vector(subject, "subject"),
-            self.vector(time, "time"),
-            (option_name(subject, "subject"), option_name(time, "time")),
+
+        def column(value: Any, role: str) -> pd.Series:
+            values = pd.Series(self.vector(value, role)).reset_index(drop=True)
+            return values.rename(option_name(value, role))
+
+        names = [] if self.table is None else self.table.names
+        others = companions(time, names) if isinstance(time, str) else []
+        data = LongData(
+            column(subject, "subject"),
+            column(time, "time"),
+            {name: column(name, name) for name in others if names.count(name) == 1},
             self.index,
         )
-        return replace(self, schedule=schedule)
+        inside = np.ones(self.n_given, dtype=bool)
+        notes: list[Note] = []
+        if subset is not None:
+            inside, notes = subpopulation(subset)
+        is_survey = options.groups is not None or options.strata is not None
+        schedule = data.schedule(inside, look_back, keep_others=is_survey)
+        return replace(self, schedule=replace(schedule, notes=(*notes, *schedule.notes)))
 
-    def measuring(self, outcome: list[Any]) -> Source:
+    def measuring(self, outcome: list[Any], visit: Any = None) -> Source:
         """Keep the visits at which the outcome's columns, as given, were measured."""
-        schedule = self.schedule
-        if schedule is None:
+        if self.schedule is None:
             return self
-        for values in outcome:
-            # The baseline in a change from it may be given in one row alone.
-            if len(outcome) == 1 or schedule.per_subject(values) is None:
-                schedule = schedule.measuring(values)
-        return replace(self, schedule=schedule)
+        return replace(self, schedule=measuring(self.schedule, outcome, visit))
 
 
 def combined(parts: list[Codes]) -> Codes:

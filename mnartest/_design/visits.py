@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import Note
-from mnartest._base.wording import count_of, in_words
+from mnartest._base.wording import in_words, listing
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Column, Mask
-from mnartest._design.schedule import Schedule
+from mnartest._design.layout import is_stray, leaving_out
+from mnartest._design.schedule import Schedule, are_slips
+
+if TYPE_CHECKING:
+    from mnartest._design.design import Design
 
 _MOST_ARMS = 8  # the lines that a plot of retention can tell apart
-_STRAY_VISIT = 0.1  # of the next visit's attendance: dropout only ever lowers it
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,22 +30,61 @@ class Visits:
     ----------
     schedule : the subjects, the visits, and the row given for each.
     outcomes : subjects by visits: the coded outcome, NaN where it was missed.
-    included : the subjects who belong to the subpopulation.
+    analysed : the subjects whom the analysis is about.
     subject, visit : those of each row in use, as positions in ``schedule``.
-    arms : for each covariate with a few values that never changes within a subject,
-        each subject's value.
+    arms : for each covariate with a few values that describes the subject, each
+        subject's value.
+    time_columns : the formula's columns that change with the visit and nothing else.
+    lags : the formula's lags, on the grid. Those of the outcome are None.
+    endpoint_formula : the formula without the terms that use either of those.
     """
 
     schedule: Schedule
     outcomes: Floats
-    included: Mask
+    analysed: Mask
     subject: Codes
     visit: Codes
     arms: Mapping[str, pd.Series]
+    time_columns: tuple[str, ...] = ()
+    lags: Mapping[str, Column | None] = field(default_factory=dict)
+    endpoint_formula: str | None = None
 
     @property
     def times(self) -> pd.Index:
         return self.schedule.times
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.schedule.labels
+
+    @property
+    def endpoint(self) -> int:
+        """The position among the visits of the one that is analysed."""
+        return self.schedule.endpoint
+
+    @property
+    def value(self) -> Any:
+        """The endpoint, as the data give it."""
+        return self.times.tolist()[self.endpoint]
+
+    @property
+    def label(self) -> str:
+        """The endpoint, as a reader would name it."""
+        return self.labels[self.endpoint]
+
+    @property
+    def at_endpoint(self) -> pd.Series:
+        """For each subject analysed, whether the endpoint was observed."""
+        seen = ~np.isnan(self.outcomes[:, self.endpoint])
+        return pd.Series(seen, self.schedule.subjects)[self.analysed]
+
+    @property
+    def n_observed(self) -> int:
+        return int(self.at_endpoint.sum())
+
+    @property
+    def n_missing(self) -> int:
+        return int(self.analysed.sum()) - self.n_observed
 
     @property
     def n_subjects(self) -> int:
@@ -49,14 +92,32 @@ class Visits:
         return int(np.count_nonzero(np.bincount(self.subject)))
 
     @property
-    def given_rows(self) -> Codes:
-        """For each row in use, its position among the rows given, or -1 if absent."""
-        return self.schedule.position[self.subject, self.visit]
+    def cells(self) -> Codes:
+        """For each row in use, its place on the grid."""
+        return self.subject * len(self.times) + self.visit
 
     @property
     def earlier(self) -> Floats:
-        """For each row in use, its subject's outcomes at all visits but the last."""
-        return self.outcomes[self.subject, :-1]
+        """For each row in use, its subject's outcomes before the endpoint."""
+        return self.outcomes[self.subject, : self.endpoint]
+
+
+def history_of(designs: Iterable[Design]) -> Floats | None:
+    """Return what was seen before the endpoint, for each row that the designs share.
+
+    The columns are the outcome and each variable that a design lags, visit by visit.
+    """
+    records = [design.visits for design in designs if design.visits is not None]
+    if not records:
+        return None
+    visits, lags = records[0], {k: v for r in records for k, v in r.lags.items() if v}
+    grids = []
+    for lag in lags.values():
+        values = lag.values.reshape(visits.outcomes.shape)[visits.subject, 1:]
+        marks = [(values == k) + 0 * values for k in range(1, len(lag.levels))]
+        grids += marks if lag.is_factor else [values]
+    stacked = np.dstack([visits.earlier, *(g[:, : visits.endpoint] for g in grids)])
+    return stacked.reshape(len(stacked), -1)
 
 
 def at_risk(schedule: Schedule, seen: Mask, longest_lag: int) -> Mask:
@@ -73,29 +134,30 @@ def at_risk(schedule: Schedule, seen: Mask, longest_lag: int) -> Mask:
 def record_visits(
     schedule: Schedule,
     outcomes: Floats,
-    inside: Mask,
+    analysed: Mask,
     kept: Mask,
     covariates: Mapping[str, Column],
 ) -> Visits:
-    """The arguments lie on the grid, and ``inside`` is the subpopulation."""
+    """The arguments lie on the grid."""
     shape = schedule.position.shape
-    arms = {name: _arm(column, shape) for name, column in covariates.items()}
+    arms = {name: _arm(column, schedule) for name, column in covariates.items()}
     return Visits(
         schedule=schedule,
         outcomes=outcomes.reshape(shape),
-        included=np.asarray(inside.reshape(shape).any(axis=1)),
+        analysed=np.asarray(analysed.reshape(shape).any(axis=1)),
         subject=schedule.subject[kept],
         visit=schedule.visit[kept],
         arms={name: values for name, values in arms.items() if values is not None},
     )
 
 
-def _arm(column: Column, shape: tuple[int, ...]) -> pd.Series | None:
-    grid = column.values.reshape(shape)
-    values = grid[:, 0]
-    if not np.array_equal(grid, np.broadcast_to(grid[:, :1], shape), equal_nan=True):
-        return None
+def _arm(column: Column, schedule: Schedule) -> pd.Series | None:
+    grid = column.values.reshape(schedule.position.shape)
+    values = grid[:, schedule.endpoint]
     if not 1 < len(pd.unique(values[~np.isnan(values)])) <= _MOST_ARMS:
+        return None
+    same = (grid == values[:, None]) | (np.isnan(grid) & np.isnan(values)[:, None])
+    if not are_slips(int((~same).any(axis=1).sum()), len(grid)):
         return None
     if not column.is_factor:
         return pd.Series(values, copy=True).convert_dtypes()
@@ -103,22 +165,25 @@ def _arm(column: Column, shape: tuple[int, ...]) -> pd.Series | None:
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(column.levels)))
 
 
-def schedule_notes(visits: Visits) -> Iterator[Note]:
-    """Remark on the times at which no outcome, or hardly any, is observed."""
-    unmeasured = ~visits.schedule.measured
-    if unmeasured.any():
-        times = in_words(list(map(str, visits.schedule.all_times[unmeasured])))
-        yield Note(
-            f"The outcome is never observed at {visits.times.name} {times}, so it is "
-            "taken not to have been measured then. Nobody counts as missing there, and "
-            "lag() skips to the visit before.",
-            warn=bool(unmeasured[1:].any()),  # a blank at baseline is routine
-        )
+def schedule_notes(visits: Visits, at_endpoint: bool) -> Iterator[Note]:
+    """Remark on how the visits were read, and on those that few subjects attended."""
+    yield from visits.schedule.notes
     counts = (~np.isnan(visits.outcomes)).sum(axis=0)
-    for j in np.flatnonzero(counts[:-1] < _STRAY_VISIT * counts[1:]).tolist():
+    if (stray := is_stray(counts)).any():
+        few = [f"{counts[j]:,} at {visits.labels[j]}" for j in np.flatnonzero(stray)]
+        effect = "" if at_endpoint else ", and are not at risk at the next"
         yield Note(
-            f"At {visits.times.name} {visits.times[j]} the outcome is observed for "
-            f"only {count_of(int(counts[j]), 'subject')}, against {counts[j + 1]:,} at "
-            "the next visit. All the others count as having missed it, and so are not "
-            "at risk at the next. If it was no planned visit, remove its rows."
+            f"Few subjects have an outcome at some visits ({in_words(few)}), and the "
+            f"others count as having missed them{effect}. Leave out unscheduled visits "
+            f"with {leaving_out(visits.times, stray)}."
+        )
+
+
+def slip_notes(schedule: Schedule, name: str, values: Any) -> Iterator[Note]:
+    """Name the few subjects within whom a column that describes them changes."""
+    if len(who := schedule.slips(values)):
+        yield Note(
+            f"{name} changes between the visits of {who.name} {listing(who)}, and of "
+            "no other subject. Check those rows: each keeps its own value, and a "
+            "missed visit takes the subject's first."
         )

@@ -42,7 +42,7 @@ def test_it_is_the_clustered_design_of_the_rows_at_risk(data):
     assert_array_equal(design.variance.clusters, expected.variance.clusters)
     assert design.index.equals(pd.MultiIndex.from_frame(by_hand[["id", "week"]]))
     assert (design.n_dropped, design.notes) == (0, ())
-    assert_array_equal(design.visits.given_rows, by_hand.index)
+    assert_array_equal(design.visits.cells, by_hand.index)
     new = by_hand.rename(columns={"last": "lag(y)"})
     assert_array_equal(design.encoder.exog(new), design.exog)
 
@@ -113,7 +113,7 @@ def test_the_last_visit_has_every_subject_and_their_earlier_outcomes(data):
     assert_allclose(design.endog, wide[:, -1])
     assert_allclose(design.visits.earlier, wide[:, :-1])
     assert design.variance.is_independent
-    assert "'C(week)', 'lag(y)' are left out" in design.notes[-1].text
+    assert "leaves out 'C(week)', 'lag(y)'" in design.notes[-1].text
 
 
 def test_a_time_with_no_outcome_is_no_visit_but_lends_its_columns(data):
@@ -133,9 +133,8 @@ def test_a_stray_visit_is_warned_of(data):
     design = formula.build_design(
         FORMULA, data, DesignOptions(**VISITS), last_visit=True
     )
-    assert (
-        "At week 3 the outcome is observed for only 1 subject" in design.notes[0].text
-    )
+    assert "(1 at week 3)" in design.notes[0].text
+    assert 'subset="week != 3"' in design.notes[0].text
 
 
 @pytest.mark.parametrize(

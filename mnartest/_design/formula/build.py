@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -30,7 +31,9 @@ from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.row_filter import Scope
 from mnartest._design.source import Source
+from mnartest._design.subset import blanks_as_text, filled_by_subject
 from mnartest._design.table import DataTable
+from mnartest._design.visits import slip_notes
 
 
 def build_design(
@@ -55,37 +58,48 @@ def build_design(
     basis = None
     if isinstance(options.basis, str):
         basis = terms_of(options.basis, "basis", table.names)
-    source = Source(table.n_rows, table.index, table).with_visits(options)
-    reader = _Reader(source, table, {} if namespace is None else namespace)
+    source = Source(table.n_rows, table.index, table)
+    reader = _Reader(source, table, options, {} if namespace is None else namespace)
     codes = {
         a: reader.bind(a) for a in (*parsed.atoms, *(basis.atoms if basis else ()))
     }
-    outcome = codes[parsed.outcome]
-    if not reader.lags.keys().isdisjoint(outcome.columns):
+    outcome, lags = codes[parsed.outcome], dict(reader.lags)
+    if not lags.keys().isdisjoint(outcome.columns):
         raise parsed.outcome.error(
             "The outcome cannot use lag(). Make the measurement itself the outcome, "
             "with its lag as a covariate: that models the change too."
         )
-    source = reader.source = source.measuring([table[name] for name in outcome.columns])
-    reader.set_outcome(outcome)
-    notes: list[Note] = []
-    if last_visit and source.schedule is not None:
-        changing = {*reader.lags, str(source.schedule.times.name)}
-        parsed, basis, notes = _at_one_visit(parsed, basis, codes, changing)
+    subset = reader.choose_rows(outcome, look_back=not last_visit)
+    schedule, notes = reader.source.schedule, []
+    if schedule is not None:
+        named = [n for c in codes.values() for n in c.columns if n not in lags]
+        named = [n for n in dict.fromkeys([*named, *beside]) if n not in reader.outcome]
+        times = [name for name in named if schedule.follows_visit(table[name])]
+        at_endpoint = _at_one_visit(parsed, basis, codes, {*lags, *times})
+        notes = [note for n in named for note in slip_notes(schedule, n, table[n])]
+        if last_visit:
+            parsed, basis, left_out = at_endpoint
+            notes += left_out
     roles = assign_roles(parsed, basis, codes)
-    for atom in (parsed.outcome, *atoms_of(parsed.left.terms + roles.instrument_terms)):
-        reader.read(atom, codes[atom])
-    lags = (lag.steps for name, lag in reader.lags.items() if name in reader.columns)
-    raw = dict(reader.columns)
-    model = FormulaModel(
-        str(formula), parsed, basis, codes, roles, raw, max(lags, default=0)
-    )
-    subset = None if options.subset is None else reader.subset(options.subset, outcome)
+    used = (parsed.outcome, *atoms_of(parsed.left.terms + roles.instrument_terms))
+    raw = {name: c for a in used for name, c in reader.read(a, codes[a]).items()}
+    longest = max((lag.steps for name, lag in lags.items() if name in raw), default=0)
+    model = FormulaModel(str(formula), parsed, basis, codes, roles, raw, longest)
     others = {name: reader.column(name) for name in beside}
-    design = assemble(
-        model, source, options, Scope(subset, others, within, last_visit), data
+    scope = Scope(subset, others, within, last_visit)
+    design = assemble(model, reader.source, options, scope, data)
+    if design.visits is None:
+        return design
+    visits = replace(
+        design.visits,
+        time_columns=tuple(times),
+        lags={
+            name: None if lag.column in outcome.columns else reader.column(name)
+            for name, lag in lags.items()
+        },
+        endpoint_formula=str(at_endpoint[0]),
     )
-    return replace(design, notes=(*design.notes, *notes))
+    return replace(design, visits=visits, notes=(*design.notes, *notes))
 
 
 def condition_columns(condition: str, columns: list[str]) -> list[str]:
@@ -112,24 +126,74 @@ class _Reader:
     """Resolves the names in atoms, and reads each column once, lagged ones too."""
 
     def __init__(
-        self, source: Source, table: DataTable, namespace: Mapping[str, Any]
+        self,
+        source: Source,
+        table: DataTable,
+        options: DesignOptions,
+        namespace: Mapping[str, Any],
     ) -> None:
-        self.source, self.namespace = source, namespace
+        self.source, self.table = source, table
+        self.options, self.namespace = options, namespace
         self.names = dict.fromkeys(table.names)
         self.lags: dict[str, Lag] = {}
         self.columns: dict[str, Column] = {}
-        self._outcome: str | None = None
+        self.outcome: tuple[str, ...] = ()  # its columns, less any baseline
+        self.is_plain = False  # whether the outcome uses one column alone
 
     def bind(self, atom: Atom) -> Code:
-        has_visits = self.source.schedule is not None
+        has_visits = self.options.subject is not None or self.options.time is not None
         if has_visits or not callable(self.namespace.get("lag")):
             atom, lags = lift_lags(atom, self.names, has_visits)
             self.lags |= {lag.name: lag for lag in lags}
             self.names |= dict.fromkeys(self.lags)
         return bind(atom, self.names, self.namespace, self.source.n_given)
 
-    def set_outcome(self, outcome: Code) -> None:
-        self._outcome = outcome.columns[0] if len(outcome.columns) == 1 else None
+    def choose_rows(self, outcome: Code, look_back: bool) -> Column | None:
+        """Lay out any visits, and return the subset if that has not yet applied it.
+
+        The subset comes first, unless it uses a lag, which needs the visits.
+        """
+        given, code = self.options.subset, None
+        if isinstance(given, str) and given not in self.names:
+            atom = parse_condition(given)
+            code = self.bind(atom)
+            if set(outcome.columns) <= set(code.columns):
+                raise atom.error(
+                    "The subset cannot depend on the outcome, which is unknown in the "
+                    "very rows that the analysis is about. Use other columns."
+                )
+        is_lagged = code is not None and not self.lags.keys().isdisjoint(code.columns)
+        subset = None if given is None or is_lagged else self._condition(code)
+        values = [self.table[name] for name in outcome.columns]
+        source = self.source.with_visits(self.options, subset, look_back)
+        self.source = source.measuring(values, self.options.visit)
+        self.columns, self.outcome = {}, outcome.columns
+        self.is_plain = len(outcome.columns) == 1
+        if (schedule := self.source.schedule) is None:
+            return subset
+        changing = [n for n in self.outcome if schedule.per_subject(self.table[n]) is None]
+        self.outcome = tuple(changing) or self.outcome
+        return self._condition(code) if is_lagged else None
+
+    def _condition(self, code: Code | None) -> Column:
+        """Evaluate the subset, which is NaN where it is unknown."""
+        given, subject = self.options.subset, self.options.subject
+        if code is not None:
+            columns = self.read(parse_condition(given), code)
+        elif isinstance(given, str):
+            columns = {given: self.column(given)}
+        else:
+            return read_column(self.source.vector(given, "subset"), "given as a mask")
+        for name, column in columns.items():
+            if subject is not None and self.source.schedule is None:
+                column = filled_by_subject(column, self.source.vector(subject, "subject"))
+            asks_for_blanks = re.search(r"\W(''|\"\")", given)
+            columns[name] = blanks_as_text(column) if asks_for_blanks else column
+        if code is None:
+            return columns[given]
+        with pointing_at(parse_condition(given)):
+            everywhere = np.ones(self.source.n_rows, dtype=bool)
+            return evaluate_outcome(code, columns, everywhere)
 
     def column(self, name: str) -> Column:
         if name in self.columns:
@@ -139,39 +203,23 @@ class _Reader:
             now = self.column(self.lags[name].column)
             values = schedule.lagged(now.values, self.lags[name].steps)
             column = replace(now, name=name, values=values)
-        elif name == self._outcome:
+        elif name in self.outcome:
             # A missed outcome stays missing, even if no subject's ever changes.
-            column = read_outcome(self.source.vector(name, name, carry=False), name)
+            read = read_outcome if self.is_plain else read_column
+            column = read(self.source.vector(name, name, carry=False), name)
         else:
             column = read_column(self.source.vector(name, name), name)
         check_finite(column.values, name)
         self.columns[name] = column
         return column
 
-    def read(self, atom: Atom, code: Code) -> None:
+    def read(self, atom: Atom, code: Code) -> dict[str, Column]:
         with pointing_at(atom):
             for name in code.columns:
                 column = self.column(name)
                 if name not in code.as_label:
                     check_text(column)
-
-    def subset(self, given: Any, outcome: Code) -> Column:
-        """Return the condition that marks a subpopulation, NaN where it is unknown."""
-        if not isinstance(given, str):
-            return read_column(self.source.vector(given, "subset"), "given as a mask")
-        if given in self.names:
-            return self.column(given)
-        atom = parse_condition(given)
-        code = self.bind(atom)
-        if set(outcome.columns) <= set(code.columns):
-            raise atom.error(
-                "The subset cannot depend on the outcome, which is unknown in the very "
-                "rows that the analysis is about. Use a condition on other columns."
-            )
-        self.read(atom, code)
-        with pointing_at(atom):
-            everywhere = np.ones(self.source.n_rows, dtype=bool)
-            return evaluate_outcome(code, self.columns, everywhere)
+        return {name: self.columns[name] for name in code.columns}
 
 
 def _at_one_visit(
@@ -185,8 +233,8 @@ def _at_one_visit(
     gone = dict.fromkeys(codes[atom].name for atom in parsed.atoms[1:] if changes(atom))
     left, right = (without_atoms(side, changes) for side in (parsed.left, parsed.right))
     note = Note(
-        f"The analysis is of the last visit alone, so {listing(gone)} "
-        f"{'is' if len(gone) == 1 else 'are'} left out of its model.",
+        f"The regression at one visit leaves out {listing(gone)}. What was seen at "
+        "earlier visits informs the missing outcomes.",
         warn=False,
     )
     basis = basis and without_atoms(basis, changes)

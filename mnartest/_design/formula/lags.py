@@ -59,7 +59,7 @@ def _read_call(formula: str, call: list[Token], columns: Collection[str]) -> Lag
     counted = rest[:-1] in ([","], [",", "n", "="], [",", "k", "="])
     if not (inner and counted and rest[-1].isdecimal() and int(rest[-1])):
         raise error_under(formula, call, _FORM)
-    name = inner[0].text.strip("`")
+    name = inner[0].text[1:-1] if inner[0].kind == "quoted" else inner[0].text
     if name not in columns:
         raise error_under(formula, inner[:1], no_such_column(name, columns))
     return Lag(name, int(rest[-1]))
@@ -67,14 +67,18 @@ def _read_call(formula: str, call: list[Token], columns: Collection[str]) -> Lag
 
 def without_atoms(side: Side, unwanted: Callable[[Atom], bool]) -> Side:
     """Take atoms out of every term, so that ``arm * week`` becomes ``arm``."""
+    if not any(map(unwanted, side.atoms)):
+        return side
     terms = [tuple(atom for atom in term if not unwanted(atom)) for term in side.terms]
     distinct = {frozenset(term): term for term in terms if term}
     shortened = {
         frozenset(new) for new, old in zip(terms, side.terms, strict=True) if new != old
     }
+    intercept, text = side.intercept or not distinct, Side.of([*distinct.values()]).text
     return Side(
         tuple(distinct.values()),
-        side.intercept or not distinct,
+        intercept,
         tuple(atom for atom in side.atoms if not unwanted(atom)),
         side.implied | shortened,
+        text if intercept else f"0 + {text}",
     )

@@ -1,0 +1,373 @@
+"""Lay long data out as a schedule, and choose the visit to analyse."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.wording import count_of, in_words, listing
+from mnartest._core.numerics.blocks import Codes
+from mnartest._design.columns import Mask, check_identifiers
+from mnartest._design.schedule import Schedule
+from mnartest._design.visit_names import in_time_order, is_unplanned
+
+# On a shared schedule a subject's next row is mostly at the next time. With dates or
+# study days it almost never is, and nearly every "visit" would count as missed.
+_LEAST_CONSECUTIVE = 0.5
+_MOST_VISITS = 200  # each gets a coefficient, and a row for every subject
+# Attendance seldom halves from one planned visit to the next, and never doubles.
+_SPARSE = 0.5
+_COPIES = 0.95  # a visit that repeats this share of the last values was derived
+
+
+@dataclass(frozen=True)
+class LongData:
+    """The columns that say whose visit each row is, and which.
+
+    Attributes
+    ----------
+    subject, time : named, and indexed by the rows' positions.
+    companions : the columns that may rename the time, the likeliest first.
+    index : the labels of the rows, if they have any.
+    """
+
+    subject: pd.Series
+    time: pd.Series
+    companions: Mapping[str, pd.Series]
+    index: pd.Index | None
+
+    def schedule(self, inside: Mask, look_back: bool, keep_others: bool) -> Schedule:
+        """Lay out the rows ``inside``, as if there were no others.
+
+        If those are whole visits of whole subjects, ``look_back`` keeps the visits
+        before them, for lags to reach. So does a subset of a single visit.
+        ``keep_others`` keeps the other subjects, who count in a survey's design.
+        """
+        check_identifiers(self.subject, str(self.subject.name))
+        if not inside.all() and (look_back or self.time[inside].nunique() == 1):
+            theirs = self.subject.isin(self.subject[inside]).to_numpy()
+            if np.array_equal(inside, theirs & self.time.isin(self.time[inside])):
+                with suppress(MNARTestError):  # the earlier rows may fit no schedule
+                    when = np.zeros(len(inside), dtype=np.intp)
+                    when[theirs] = self._times(theirs)[0]
+                    first = int(when[inside].min())
+                    rows = inside | (theirs & (when < first))
+                    return replace(self._grid(rows, keep_others), first=first)
+        return self._grid(inside, keep_others)
+
+    def _grid(self, rows: Mask, keep_others: bool) -> Schedule:
+        listed = rows | (self.subject.notna().to_numpy() & keep_others)
+        who = np.full(len(rows), -1)
+        who[listed], subjects = _numbered(self.subject[listed])
+        when, times, notes = self._times(rows)
+        position = np.full((len(subjects), len(times)), -1)
+        included = np.bincount(who[rows], minlength=len(subjects)) > 0
+        others = np.flatnonzero(listed & ~included[who])
+        position[who[others], 0] = others
+        position[who[rows], when] = np.flatnonzero(rows)
+        schedule = Schedule(
+            subjects=subjects,
+            all_times=times,
+            all_labels=self._labels(rows, when, times),
+            all_rows=position,
+            included=included,
+            measured=np.ones(len(times), dtype=bool),
+            first=0,
+            last=len(times) - 1,
+            index=self.index,
+            n_given=len(rows),
+            notes=tuple(notes),
+        )
+        _check_single(schedule, who[rows] * len(times) + when, np.flatnonzero(rows))
+        _check_shared(schedule)
+        return schedule
+
+    def _times(self, rows: Mask) -> tuple[Codes, pd.Index, list[Note]]:
+        """Return each row's place among the times, those in order, and any doubt."""
+        time, notes = self.time[rows].infer_objects(), []
+        is_text = pd.api.types.infer_dtype(time) in ("string", "mixed-integer")
+        if is_text or isinstance(time.dtype, pd.CategoricalDtype):
+            order, notes = self._order(time)
+            time = time.astype(object).astype(pd.CategoricalDtype(order))
+        when, times = _numbered(time)
+        if len(times) > _MOST_VISITS:
+            raise _no_schedule(times)
+        return when, times, notes
+
+    def _order(self, time: pd.Series) -> tuple[list[Any], list[Note]]:
+        """Go by an order that someone chose, else by the names, else by categories."""
+        labels = time.dropna().unique().tolist()
+        named, listed, chosen = in_time_order(labels), None, self._by_number(time)
+        if isinstance(time.dtype, pd.CategoricalDtype):
+            listed = time.cat.remove_unused_categories().cat.categories.tolist()
+            is_alphabetical = listed == sorted(listed, key=str)
+            if time.cat.ordered and not (is_alphabetical and (named or chosen)):
+                chosen = listed
+            elif is_alphabetical and not time.cat.ordered:
+                listed = None  # as astype("category") leaves them
+        order = chosen or named or listed
+        if not order:
+            raise MNARTestError(
+                f"The order of the visits in {time.name!r} is not clear from their "
+                f"names ({listing(labels, 12)}). Give the time as numbers, or as "
+                "pd.Categorical(..., categories=[first, second, ...], ordered=True). "
+                "Leave out any unplanned visits with subset= (--subset)."
+            )
+        if named not in (None, order):
+            other = f"their names suggest {listing(named or [], 12)}"
+        elif listed not in (None, order):
+            other = f"its categories run {listing(listed or [], 12)}"
+        else:
+            return order, []
+        text = (
+            f"The visits in {time.name} were taken in the order {listing(order, 12)}, "
+            f"though {other}. If that is wrong, give the time as numbers."
+        )
+        return order, [Note(text)]
+
+    def _by_number(self, time: pd.Series) -> list[Any] | None:
+        """Return the order of a column that numbers the names, as AVISITN does."""
+        pattern = re.escape(str(time.name)) + r"[_. ]?(n|no|num|number)"
+        for name, column in self.companions.items():
+            if re.fullmatch(pattern, name, re.IGNORECASE) and column.dtype.kind in "iuf":
+                ends = column[time.index].groupby(time.astype(object)).agg(["min", "max"])
+                if ends["min"].is_unique and ends["min"].eq(ends["max"]).all():
+                    return ends["min"].sort_values().index.tolist()
+        return None
+
+    def _labels(self, rows: Mask, when: Codes, times: pd.Index) -> tuple[str, ...]:
+        """Name the times in words, by a column that only renames them if need be."""
+        texts = times.astype(str).tolist()
+        if any(char.isalpha() for char in "".join(texts)) and times.dtype.kind != "m":
+            return tuple(texts)
+        plain = [f"{times.name} {text}" for text in texts]
+        for column in self.companions.values():
+            if pd.api.types.infer_dtype(column[rows].astype(object)) != "string":
+                continue
+            found = column[rows].astype(object).groupby(when).agg(["first", "nunique"])
+            names = found["first"].where(found["nunique"] == 1, "").tolist()
+            if len({name for name in names if re.search(r"[^\W\d]", name)}) > 1:
+                return tuple(
+                    name if name and names.count(name) == 1 else _glossed(own, name)
+                    for name, own in zip(names, plain, strict=True)
+                )
+        return tuple(plain)
+
+
+def _glossed(label: str, name: str) -> str:
+    return f"{label} ({name})" if name else label
+
+
+def _numbered(values: pd.Series) -> tuple[Codes, pd.Index]:
+    name = values.name
+    try:
+        codes, labels = pd.factorize(values, sort=True)
+    except (TypeError, NotImplementedError):
+        raise MNARTestError(f"{name!r} must hold one label in each row.") from None
+    if blank := int((codes < 0).sum()):
+        raise MNARTestError(
+            f"{name!r} is missing in {count_of(blank, 'row')}, and each row needs its "
+            "subject and its visit. Fill them in, or leave those rows out with subset=."
+        )
+    plain = labels.tolist()
+    if all(isinstance(v, float) and v.is_integer() and abs(v) < 2**53 for v in plain):
+        plain = [int(v) for v in plain]
+    return codes, pd.Index(plain, name=name, tupleize_cols=False)
+
+
+def _check_single(schedule: Schedule, cells: Codes, rows: Codes) -> None:
+    """``cells`` are the places on the grid of the ``rows`` given."""
+    repeated = np.unique(cells[schedule.all_rows.ravel()[cells] != rows])
+    if not len(repeated):
+        return
+    subjects, times, index = schedule.subjects, schedule.all_times, schedule.index
+    examples = []
+    for cell in repeated[:3]:
+        who, when = divmod(cell, len(times))
+        same = rows[cells == cell]
+        examples.append(
+            f"{subjects.name} {subjects[who]} at {times.name} {times[when]} "
+            f"(rows {listing((same if index is None else index[same]).tolist())})"
+        )
+    more = f"; and {len(repeated) - 3:,} more" if len(repeated) > 3 else ""
+    raise MNARTestError(
+        f"A subject can have only one row for a visit, but there are several for "
+        f"{'; '.join(examples)}{more}. Keep one row of each: subset= (--subset) can "
+        "choose one parameter, and the rows flagged for analysis. If subjects are "
+        "numbered afresh in each site, give each a label of their own."
+    )
+
+
+def _check_shared(schedule: Schedule) -> None:
+    present = schedule.all_rows[schedule.included] >= 0
+    if present.sum(axis=1).max() == 1:
+        raise MNARTestError(
+            "No subject has more than one row, so there are no repeated visits. "
+            "Reshape wide data to a row for each visit, with pd.wide_to_long."
+        )
+    if _is_shared(present):
+        return
+    counts = present.sum(axis=0)
+    stray = is_stray(counts)
+    stray[-1] = counts[-1] < _SPARSE * counts[:-1][~stray[:-1]][-1:].sum()
+    if counts.max() < _SPARSE * len(present) or not _is_shared(present[:, ~stray]):
+        raise _no_schedule(schedule.all_times)
+    times = schedule.all_times[stray]
+    raise MNARTestError(
+        f"Few subjects have a row at {times.name} {listing(times, 12)}, and all the "
+        "others would count as missing there. If those visits were unscheduled, leave "
+        f"them out with {leaving_out(schedule.all_times, stray)}."
+    )
+
+
+def _is_shared(present: Mask) -> bool:
+    followed = (present[:, :-1] & present[:, 1:]).sum()
+    return 0 < followed >= _LEAST_CONSECUTIVE * (present.sum() - present.any(1).sum())
+
+
+def _no_schedule(times: pd.Index) -> MNARTestError:
+    return MNARTestError(
+        f"The subjects share no schedule: {times.name!r} has {len(times):,} values "
+        f"({listing(map(str, times), 4)}), and a subject with no row at one would "
+        f"count as missing it. Give the planned visit, of at most {_MOST_VISITS}, and "
+        "not the date or day on which it took place."
+    )
+
+
+def is_stray(counts: Codes) -> Mask:
+    """Mark the visits with far fewer subjects than a later one."""
+    return counts < _SPARSE * np.maximum.accumulate(counts[::-1])[::-1]
+
+
+def leaving_out(times: pd.Index, unwanted: Mask) -> str:
+    """Write the option that leaves these times out."""
+    name = str(times.name)
+    if times.dtype.kind in "mM":
+        return "subset="
+    name = name if name.isidentifier() else f"Q({name!r})"
+    if unwanted.sum() == 1:
+        return f'subset="{name} != {times[unwanted].tolist()[0]!r}"'
+    return f'subset="{name} not in {times[unwanted].tolist()!r}"'
+
+
+def measuring(schedule: Schedule, outcome: list[Any], visit: Any) -> Schedule:
+    """Keep the times at which the outcome was measured, and choose the endpoint.
+
+    ``outcome`` holds its columns as given. A change from baseline is blank at baseline,
+    and a test may be given only at every other visit. Nobody has missed those.
+    """
+    # The baseline in a change from it may be given in one row alone.
+    changing = [c for c in outcome if schedule.per_subject(c) is None] or outcome
+    found = [c for column in changing if (c := schedule.codes(column)) is not None]
+    seen = np.all([codes[schedule.included] >= 0 for codes in found], axis=0)
+    measured = np.all([(c[schedule.included] >= 0).any(axis=0) for c in found], axis=0)
+    if not found or not measured[schedule.first :].any():
+        return schedule  # the check of the outcome will say what is wrong
+    codes = np.where(seen, found[0][schedule.included], -1)
+    last = int(np.flatnonzero(measured)[-1])
+    notes = list(schedule.notes)
+    if not measured.all():
+        notes.append(_unmeasured_note(schedule, ~measured))
+    if visit is None:
+        notes += _endpoint_notes(schedule, codes, np.flatnonzero(measured))
+    else:
+        last = _find(schedule, visit, measured)
+        later = np.flatnonzero(measured)[np.flatnonzero(measured) > last]
+        if unplanned := [j for j in later if _why_unplanned(schedule, codes, j)]:
+            measured[unplanned] = False
+            names = in_words([schedule.all_labels[j] for j in unplanned])
+            notes.append(Note(f"Left out as no planned visit: {names}.", warn=False))
+    return replace(schedule, measured=measured, last=last, notes=tuple(notes))
+
+
+def _unmeasured_note(schedule: Schedule, unmeasured: Mask) -> Note:
+    times = in_words(list(map(str, schedule.all_times[unmeasured])))
+    return Note(
+        f"The outcome is never observed at {schedule.all_times.name} {times}, so that "
+        "is not counted as a visit: nobody is missing there, and lag() skips it.",
+        warn=bool((unmeasured & (np.cumsum(~unmeasured) > 0)).any()),  # not baseline
+    )
+
+
+def _find(schedule: Schedule, visit: Any, measured: Mask) -> int:
+    """Find a visit by its value, the text of that, or its label."""
+    times, labels = schedule.all_times, schedule.all_labels
+    asked = " ".join(str(visit).casefold().split())
+    number = pd.to_numeric(asked, errors="coerce")
+    usable = np.flatnonzero(measured)[np.flatnonzero(measured) >= schedule.first]
+    for j in usable:
+        texts = (str(times[j]), times.astype(str)[j], labels[j])
+        is_named = asked in (" ".join(text.casefold().split()) for text in texts)
+        if is_named or pd.to_numeric(texts[0], errors="coerce") == number:
+            return int(j)
+    known = [
+        repr(labels[j])
+        if str(times[j]) == labels[j]
+        else _glossed(str(times[j]), labels[j] * (times.name not in labels[j].split()))
+        for j in usable
+    ]
+    raise MNARTestError(
+        f"visit={visit!r} is none of the visits at which the outcome is observed. In "
+        f"{times.name} those are {in_words(known)}."
+    )
+
+
+def _why_unplanned(schedule: Schedule, codes: Codes, j: int) -> str | None:
+    """``codes`` numbers the outcome's values, by subject and time."""
+    times = schedule.all_times
+    before, seen = codes[:, :j], codes[:, j] >= 0
+    if not (before >= 0).any():
+        return None
+    latest = before.shape[1] - 1 - (before[:, ::-1] >= 0).argmax(axis=1)
+    repeats = codes[:, j] == before[np.arange(len(codes)), latest]
+    # A stable outcome repeats itself too, but brings no dropouts back.
+    back = seen & (latest < np.flatnonzero((before >= 0).any(axis=0))[-1])
+    if back.sum() > (1 - _COPIES) * seen.sum() and repeats[seen].mean() >= _COPIES:
+        return "it repeats each subject's last value"
+    if is_unplanned(schedule.all_labels[j]):
+        return "its name suggests that it has no fixed time"
+    if times.dtype.kind in "iuf":
+        if re.fullmatch(r"[89]{2,}\d?(\.\d+)?", str(times[j])) and (
+            times[j] > 2 * times[j - 1]
+        ):
+            return f"{times[j]:g} looks like a code"
+    return None
+
+
+def _endpoint_notes(schedule: Schedule, codes: Codes, visits: Codes) -> list[Note]:
+    """Warn if the last of the ``visits`` may be no planned one."""
+    counts, labels = (codes >= 0).sum(axis=0), schedule.all_labels
+    reasons, stray = {}, is_stray(counts)
+    planned = [j for j in visits if not stray[j]]
+    while len(planned) > 1:
+        j, reason = planned[-1], _why_unplanned(schedule, codes, planned[-1])
+        if counts[j] < _SPARSE * counts[planned[-2]]:
+            reason = reason or (
+                f"it has {count_of(int(counts[j]), 'outcome')}, against "
+                f"{counts[planned[-2]]:,} at {labels[planned[-2]]}"
+            )
+        if reason is None:
+            break
+        reasons[planned.pop()] = reason
+    if not reasons:
+        return []
+    last, times = visits[-1], schedule.all_times
+    label = labels[last]
+    if str(times[last]) not in label:
+        label += f" ({times.name} {times[last]})"
+    better = times.tolist()[planned[-1]]
+    better = str(times[planned[-1]]) if times.dtype.kind in "mM" else better
+    text = (
+        f"The last visit, {label}, is taken as the endpoint, but {reasons[last]}. To "
+        f"analyse {labels[planned[-1]]}, give the sensitivity analysis "
+        f"visit={better!r} (--visit), or use "
+        f"{leaving_out(times, np.arange(len(times)) > planned[-1])}."
+    )
+    return [Note(text)]
