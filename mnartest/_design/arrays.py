@@ -17,7 +17,6 @@ from mnartest._design.columns import (
     Mask,
     check_finite,
     check_text,
-    read_column,
     read_numbers,
 )
 from mnartest._design.design import Design, Variable
@@ -145,9 +144,7 @@ def design_from_arrays(
     name, endog = name_of(endog), as_vector(endog, "endog")
     name = name or name_of(endog) or "y"
     source = Source(len(endog), first_index([endog, exog, instruments]))
-    subset = options.subset
-    if subset is not None:
-        subset = read_column(source.vector(subset, "subset"), "given as a mask")
+    subset = None if options.subset is None else source.mask(options.subset)
     source = source.with_visits(options, subset).measuring([endog])
     given = source.columns(exog, "exog")
     split = len(given)
@@ -160,7 +157,7 @@ def design_from_arrays(
     check_text(outcome)
     check_finite(outcome.values, name)
     model = ArrayModel(outcome, dict(columns[:split]), dict(columns[split:]))
-    scope = Scope(None if source.schedule else subset)
+    scope = Scope(subset.on(source) if subset and not source.schedule else None)
     return assemble(model, source, options, scope, exog)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +24,7 @@ _MOST_VISITS = 200  # each gets a coefficient, and a row for every subject
 # Attendance seldom halves from one planned visit to the next, and never doubles.
 _SPARSE = 0.5
 _COPIES = 0.95  # a visit that repeats this share of the last values was derived
+_CODE = re.compile(r"[89]{2,}\d?(\.\d+)?")  # as 99 and 999 for "unscheduled"
 
 
 @dataclass(frozen=True)
@@ -43,26 +43,13 @@ class LongData:
     companions: Mapping[str, pd.Series]
     index: pd.Index | None
 
-    def schedule(self, inside: Mask, look_back: bool, keep_others: bool) -> Schedule:
-        """Lay out the rows ``inside``, as if there were no others.
+    def schedule(self, rows: Mask, keep_others: bool = False) -> Schedule:
+        """Lay out ``rows``, as if there were no others.
 
-        If those are whole visits of whole subjects, ``look_back`` keeps the visits
-        before them, for lags to reach. So does a subset of a single visit.
-        ``keep_others`` keeps the other subjects, who count in a survey's design.
+        With ``keep_others`` each of the other subjects keeps one row, in the first
+        column, which says what cluster and stratum of a survey it was drawn from.
         """
         check_identifiers(self.subject, str(self.subject.name))
-        if not inside.all() and (look_back or self.time[inside].nunique() == 1):
-            theirs = self.subject.isin(self.subject[inside]).to_numpy()
-            if np.array_equal(inside, theirs & self.time.isin(self.time[inside])):
-                with suppress(MNARTestError):  # the earlier rows may fit no schedule
-                    when = np.zeros(len(inside), dtype=np.intp)
-                    when[theirs] = self._times(theirs)[0]
-                    first = int(when[inside].min())
-                    rows = inside | (theirs & (when < first))
-                    return replace(self._grid(rows, keep_others), first=first)
-        return self._grid(inside, keep_others)
-
-    def _grid(self, rows: Mask, keep_others: bool) -> Schedule:
         listed = rows | (self.subject.notna().to_numpy() & keep_others)
         who = np.full(len(rows), -1)
         who[listed], subjects = _numbered(self.subject[listed])
@@ -77,9 +64,8 @@ class LongData:
             all_times=times,
             all_labels=self._labels(rows, when, times),
             all_rows=position,
-            included=included,
+            chosen=np.broadcast_to(included[:, None], position.shape),
             measured=np.ones(len(times), dtype=bool),
-            first=0,
             last=len(times) - 1,
             index=self.index,
             n_given=len(rows),
@@ -136,8 +122,13 @@ class LongData:
         """Return the order of a column that numbers the names, as AVISITN does."""
         pattern = re.escape(str(time.name)) + r"[_. ]?(n|no|num|number)"
         for name, column in self.companions.items():
-            if re.fullmatch(pattern, name, re.IGNORECASE) and column.dtype.kind in "iuf":
-                ends = column[time.index].groupby(time.astype(object)).agg(["min", "max"])
+            if (
+                re.fullmatch(pattern, name, re.IGNORECASE)
+                and column.dtype.kind in "iuf"
+            ):
+                ends = (
+                    column[time.index].groupby(time.astype(object)).agg(["min", "max"])
+                )
                 if ends["min"].is_unique and ends["min"].eq(ends["max"]).all():
                     return ends["min"].sort_values().index.tolist()
         return None
@@ -267,19 +258,21 @@ def measuring(schedule: Schedule, outcome: list[Any], visit: Any) -> Schedule:
     changing = [c for c in outcome if schedule.per_subject(c) is None] or outcome
     found = [c for column in changing if (c := schedule.codes(column)) is not None]
     seen = np.all([codes[schedule.included] >= 0 for codes in found], axis=0)
-    measured = np.all([(c[schedule.included] >= 0).any(axis=0) for c in found], axis=0)
-    if not found or not measured[schedule.first :].any():
+    recorded = np.all([(c[schedule.included] >= 0).any(axis=0) for c in found], axis=0)
+    measured = schedule.measured & recorded
+    usable = np.flatnonzero(measured & schedule.chosen.any(axis=0))
+    if not found or not len(usable):
         return schedule  # the check of the outcome will say what is wrong
-    codes = np.where(seen, found[0][schedule.included], -1)
-    last = int(np.flatnonzero(measured)[-1])
-    notes = list(schedule.notes)
-    if not measured.all():
-        notes.append(_unmeasured_note(schedule, ~measured))
+    codes = np.where(seen & measured, found[0][schedule.included], -1)
+    last, notes = int(usable[-1]), list(schedule.notes)
+    attended = (schedule.all_rows[schedule.included] >= 0).any(axis=0)
+    if (blank := schedule.measured & attended & ~measured).any():
+        notes.append(_unmeasured_note(schedule.all_times, blank, measured))
     if visit is None:
-        notes += _endpoint_notes(schedule, codes, np.flatnonzero(measured))
+        notes += _endpoint_notes(schedule, codes, usable)
     else:
-        last = _find(schedule, visit, measured)
-        later = np.flatnonzero(measured)[np.flatnonzero(measured) > last]
+        last = _find(schedule, visit, usable)
+        later = usable[usable > last]
         if unplanned := [j for j in later if _why_unplanned(schedule, codes, j)]:
             measured[unplanned] = False
             names = in_words([schedule.all_labels[j] for j in unplanned])
@@ -287,21 +280,20 @@ def measuring(schedule: Schedule, outcome: list[Any], visit: Any) -> Schedule:
     return replace(schedule, measured=measured, last=last, notes=tuple(notes))
 
 
-def _unmeasured_note(schedule: Schedule, unmeasured: Mask) -> Note:
-    times = in_words(list(map(str, schedule.all_times[unmeasured])))
+def _unmeasured_note(times: pd.Index, blank: Mask, measured: Mask) -> Note:
     return Note(
-        f"The outcome is never observed at {schedule.all_times.name} {times}, so that "
-        "is not counted as a visit: nobody is missing there, and lag() skips it.",
-        warn=bool((unmeasured & (np.cumsum(~unmeasured) > 0)).any()),  # not baseline
+        f"The outcome is never observed at {times.name} "
+        f"{in_words(list(map(str, times[blank])))}, so that is not counted as a visit: "
+        "nobody is missing there, and lag() skips it.",
+        warn=bool(blank[measured.argmax() :].any()),  # a blank at baseline is routine
     )
 
 
-def _find(schedule: Schedule, visit: Any, measured: Mask) -> int:
+def _find(schedule: Schedule, visit: Any, usable: Codes) -> int:
     """Find a visit by its value, the text of that, or its label."""
     times, labels = schedule.all_times, schedule.all_labels
     asked = " ".join(str(visit).casefold().split())
     number = pd.to_numeric(asked, errors="coerce")
-    usable = np.flatnonzero(measured)[np.flatnonzero(measured) >= schedule.first]
     for j in usable:
         texts = (str(times[j]), times.astype(str)[j], labels[j])
         is_named = asked in (" ".join(text.casefold().split()) for text in texts)
@@ -333,11 +325,9 @@ def _why_unplanned(schedule: Schedule, codes: Codes, j: int) -> str | None:
         return "it repeats each subject's last value"
     if is_unplanned(schedule.all_labels[j]):
         return "its name suggests that it has no fixed time"
-    if times.dtype.kind in "iuf":
-        if re.fullmatch(r"[89]{2,}\d?(\.\d+)?", str(times[j])) and (
-            times[j] > 2 * times[j - 1]
-        ):
-            return f"{times[j]:g} looks like a code"
+    is_code = times.dtype.kind in "iuf" and _CODE.fullmatch(str(times[j]))
+    if is_code and times[j] > 2 * times[j - 1]:
+        return f"{times[j]:g} looks like a code"
     return None
 
 

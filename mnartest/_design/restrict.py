@@ -31,7 +31,7 @@ def restrict(design: Design, rows: Mask) -> Design:
     right = columns[columns >= split] - split
     if not len(right):
         raise MNARTestError("The instrument does not vary apart from the covariates.")
-    outcome.check_observed rows(int(observed.sum()), len(columns))
+    outcome.check_respondents(int(observed.sum()), len(columns))
     kept = design.kept.copy()
     kept[design.kept] = rows
 
@@ -63,7 +63,7 @@ def restrict(design: Design, rows: Mask) -> Design:
 
 
 def _independent(exog: Floats, observed: Mask) -> list[int]:
-    """Return the columns that no earlier ones span among the respondents."""
+    """Return the columns that no earlier ones span among the observed rows."""
     columns = np.flatnonzero(exog[observed].any(axis=0)).tolist()
     while columns and (found := first_dependent(exog[:, columns], observed)):
         del columns[found[0]]

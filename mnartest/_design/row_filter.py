@@ -117,7 +117,7 @@ class Selector:
             seen[evaluated] = ~np.isnan(column.values)
         else:
             # Who is at risk, and the record of earlier visits, need every visit.
-            inside &= self.schedule.inside
+            inside &= self.schedule.chosen[:, self.schedule.measured].ravel()
             evaluated = self.schedule.of_subjects_with(inside)
             column, raw = self.model.outcome(evaluated)
             seen[evaluated] = ~np.isnan(column.values)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mnartest._base.errors import MNARTestError, Note
-from mnartest._base.wording import count_of, listing
+from mnartest._base.wording import count_of
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column, Mask, check_finite, read_numbers
+from mnartest._design.columns import Mask, check_finite, read_numbers
 from mnartest._design.options import DesignOptions
 from mnartest._design.source import Source, option_name
 

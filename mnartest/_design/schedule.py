@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,11 +32,10 @@ class Schedule:
     all_times : the values of the time, in order, and named likewise.
     all_labels : each time as a reader would name it, such as "Week 12".
     all_rows : subjects by times: the row given, or -1 where there is none.
-    included : the subjects in the subset. Each of the others has one row, in the first
-        column, which says what cluster and stratum it was drawn from.
+    chosen : subjects by times: the cells in the subset.
     measured : the times that are visits, as the outcome was measured at them.
-    first, last : the places in ``all_times`` of the first visit in the subset, and of
-        the endpoint: the visit that an analysis of one visit is about.
+    last : the place in ``all_times`` of the endpoint, the one visit that a sensitivity
+        analysis is about.
     index, n_given : the labels of the rows given, if they have any, and their number.
     notes : on how the visits were ordered and chosen.
     """
@@ -45,9 +44,8 @@ class Schedule:
     all_times: pd.Index
     all_labels: tuple[str, ...]
     all_rows: Codes
-    included: Mask
+    chosen: Mask
     measured: Mask
-    first: int
     last: int
     index: pd.Index | None
     n_given: int
@@ -81,11 +79,22 @@ class Schedule:
         """Each cell's subject, on the grid."""
         return np.repeat(np.arange(len(self.subjects)), len(self.times))
 
-    @property
-    def inside(self) -> Mask:
-        """The cells of the subset, on the grid."""
-        start = self.measured[: self.first].sum()
-        return self.included[self.subject] & (self.visit >= start)
+    @cached_property
+    def included(self) -> Mask:
+        """The subjects in the subset."""
+        return np.asarray(self.chosen.any(axis=1))
+
+    def within(self, cells: Mask, look_back: bool) -> Schedule:
+        """Keep the subjects and visits that have any of ``cells``, on the grid.
+
+        ``look_back`` keeps the visits before those too, for lags to reach. So does a
+        subset of a single visit.
+        """
+        chosen = cells.reshape(self.all_rows.shape)
+        measured = np.asarray(chosen.any(axis=0))
+        if look_back or measured.sum() == 1:
+            measured[: measured.argmax()] = True
+        return replace(self, chosen=chosen, measured=measured)
 
     def spread(self, values: Any, carry: bool = True) -> pd.Series:
         """Put a value for each row given on the grid.
@@ -121,6 +130,18 @@ class Schedule:
         """Say whether a column changes with the visit, and with nothing else."""
         codes = self.codes(values)
         return codes is not None and _steady_axis(codes, self.included) == 0
+
+    def is_known_when_absent(self, values: Any) -> bool:
+        """Say whether a column describes the subject or the visit, without a slip.
+
+        A flag that is ``Y`` or blank describes its own row, unless it is given once.
+        """
+        codes = self.codes(values)
+        if codes is None or (_changes(codes, 1).any() and _changes(codes, 0).any()):
+            return False
+        known, present = (codes >= 0).sum(axis=1), (self.all_rows >= 0).sum(axis=1)
+        has_blanks = ((known > 0) & (known < present)).any()
+        return not (codes.max() == 0 and has_blanks and known.max() > 1)
 
     def slips(self, values: Any) -> pd.Index:
         """Return the few subjects within whom a column that describes them changes."""

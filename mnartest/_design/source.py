@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import MNARTestError
 from mnartest._core.numerics.blocks import Codes
-from mnartest._design.columns import Column, check_identifiers
+from mnartest._design.columns import Column, check_identifiers, read_column
 from mnartest._design.layout import LongData, measuring
 from mnartest._design.options import DesignOptions
 from mnartest._design.schedule import Schedule
 from mnartest._design.subset import subpopulation
 from mnartest._design.table import DataTable, align, as_array, as_vector
 from mnartest._design.visit_names import companions
+
+
+@dataclass(frozen=True)
+class Subset:
+    """A condition on the rows.
+
+    Attributes
+    ----------
+    columns : those that it uses, as given.
+    on : evaluates it on the rows of a source. It is NaN where it is unknown.
+    """
+
+    columns: list[Any]
+    on: Callable[[Source], Column]
 
 
 @dataclass(frozen=True)
@@ -108,11 +124,13 @@ class Source:
         return combined([_factorize(c, name) for c in self.several(value, role)])
 
     def with_visits(
-        self, options: DesignOptions, subset: Column | None, look_back: bool = True
+        self, options: DesignOptions, subset: Subset | None, look_back: bool = True
     ) -> Source:
-        """Lay the rows of ``subset`` out by subject and visit, if the options say so.
+        """Lay the rows out by subject and visit, if the options ask for that.
 
-        ``look_back`` is that of ``LongData.schedule``.
+        A subset of subjects or of visits is known at absent visits too, so a dropout
+        stays in it. Any other subset acts as if the rows were filtered first.
+        ``look_back`` is that of ``Schedule.within``.
         """
         if not self.n_given:
             raise MNARTestError("The data have no rows.")
@@ -137,13 +155,30 @@ class Source:
             {name: column(name, name) for name in others if names.count(name) == 1},
             self.index,
         )
-        inside = np.ones(self.n_given, dtype=bool)
-        notes: list[Note] = []
-        if subset is not None:
-            inside, notes = subpopulation(subset)
-        is_survey = options.groups is not None or options.strata is not None
-        schedule = data.schedule(inside, look_back, keep_others=is_survey)
-        return replace(self, schedule=replace(schedule, notes=(*notes, *schedule.notes)))
+        everything = np.ones(self.n_given, dtype=bool)
+        if subset is None:
+            return replace(self, schedule=data.schedule(everything))
+        whole = None
+        with suppress(MNARTestError):  # the subset may be what mends the layout
+            whole = data.schedule(everything)
+        if whole and all(map(whole.is_known_when_absent, subset.columns)):
+            cells, notes = subpopulation(subset.on(replace(self, schedule=whole)))
+            schedule = whole.within(cells, look_back)
+        else:
+            rows, notes = subpopulation(subset.on(self))
+            is_survey = options.groups is not None or options.strata is not None
+            schedule = data.schedule(rows, keep_others=is_survey)
+        return replace(
+            self, schedule=replace(schedule, notes=(*notes, *schedule.notes))
+        )
+
+    def mask(self, value: Any) -> Subset:
+        """Return the subset that a column's name, or a value for each row, gives."""
+        name = value if isinstance(value, str) else "given as a mask"
+        return Subset(
+            [self.vector(value, "subset")],
+            lambda source: read_column(source.vector(value, "subset"), name),
+        )
 
     def measuring(self, outcome: list[Any], visit: Any = None) -> Source:
         """Keep the visits at which the outcome's columns, as given, were measured."""

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, listing
@@ -35,9 +33,8 @@ def subpopulation(condition: Column) -> tuple[Mask, list[Note]]:
             f" It is unknown in {rows}, where a column is blank. To choose the rows in "
             "which a column of text is blank, compare it with ''."
         )
-        raise MNARTestError(
-            f"No row lies in the subset ({condition.name}).{blanks * unknown.any().item()}"
-        )
+        advice = blanks if unknown.any() else ""
+        raise MNARTestError(f"No row lies in the subset ({condition.name}).{advice}")
     if not unknown.any():
         return inside, []
     text = f"The subset ({condition.name}) is unknown in {rows}, taken as outside it."
@@ -53,18 +50,3 @@ def blanks_as_text(column: Column) -> Column:
     levels = column.levels if "" in column.levels else (*column.levels, "")
     values = np.where(blank, levels.index(""), column.values)
     return Column(column.name, values, "text", levels)
-
-
-def filled_by_subject(column: Column, subjects: Any) -> Column:
-    """Fill the blanks of a column that describes the subject, as an age given once.
-
-    A flag such as ``Y`` on several of a subject's rows describes those rows alone.
-    """
-    values = pd.Series(column.values)
-    if not values.hasnans:
-        return column
-    groups = values.groupby(pd.factorize(pd.Series(subjects))[0])
-    is_flag = values.nunique() == 1 and groups.count().max() > 1
-    if is_flag or groups.nunique().max() > 1:
-        return column
-    return replace(column, values=groups.transform("first").to_numpy())

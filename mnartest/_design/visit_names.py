@@ -71,7 +71,9 @@ def _words(text: str) -> list[str]:
 def _as_dates(texts: list[str]) -> list[list[Any]]:
     """Return the dates under each format that fits them all."""
     spaced = [" ".join(re.findall(r"\d+|[^\W\d]+", text)) for text in texts]
-    readings = [pd.to_datetime(spaced, format=f, errors="coerce") for f in _DATE_FORMATS]
+    readings = [
+        pd.to_datetime(spaced, format=f, errors="coerce") for f in _DATE_FORMATS
+    ]
     if all(re.match(r"\d{4}[-/]\d", text) for text in texts):
         readings = [pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)]
     return [dates.tolist() for dates in readings if not dates.hasnans]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -30,8 +30,8 @@ from mnartest._design.formula.terms import Atom, Side, atoms_of
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.row_filter import Scope
-from mnartest._design.source import Source
-from mnartest._design.subset import blanks_as_text, filled_by_subject
+from mnartest._design.source import Source, Subset
+from mnartest._design.subset import blanks_as_text
 from mnartest._design.table import DataTable
 from mnartest._design.visits import slip_notes
 
@@ -149,51 +149,45 @@ class _Reader:
         return bind(atom, self.names, self.namespace, self.source.n_given)
 
     def choose_rows(self, outcome: Code, look_back: bool) -> Column | None:
-        """Lay out any visits, and return the subset if that has not yet applied it.
+        """Lay out any visits, and return the subset if that has not applied it."""
+        subset, is_lagged = self._subset(outcome)
+        source = self.source.with_visits(
+            self.options, None if is_lagged else subset, look_back
+        )
+        given = {name: self.table[name] for name in outcome.columns}
+        self.source = source.measuring([*given.values()], self.options.visit)
+        self.outcome, self.is_plain = outcome.columns, len(given) == 1
+        if schedule := self.source.schedule:
+            changing = (n for n in given if schedule.per_subject(given[n]) is None)
+            self.outcome = tuple(changing) or self.outcome
+        return (
+            subset.on(self.source) if subset and (is_lagged or not schedule) else None
+        )
 
-        The subset comes first, unless it uses a lag, which needs the visits.
-        """
-        given, code = self.options.subset, None
-        if isinstance(given, str) and given not in self.names:
-            atom = parse_condition(given)
-            code = self.bind(atom)
-            if set(outcome.columns) <= set(code.columns):
-                raise atom.error(
-                    "The subset cannot depend on the outcome, which is unknown in the "
-                    "very rows that the analysis is about. Use other columns."
-                )
-        is_lagged = code is not None and not self.lags.keys().isdisjoint(code.columns)
-        subset = None if given is None or is_lagged else self._condition(code)
-        values = [self.table[name] for name in outcome.columns]
-        source = self.source.with_visits(self.options, subset, look_back)
-        self.source = source.measuring(values, self.options.visit)
-        self.columns, self.outcome = {}, outcome.columns
-        self.is_plain = len(outcome.columns) == 1
-        if (schedule := self.source.schedule) is None:
-            return subset
-        changing = [n for n in self.outcome if schedule.per_subject(self.table[n]) is None]
-        self.outcome = tuple(changing) or self.outcome
-        return self._condition(code) if is_lagged else None
+    def _subset(self, outcome: Code) -> tuple[Subset | None, bool]:
+        """Return the subset, and whether it uses a lag, which needs the visits."""
+        given = self.options.subset
+        if not isinstance(given, str) or given in self.names:
+            return None if given is None else self.source.mask(given), False
+        atom = parse_condition(given)
+        code = self.bind(atom)
+        if set(outcome.columns) <= set(code.columns):
+            raise atom.error(
+                "The subset cannot depend on the outcome, which is unknown in the very "
+                "rows that the analysis is about. Use a condition on other columns."
+            )
 
-    def _condition(self, code: Code | None) -> Column:
-        """Evaluate the subset, which is NaN where it is unknown."""
-        given, subject = self.options.subset, self.options.subject
-        if code is not None:
-            columns = self.read(parse_condition(given), code)
-        elif isinstance(given, str):
-            columns = {given: self.column(given)}
-        else:
-            return read_column(self.source.vector(given, "subset"), "given as a mask")
-        for name, column in columns.items():
-            if subject is not None and self.source.schedule is None:
-                column = filled_by_subject(column, self.source.vector(subject, "subject"))
-            asks_for_blanks = re.search(r"\W(''|\"\")", given)
-            columns[name] = blanks_as_text(column) if asks_for_blanks else column
-        if code is None:
-            return columns[given]
-        with pointing_at(parse_condition(given)):
-            everywhere = np.ones(self.source.n_rows, dtype=bool)
-            return evaluate_outcome(code, columns, everywhere)
+        def condition(source: Source) -> Column:
+            reader = copy.copy(self)
+            reader.source, reader.columns = source, {}
+            columns = reader.read(atom, code)
+            if any(token.text in ("''", '""') for token in atom.tokens):
+                columns = {name: blanks_as_text(c) for name, c in columns.items()}
+            with pointing_at(atom):
+                return evaluate_outcome(code, columns, np.ones(source.n_rows, bool))
+
+        columns = [self.table[name] for name in code.columns if name not in self.lags]
+        return Subset(columns, condition), len(columns) < len(code.columns)
 
     def column(self, name: str) -> Column:
         if name in self.columns:
