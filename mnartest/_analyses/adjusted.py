@@ -196,7 +196,7 @@ def strongest_predictor(
     best = max(varying, key=lambda name: abs(excess @ standardised(name)))
     basis = np.array([np.ones(sample.n), standardised(best)[sample.order]])
     with computing():
-        return best, float(fit_propensity(sample, basis, True).gamma[1])
+        return best, float(fit_propensity(sample, basis).gamma[1])
 
 
 def strongest_covariate(sample: Sample, design: Design) -> tuple[str, float] | None:

@@ -158,7 +158,7 @@ class _Judge:
         self, base: Problem, table: DataTable, build: Callable[[str], Design]
     ) -> None:
         self._base, self._table, self._build = base, table, build
-        self._response = fit_response_basis(base.sample, shortcuts=True)
+        self._response = fit_response_basis(base.sample)
         self._basis = base.sample.in_user_order(self._response.basis)
         self._n_missing = base.sample.n - base.sample.n_observed
 

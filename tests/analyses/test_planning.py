@@ -118,6 +118,6 @@ def test_a_long_fit_shows_progress_and_stops_cleanly(monkeypatch, res):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(engine, "fit_mnar", interrupt)
         mar_test("y ~ u | z", simulate.paper_design(30_000, rng=0))
-    assert "response model" in sys.stderr.getvalue()
+    assert "MAR fit" in sys.stderr.getvalue()
     assert not [t for t in threading.enumerate() if "ThreadPoolExecutor" in t.name]
     assert mar_test("y ~ u | z", DATA).statistic == res.statistic

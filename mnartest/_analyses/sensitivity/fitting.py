@@ -132,7 +132,7 @@ def _working_model(
     residuals = np.zeros((1, sample.n))
     slopes = inverse(gram(u, w)) @ (u @ (w * sample.y))
     residuals[0, sample.observed] = sample.y - slopes @ u
-    propensity = fit_response_basis(sample, True, residuals)
+    propensity = fit_response_basis(sample, residuals)
     basis = Columns((propensity.basis,))
     if not is_whole:
         basis = basis.extended(analysis.x, sample.weights)

@@ -25,7 +25,7 @@ from mnartest._core.glm.links import LINKS, Link
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
-from mnartest._core.numerics.newton import Point, maximise_over_rows
+from mnartest._core.numerics.newton import Point, maximise
 from mnartest._core.sample.rows import Sample, kish_size
 
 # Exact balance makes the odds erratic in a small sample. This ridge, in rows' worth,
@@ -240,7 +240,7 @@ class WorkingModel:
             ).penalised(coefficients, penalty)
 
         tolerance = TOLERANCE * slope * masses.sum()
-        found = maximise_over_rows(evaluate, start, len(y), tolerance, near is None)
+        found = maximise(lambda at: evaluate(at, slice(0, len(y))), start, tolerance)
         if not found.converged:
             raise Unsolvable
         return found.best, inverse(found.point.information)

@@ -4,36 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.direction import Directions, find_directions
+from mnartest._core.inference.direction import Directions, Residualiser, find_directions
 from mnartest._core.inference.hausman import Hausman, adjust_for_leverage, hausman
 from mnartest._core.inference.robust import Robust, robust_tests
 from mnartest._core.inference.statistics import ChiSquare
 from mnartest._core.mar.basis import fit_response_basis
-from mnartest._core.mar.fit import ESTIMATORS, MARFit, fit_within_range
+from mnartest._core.mar.fit import ESTIMATORS, fit_within_range
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
-from mnartest._core.numerics.deferred import by_blocks
+from mnartest._core.numerics.deferred import deferred
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.mnar import AtMAR, MNARFit, evaluate_at_mar, fit_mnar
 from mnartest._core.shadow.posterior import Posterior
-from mnartest._core.shadow.smoothers.base import Smoother
-from mnartest._core.shadow.support import build_support
+from mnartest._core.shadow.smoothers.base import Density, Smoother
+from mnartest._core.shadow.support import Support, build_support
 
-STAGES = 5
-
-
-# Below this share of its variance, what b(u) leaves of the instrument is rounding
-# error.
-_NOTHING_LEFT = 1e-7
-_SUSPECT = 0.05  # splines leave less than this of any smooth function of a covariate
-# Noise turns at two steps in three. A function that turns at under one in twenty has
-# none.
+STAGES = 5  # of the progress bar: see analyse()
+# Shares of the instrument's variance that b(u) leaves. Below the first it is rounding
+# error. Splines leave less than the second of any smooth function of a covariate.
+_NOTHING_LEFT, _SUSPECT = 1e-7, 0.05
+# Sorted by a covariate, a noisy instrument changes direction at two steps in three. One
+# that does so at under one step in this many is a function of that covariate.
 _STEPS_PER_TURN = 20
 
 
@@ -48,7 +46,6 @@ class Options:
     scale : how the MNAR fit gets its dispersion, if that is estimated.
     known_lam : the log dispersion, if it is known.
     debias : whether to remove the smoother's bias from the MNAR estimate.
-    shortcuts : False gives the plain path, against which the fast one is checked.
     """
 
     smoother: Smoother
@@ -56,56 +53,187 @@ class Options:
     scale: str = "auto"
     known_lam: float | None = None
     debias: bool = True
-    shortcuts: bool = True
 
 
-@dataclass(frozen=True)
 class Analysis:
-    """The stages of one fit.
+    """The stages of one fit. Each property is computed when it is first read.
+
+    So a caller that wants one statistic pays for that alone. It must read it inside
+    ``computing()``, and expect a ``DegenerateFit``. :func:`analyse` computes them all.
 
     Attributes
     ----------
     sample, options : what was fitted, and how.
     model : the outcome model as it was used, which may have a softened link.
-    propensity : the response model on b(u), which serves the robust tests.
+    propensity : the response model on b(u), which serves the robust tests. One from an
+        earlier analysis of the sample may be given, as no option affects it.
     response : pi(u) from the chosen smoother, which serves T.
-    posterior : the instrument's distribution given the outcome and the covariates.
-    mar, mnar : the two fits of the outcome model.
-    directions : where the robust tests look.
-    instrument_left : the largest share of the instrument's variance that the covariates
-        leave.
-    hausman : T, with its matrix W.
-    misfit : the test of the outcome model.
-    robust : the tests that need no outcome model.
+    mar : the fit of the outcome model under MAR.
     """
 
-    sample: Sample
-    model: OutcomeModel
-    options: Options
-    propensity: Propensity
-    response: Floats
-    posterior: Posterior
-    mar: MARFit
-    mnar: MNARFit
-    directions: Directions
-    instrument_left: float
-    hausman: Hausman
-    misfit: ChiSquare
-    robust: Robust
+    def __init__(
+        self,
+        sample: Sample,
+        model: OutcomeModel,
+        options: Options,
+        propensity: Propensity | None = None,
+    ) -> None:
+        self.sample, self.options, seen = sample, options, sample.observed
+        self.propensity = propensity or fit_response_basis(sample)
+        self._check_instrument()
+        self.response = options.smoother.response_probability(sample, self.propensity)
+        weights = ESTIMATORS[options.estimator](self.response[seen])
+        self.model, self.mar = fit_within_range(
+            sample, model, weights * sample.weights[seen], options.known_lam
+        )
+
+    def _check_instrument(self) -> None:
+        left = self._left_by_basis
+        if left < _NOTHING_LEFT or (
+            left < _SUSPECT and _follows_a_covariate(self.sample)
+        ):
+            raise DegenerateFit("instrument")
+
+    @cached_property
+    def _left_by_basis(self) -> float:
+        sample = self.sample
+        z = standardise(sample.z, sample.weights)
+        explained = gram(z, sample.weights, self.propensity.basis) / sample.n
+        return float(1 - np.linalg.eigvalsh(explained @ explained.T)[0])
+
+    @property
+    def instrument_left(self) -> float:
+        """The largest share of the instrument's variance that the covariates leave."""
+        if self.residualiser.hidden:
+            return min(self._left_by_basis, self.directions.share_left)
+        return self._left_by_basis
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The instrument's distribution given the outcome and the covariates."""
+        support, density = self._instrument_model()
+        return Posterior(self.sample, self.model, support, density, self.mar.theta)
+
+    def _instrument_model(self) -> tuple[Support, Density]:
+        sample, smoother = self.sample, self.options.smoother
+        effect = self.mar.theta[len(sample.u) : len(sample.x)]
+        if sample.multiplier is not None:
+            effect = effect * (sample.multiplier @ sample.weights) / sample.n
+        support = build_support(sample, effect, smoother.support_size(sample))
+        return support, smoother.density(sample, self.propensity, support)
+
+    @cached_property
+    def directions(self) -> Directions:
+        """Where the robust tests look."""
+        sample, theta = self.sample, self.mar.theta
+        found = find_directions(sample, self.propensity, self.model, theta)
+        if found.residualiser.hidden and found.share_left < _NOTHING_LEFT:
+            raise DegenerateFit("instrument")
+        return found
+
+    @property
+    def residualiser(self) -> Residualiser:
+        return self.directions.residualiser
 
     @property
     def direction(self) -> Floats:
         """The predicted outcome, less all that the covariates explain."""
         return self.directions.linear
 
+    @cached_property
+    def _at_mar(self) -> AtMAR:
+        start = evaluate_at_mar(self.posterior, self.mar.theta, self.response)
+        if not (start.point.is_finite() and np.isfinite(start.bread).all()):
+            raise DegenerateFit("overflow")
+        return start
+
+    @cached_property
+    def _residual_g(self) -> tuple[Floats, Floats]:
+        """T's moments, free of b(u), and then of the hidden structure too."""
+        g = self._at_mar.g
+        smooth = self.residualiser.smooth(g)
+        return smooth, self.residualiser.local(smooth)
+
+    @cached_property
+    def robust(self) -> Robust:
+        """The tests that need no outcome model."""
+        moments, yardstick = self._residual_g[1], self.mar.information
+        return robust_tests(
+            self.sample,
+            self.propensity,
+            self.directions,
+            moments[: len(yardstick)],
+            yardstick,
+        )
+
     @property
     def robust_pvalue(self) -> float:
         return self.robust.pvalue
+
+    @cached_property
+    def _contrasts(self) -> Floats:
+        return self.mar.comparable_contrasts()
+
+    @cached_property
+    def mnar(self) -> MNARFit:
+        """The fit of the outcome model under MNAR."""
+        fit = self._fit_mnar()
+        if not self.options.debias:
+            return fit
+        psi, variance = self.mar.influence[: len(self.sample.x)], self.sample.variance
+        widened = adjust_for_leverage(psi, fit.influence, self._contrasts, variance)
+        return replace(fit, influence=widened)
+
+    def _fit_mnar(self) -> MNARFit:
+        sample, options = self.sample, self.options
+        stages = (self.posterior, self.mar, self._at_mar, self.response)
+        fit = fit_mnar(*stages, self.propensity, options.scale, options.debias)
+        if not (options.debias and self.residualiser.hidden):
+            return fit
+        # T contains the moments of the robust test, so hidden structure biases it too.
+        smooth, local = self._residual_g
+        residual = sample.weights * (sample.r - self.propensity.probability)
+        return fit.corrected(
+            deferred(
+                len(smooth),
+                sample.n,
+                lambda rows: (smooth[:, rows] - local[:, rows]) * residual[rows],
+            )
+        )
+
+    @cached_property
+    def hausman(self) -> Hausman:
+        """T, with its matrix W."""
+        return self._against_mar(self.mnar.theta - self.mar.theta, self.mnar.influence)
+
+    @cached_property
+    def misfit(self) -> ChiSquare:
+        """Tests the part of T's moment that has mean zero if the model is right."""
+        phi = self._at_mar.influence(self.mnar.at_mar, self.sample.r)
+        return self._against_mar(phi.mean(axis=1), phi).test
+
+    def _against_mar(self, difference: Floats, influence: Floats) -> Hausman:
+        p, variance = len(self.sample.x), self.sample.variance
+        psi = self.mar.influence[:p]
+        return hausman(difference[:p], psi, influence[:p], variance, self._contrasts)
 
     @property
     def converged(self) -> bool:
         parts = (self.mar, self.propensity, self.posterior.density)
         return all(part.converged for part in parts) and self.mnar.form != "failed"
+
+    def _complete(self, stage: Callable[[str], None]) -> None:
+        """Compute every statistic, and free the work arrays as soon as possible."""
+        stage("instrument model")
+        _ = self.posterior, self.directions
+        stage("MNAR fit")
+        _ = self.mnar
+        stage("robust tests")
+        _ = self.robust
+        del self._residual_g
+        stage("Hausman test")
+        _ = self.misfit, self.hausman
+        del self._at_mar
 
 
 def analyse(
@@ -115,98 +243,11 @@ def analyse(
     stage: Callable[[str], None] = lambda name: None,
     propensity: Propensity | None = None,
 ) -> Analysis:
-    """Run the analysis, calling ``stage`` as each of its STAGES steps begins.
-
-    ``propensity`` is from an earlier analysis of this sample: no option affects it.
-    """
-    smoother, shortcuts, p = options.smoother, options.shortcuts, len(sample.x)
-    seen, w = sample.observed, sample.weights
-
-    stage("response model")
-    propensity = propensity or fit_response_basis(sample, shortcuts)
-    left = _instrument_left(sample, propensity)
-    if left < _NOTHING_LEFT or (left < _SUSPECT and _follows_a_covariate(sample)):
-        raise DegenerateFit("instrument")
-    response = smoother.response_probability(sample, propensity)
-
+    """Run the whole analysis, calling ``stage`` as each of its STAGES steps begins."""
     stage("MAR fit")
-    weights = w[seen] * ESTIMATORS[options.estimator](response[seen])
-    model, mar = fit_within_range(sample, model, weights, options.known_lam, shortcuts)
-
-    stage("instrument model")
-    effect = mar.theta[len(sample.u) : p]
-    if sample.multiplier is not None:
-        effect = effect * (sample.multiplier @ w) / sample.n
-    support = build_support(sample, effect, smoother.support_size(sample))
-    density = smoother.density(sample, propensity, support, shortcuts)
-    posterior = Posterior(sample, model, support, density, mar.theta, shortcuts)
-
-    stage("robust tests")
-    start = evaluate_at_mar(posterior, mar.theta, response)
-    if not (start.point.is_finite() and np.isfinite(start.bread).all()):
-        raise DegenerateFit("overflow")
-    directions = find_directions(sample, propensity, model, mar.theta)
-    if directions.residualiser.hidden:
-        left = min(left, directions.share_left)
-        if left < _NOTHING_LEFT:
-            raise DegenerateFit("instrument")
-    smooth = directions.residualiser.smooth(start.g)
-    cleaned = directions.residualiser.local(smooth)
-    robust = robust_tests(sample, propensity, directions, cleaned[:p], mar.information)
-    hidden = None
-    if directions.residualiser.hidden and options.debias:
-        # T holds the selection test's moment, and so has the same bias to lose.
-        hidden = _moments(smooth, cleaned, w * (sample.r - propensity.probability))
-    del smooth, cleaned
-
-    stage("MNAR fit")
-    mnar = fit_mnar(
-        posterior,
-        mar,
-        start,
-        response,
-        propensity,
-        options.scale,
-        options.debias,
-        shortcuts,
-    )
-    psi, contrasts = mar.influence[:p], mar.comparable_contrasts()
-    misfit = _misfit(sample, start, mnar, psi, contrasts)
-    del start
-    if hidden is not None:
-        influence, count = mnar.at_mar.added(mnar.influence, hidden), len(mnar.theta)
-        shift = influence[:count].mean(axis=1) - mnar.influence[:count].mean(axis=1)
-        mnar = replace(mnar, theta=mnar.theta + shift, influence=influence)
-    if options.debias:
-        widened = adjust_for_leverage(psi, mnar.influence, contrasts, sample.variance)
-        mnar = replace(mnar, influence=widened)
-    difference = (mnar.theta - mar.theta)[:p]
-    test = hausman(difference, psi, mnar.influence[:p], sample.variance, contrasts)
-    stages = (propensity, response, posterior, mar, mnar, directions)
-    return Analysis(sample, model, options, *stages, left, test, misfit, robust)
-
-
-def _moments(smooth: Floats, cleaned: Floats, residual: Floats) -> Floats:
-    """Return the moments of response with what the hidden structure took away."""
-    return by_blocks(
-        len(smooth),
-        smooth.shape[1],
-        lambda rows: (smooth[:, rows] - cleaned[:, rows]) * residual[rows],
-    )
-
-
-def _misfit(
-    sample: Sample, start: AtMAR, mnar: MNARFit, psi: Floats, contrasts: Floats
-) -> ChiSquare:
-    """Test the part of T's moment that has mean zero only if the model is right."""
-    phi = start.influence(mnar.at_mar, sample.r)[: len(psi)]
-    return hausman(phi.mean(axis=1), psi, phi, sample.variance, contrasts).test
-
-
-def _instrument_left(sample: Sample, propensity: Propensity) -> float:
-    z = standardise(sample.z, sample.weights)
-    explained = gram(z, sample.weights, propensity.basis) / sample.n
-    return float(1 - np.linalg.eigvalsh(explained @ explained.T)[0])
+    analysis = Analysis(sample, model, options, propensity)
+    analysis._complete(stage)
+    return analysis
 
 
 def _follows_a_covariate(sample: Sample) -> bool:

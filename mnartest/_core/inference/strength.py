@@ -58,7 +58,7 @@ def response_on(sample: Sample, basis: Floats) -> Propensity:
     values, vectors = eigen(gram(columns, sample.weights) / sample.n)
     real = values > _NOTHING_LEFT
     columns = (vectors[:, real] / np.sqrt(values[real])).T @ columns
-    return fit_propensity(sample, np.vstack([np.ones(sample.n), columns]), True)
+    return fit_propensity(sample, np.vstack([np.ones(sample.n), columns]))
 
 
 def measure_strength(

@@ -39,9 +39,7 @@ _MOST_TARGETS = (
 )
 
 
-def fit_response_basis(
-    sample: Sample, shortcuts: bool, target: Floats | None = None
-) -> Propensity:
+def fit_response_basis(sample: Sample, target: Floats | None = None) -> Propensity:
     """Choose b(u), and fit the response model on it.
 
     The basis follows response and the rows of ``target``: by default the instrument,
@@ -49,14 +47,14 @@ def fit_response_basis(
     """
     search = _Search(sample, sample.z if target is None else target)
     for _ in range(_MOST_ROUNDS):
-        fit = search.fit(shortcuts)
+        fit = search.fit()
         if not search.grow(fit):
             break
     else:
-        fit = search.fit(shortcuts)
+        fit = search.fit()
     if search.looked is not sample:
         basis = _orthonormal(search.terms, slice(0, sample.n, 1), sample.weights)
-        fit = fit_propensity(sample, basis, shortcuts)
+        fit = fit_propensity(sample, basis)
     return replace(fit, contents=search.contents())
 
 
@@ -116,9 +114,9 @@ class _Search:
             sizes[key] = sizes.get(key, 0) + int(self._products.sizes[pair])
         return sizes
 
-    def fit(self, shortcuts: bool) -> Propensity:
+    def fit(self) -> Propensity:
         basis = _orthonormal(self.terms, self._rows, self.looked.weights)
-        return fit_propensity(self.looked, basis, shortcuts)
+        return fit_propensity(self.looked, basis)
 
     def grow(self, fit: Propensity) -> bool:
         """Add the terms that predict the residuals best, and say if there were any."""

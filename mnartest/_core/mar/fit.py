@@ -19,7 +19,6 @@ from mnartest._core.numerics.newton import (
     Solution,
     Terms,
     maximise,
-    maximise_over_rows,
 )
 from mnartest._core.sample.rows import Sample
 
@@ -82,20 +81,19 @@ def fit_within_range(
     model: OutcomeModel,
     weights: Floats,
     known_lam: float | None,
-    shortcuts: bool = True,
 ) -> tuple[OutcomeModel, MARFit]:
     """Fit, and fit again with a softened link if some means leave their range.
 
     Return the model as it was used, with its fit.
     """
     if isinstance(model, OrdinalModel):
-        return _fit_ordinal(sample, model, weights, shortcuts)
-    fit = fit_mar(sample, model, weights, known_lam, shortcuts)
+        return _fit_ordinal(sample, model, weights)
+    fit = fit_mar(sample, model, weights, known_lam)
     softer = model.softened(sample.y.mean())
     if softer is not None:
         law = model.at(sample.predictor(model.split(fit.theta)[0]), 0.0)
         if law.invalid is not None or not fit.converged:
-            return softer, fit_mar(sample, softer, weights, known_lam, shortcuts)
+            return softer, fit_mar(sample, softer, weights, known_lam)
     return model, fit
 
 
@@ -104,7 +102,6 @@ def fit_mar(
     model: OutcomeModel,
     weights: Floats,
     known_lam: float | None,
-    shortcuts: bool = True,
 ) -> MARFit:
     """Solve the weighted score equations. ``weights`` covers the respondents."""
     family, y, p = model.family, sample.y, len(sample.x)
@@ -129,13 +126,7 @@ def fit_mar(
     if not model.is_linear_normal:  # there the start is already the solution
         if free:
             lam = family.start_lam(y, np.full_like(y, y.mean()), weights)
-        solution = maximise_over_rows(
-            lambda theta, rows: evaluate(theta, lam, rows),
-            beta,
-            len(y),
-            _TOLERANCE,
-            shortcuts,
-        )
+        solution = solve(beta, lam, _TOLERANCE)
         if not solution.point.is_finite():
             raise DegenerateFit("link")
         beta, converged = solution.best, solution.converged
@@ -171,17 +162,15 @@ def fit_mar(
 
 
 def _fit_ordinal(
-    sample: Sample, earlier: OrdinalModel, weights: Floats, shortcuts: bool
+    sample: Sample, earlier: OrdinalModel, weights: Floats
 ) -> tuple[OutcomeModel, MARFit]:
     """Fit the coefficients and the base measure, which goes into the model returned."""
     likelihood, p = OrdinalLikelihood(sample, earlier.family, weights), len(sample.x)
     if np.ptp(sample.y) == 0:
         raise DegenerateFit("perfect")
-    solution = maximise_over_rows(
-        likelihood.evaluate, likelihood.start(), len(weights), _TOLERANCE, shortcuts
-    )
+    solution = maximise(likelihood.evaluate, likelihood.start(), _TOLERANCE)
     model, beta = likelihood.model(solution.best), solution.best[:p]
-    point = likelihood.evaluate(solution.best, sample.observed)
+    point = likelihood.evaluate(solution.best)
     bread = inverse(point.information / sample.n)
     spacing = np.diff(model.family.scores).mean()
     return model, MARFit(

@@ -36,13 +36,13 @@ class OrdinalLikelihood:
         shape -= np.interp(self._scores, self._scores[[0, -1]], excess)
         return np.append(np.zeros(len(self._sample.x)), shape[1:-1])
 
-    def evaluate(self, params: Floats, rows: slice) -> Point:
+    def evaluate(self, params: Floats) -> Point:
         model, beta = self.model(params), params[: len(self._sample.x)]
 
         def work(block: slice) -> Terms:
             return self._terms(model.at(self._sample.predictor(beta, block), 0), block)
 
-        return Point(*sum_blocks(work, rows, len(params)))
+        return Point(*sum_blocks(work, self._sample.observed, len(params)))
 
     def _terms(self, law: OrdinalLaw, rows: slice) -> Terms:
         x, y, w = self._sample.x[:, rows], self._sample.y[rows], self._weights[rows]

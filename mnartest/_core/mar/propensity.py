@@ -93,25 +93,23 @@ class Propensity:
         return np.diag(ridge_for(self.basis))
 
 
-def fit_propensity(sample: Sample, basis: Floats, shortcuts: bool) -> Propensity:
+def fit_propensity(sample: Sample, basis: Floats) -> Propensity:
     r, weights = sample.r, sample.weights
-    gamma, converged = _solve(basis, r, weights, shortcuts)
+    gamma, converged = _solve(basis, r, weights)
     probability = np.clip(expit(gamma @ basis), 1e-12, 1 - 1e-12)
     precision = weights * probability * (1 - probability)
     information = gram(basis, precision) + np.diag(ridge_for(basis))
     return Propensity(basis, gamma, probability, precision, information, converged)
 
 
-def _solve(
-    basis: Floats, r: Floats, weights: Floats, shortcuts: bool
-) -> tuple[Floats, bool]:
+def _solve(basis: Floats, r: Floats, weights: Floats) -> tuple[Floats, bool]:
     """Return gamma, and whether it converged."""
     # Start from the first Newton step, kept short.
     share = weights @ r / len(r)
     start = basis @ (weights * r) / (len(r) * share * (1 - share))
     start /= max(float(np.linalg.norm(start[1:])), 1.0)
     start[0] = np.log(share / (1 - share))
-    if shortcuts and (sketch := draw_sketch(basis, weights, r.astype(np.intp))):
+    if sketch := draw_sketch(basis, weights, r.astype(np.intp)):
         rough = partial(
             _evaluate, basis[:, sketch.rows], r[sketch.rows], sketch.weights
         )

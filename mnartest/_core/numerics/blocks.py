@@ -28,10 +28,7 @@ T = TypeVar("T")
 _BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
 _MAX_THREADS = 8  # more would only wait for memory, and for the interpreter
 _SECONDS_FOR_A_THREAD = 0.0015  # a quicker block costs more to hand over than it saves
-_WIDE = 24  # variables, from which a matrix product outweighs a square root
 _SHORTEST_BLOCK = 1024  # rows: products of wide matrices are slow on fewer
-_WARM_START_ROWS = 8000  # their solution is two or three Newton steps from the whole's
-_MIN_STRIDE, _MAX_STRIDE = 4, 125  # a denser subsample saves nothing
 
 
 @dataclass(frozen=True)
@@ -155,26 +152,10 @@ def fill_blocks(
 
 def gram(a: Floats, weights: Floats | None = None, b: Floats | None = None) -> Floats:
     """Return ``(a * weights) @ b.T`` without a full-size temporary."""
-    # A product of a matrix with its own transpose takes half the time of any other.
-    is_square = b is None and (weights is None or _is_worth_a_root(a, weights))
 
     def work(rows: slice) -> tuple[Floats]:
         block = a[:, rows]
-        if is_square:
-            block = block if weights is None else block * np.sqrt(weights[rows])
-            return (block @ block.T,)
         left = block if weights is None else block * weights[rows]
         return (left @ (block if b is None else b[:, rows]).T,)
 
     return sum_blocks(work, slice(0, a.shape[1]), max(len(a), 4))[0]
-
-
-def _is_worth_a_root(a: Floats, weights: Floats) -> bool:
-    return len(a) >= _WIDE and bool(weights.min() >= 0)
-
-
-def warm_start_rows(count: int) -> slice | None:
-    """Return evenly spaced rows on which to solve a large problem first."""
-    # The subsample grows with a huge problem, or its solution would be too far off.
-    step = min(count // _WARM_START_ROWS, _MAX_STRIDE)
-    return slice(0, count, step) if step >= _MIN_STRIDE else None

@@ -20,7 +20,6 @@ from mnartest._core.numerics.blocks import Floats, each_block, fill_blocks, sum_
 # A matrix is kept if it has at most this many entries (100 MB), or so few variables
 # that it weighs little beside the data.
 _KEPT_ENTRIES, _KEPT_VARIABLES = 12_500_000, 8
-_SMALL_ENTRIES = 2**18  # so small a matrix is quicker built at once
 _AT_ONCE = 16  # variables that are built together, when they are wanted one by one
 
 
@@ -36,8 +35,6 @@ def by_blocks(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
 
 def deferred(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
     """As :func:`by_blocks`, for a matrix read too seldom to be worth keeping."""
-    if height * n <= _SMALL_ENTRIES:
-        return work(slice(0, n))
     return cast(Floats, Deferred((height, n), work))
 
 

@@ -21,7 +21,6 @@ from mnartest._core.numerics.linalg import eigen
 from mnartest._core.numerics.patterns import Patterns
 
 _BATCH_ELEMENTS = 2**16  # in a batch's largest array, which then stays in cache
-_LARGEST_SWEEP = 12  # LAPACK, one matrix at a time, is faster for larger ones
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,9 @@ class Batch:
         spread, log_det = _invert_each(precision[self.lacking[:, None], self.lacking])
         width = len(precision)
         cells = self.lacking[:, self.pattern] + width * np.arange(len(self.rows))
-        pull = (self.rows @ precision).take(cells)
+        products = (self.rows @ precision).take(cells)
         filled = self.rows.copy()
-        filled.put(cells, -(spread.take(self.pattern, axis=2) * pull).sum(axis=1))
+        filled.put(cells, -(spread.take(self.pattern, axis=2) * products).sum(axis=1))
         return filled, spread, log_det
 
     def expected(self, precision: Floats) -> tuple[Floats, float]:
@@ -63,18 +62,9 @@ class Batch:
 
 def _invert_each(matrices: Floats) -> tuple[Floats, Floats]:
     """Invert positive definite matrices stacked on the last axis, with log dets."""
-    if len(matrices) > _LARGEST_SWEEP:
-        stack = matrices.transpose(2, 0, 1)
-        inverses = np.asarray(np.linalg.inv(stack), dtype=np.float64)
-        return inverses.transpose(1, 2, 0), np.linalg.slogdet(stack)[1]
-    log_det = np.zeros(matrices.shape[2])
-    for k in range(len(matrices)):  # the sweep operator, on all matrices at once
-        pivot, row = matrices[k, k].copy(), matrices[k] / matrices[k, k]
-        matrices -= matrices[k][:, None] * row
-        matrices[k] = matrices[:, k] = row
-        matrices[k, k] = -1 / pivot
-        log_det += np.log(pivot)
-    return -matrices, log_det
+    stack = matrices.transpose(2, 0, 1)
+    inverses = np.asarray(np.linalg.inv(stack), dtype=np.float64)
+    return inverses.transpose(1, 2, 0), np.linalg.slogdet(stack)[1]
 
 
 def condensed(rows: Floats, patterns: Patterns) -> list[Batch]:

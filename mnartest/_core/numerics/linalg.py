@@ -42,6 +42,16 @@ def eigen(matrix: Floats) -> tuple[Floats, Floats]:
     return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
+def inverse_root(matrix: Floats, floor: float) -> Floats:
+    """Return ``A`` with ``A @ matrix @ A.T = I``, a row per eigenvalue over ``floor``.
+
+    The floor is in the units of ``matrix``. :func:`whitener` is free of them.
+    """
+    values, vectors = eigen(matrix)
+    keep = values > floor
+    return (vectors[:, keep] / np.sqrt(values[keep])).T
+
+
 def whitener(moments: Floats, tolerance: float = 1e-11) -> Floats:
     """Return ``A`` with ``A @ moments @ A.T = I``, a row per independent direction."""
     if not len(moments):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._core.numerics.blocks import Floats, warm_start_rows
+from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse, solve_positive
 
 Terms = tuple[Any, ...]  # a block's share of the fields of a Point
@@ -18,9 +18,6 @@ Terms = tuple[Any, ...]  # a block's share of the fields of a Point
 NUISANCE_TOLERANCE = 0.3
 _MAX_HALVINGS = 30  # a billionth of a step that still does not climb never will
 _ROUNDING = 1e-12  # a relative fall in the likelihood that is only rounding error
-# A subsample is solved to within one of its standard errors. If it or the whole needs
-# more steps than these, it was separated, and is no guide.
-_ROUGH_TOLERANCE, MAX_ROUGH_STEPS, _MAX_FINE_STEPS = 1.0, 15, 12
 
 
 class DegenerateFit(ArithmeticError):
@@ -113,29 +110,3 @@ def maximise(
             break
         params, point = params + step, trial
     return Solution(params, point, np.zeros_like(params), False)
-
-
-def maximise_over_rows(
-    evaluate: Callable[[Floats, slice], Point],
-    start: Floats,
-    count: int,
-    tolerance: float,
-    shortcuts: bool,
-) -> Solution:
-    """Maximise over ``count`` rows, starting a large problem from a subsample."""
-    every = slice(0, count)
-    few = warm_start_rows(count) if shortcuts else None
-    if few is not None:
-        rough = maximise(
-            lambda params: evaluate(params, few),
-            start,
-            _ROUGH_TOLERANCE,
-            MAX_ROUGH_STEPS,
-        )
-        if rough.converged:
-            fine = maximise(
-                lambda p: evaluate(p, every), rough.best, tolerance, _MAX_FINE_STEPS
-            )
-            if fine.converged:
-                return fine
-    return maximise(lambda params: evaluate(params, every), start, tolerance)

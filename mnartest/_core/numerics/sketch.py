@@ -13,9 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnartest._core.numerics.blocks import Codes, Floats, warm_start_rows
+from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.numerics.newton import (
-    MAX_ROUGH_STEPS,
     NUISANCE_TOLERANCE,
     Point,
     maximise,
@@ -27,6 +26,7 @@ _BASE_ROWS, _ROWS_PER_COLUMN, _SHARE_OF_ROWS = 3000, 20, 0.01
 _LARGEST_SHARE = 0.2  # beyond it the extra passes cost more than the Hessians save
 _KURTOSIS = 3.0  # of a row's share of the Hessian, which sets a sketch's error
 _SLOWEST_RATE = 0.5  # if a pass leaves more of the squared error, the sketch is poor
+_MAX_STEPS = 15  # a sketch that needs more is separated, and is no guide
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def maximise_by_sketch(
     is that of :func:`maximise`, and governs the parameters that rest on a few rows.
     """
     noise = 2 * len(start) * sketch.inflation
-    solution = maximise(rough, start, noise, MAX_ROUGH_STEPS)
+    solution = maximise(rough, start, noise, _MAX_STEPS)
     if not solution.converged:
         return None
     # A start that is within the sketch's noise may well be better than its solution.
@@ -101,7 +101,7 @@ def maximise_by_sketch(
             lambda at, tilt=tilt: _tilted(rough(at), tilt, at),  # type: ignore[misc]
             params,
             tolerance,
-            MAX_ROUGH_STEPS,
+            _MAX_STEPS,
             first,
         )
         if not solution.converged:
@@ -116,31 +116,3 @@ def _tilted(point: Point, tilt: Floats, params: Floats) -> Point:
     """Return the likelihood plus ``tilt @ params``."""
     value = point.value + float(tilt @ params)
     return replace(point, value=value, gradient=point.gradient + tilt)
-
-
-def look_ahead(
-    evaluate: Callable[[Floats, slice], Point], start: Floats, first: Point, count: int
-) -> Floats | None:
-    """Return a better guess at the maximum than Newton's step from ``start``.
-
-    ``first`` is the likelihood of all ``count`` rows at ``start``. A subsample adds
-    how far the likelihood departs from that quadratic. None means that there is no
-    such guess, as in a small problem.
-    """
-    few = warm_start_rows(count)
-    if few is None:
-        return None
-    anchor = evaluate(start, few)
-    slope = first.gradient - few.step * anchor.gradient
-    bend = first.information - few.step * anchor.information
-
-    def corrected(params: Floats) -> Point:
-        point, moved = evaluate(params, few), params - start
-        return Point(
-            few.step * point.value + moved @ (slope - bend @ moved / 2),
-            few.step * point.gradient + slope - bend @ moved,
-            few.step * point.information + bend,
-        )
-
-    solution = maximise(corrected, start + first.step(), few.step, MAX_ROUGH_STEPS)
-    return solution.best if solution.converged else None

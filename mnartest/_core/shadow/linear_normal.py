@@ -20,7 +20,6 @@ from mnartest._core.shadow.posterior import Posterior
 
 _LARGEST_EFFECT = 30.0  # beyond it the factors of the likelihood could overflow
 _SINGLE_EXPONENT = 40.0  # in single precision, the most for a factor in (node, cell)
-_FEW_COLUMNS = 4  # of the instrument: with more, summing over nodes first is faster
 
 
 class LinearNormal:
@@ -35,7 +34,9 @@ class LinearNormal:
 
     @classmethod
     def if_applicable(cls, posterior: Posterior, theta: Floats) -> LinearNormal | None:
-        if not (posterior.model.is_linear_normal and posterior.may_factorise):
+        """The instrument's effect at a cell must be one number for all the rows."""
+        varies = posterior.sample.multiplier is not None or posterior.is_tempered
+        if varies or not posterior.model.is_linear_normal:
             return None
         fast = cls(posterior, theta)
         return fast if np.abs(fast._cells).max() < _LARGEST_EFFECT else None
@@ -102,21 +103,16 @@ class LinearNormal:
     ) -> Floats:
         """Sum over nodes weight * power * the posterior mean of 1, z and z t.
 
-        The axes are (feature, power, row). The sums over nodes and over cells commute,
-        and the cheaper order depends on how many columns the instrument has.
+        The axes are (feature, power, row).
         """
         features = np.vstack([self._posterior.features, self._points * self._cells])
         features, factors, powers = (
             part.astype(mass.dtype) for part in (features, factors, powers)
         )
         scale = np.asarray(1.0 if weights is None else weights, mass.dtype)
-        if len(self._points) > _FEW_COLUMNS:
-            fields = (factors.T * powers[:, None]) @ (scale / (factors @ mass)) * mass
-            return (features @ fields).swapaxes(0, 1)
-        sums = (features[:, None] * factors).reshape(-1, len(mass)) @ mass
-        sums = sums.reshape(len(features), len(factors), -1)
-        sums *= scale / sums[0]
-        return powers @ sums
+        fields = (factors.T * powers[:, None]) @ (scale / (factors @ mass))
+        fields *= mass
+        return (features @ fields).swapaxes(0, 1)
 
     def expectations(
         self,

@@ -12,8 +12,7 @@ from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.deferred import by_blocks, deferred
 from mnartest._core.numerics.linalg import inverse, solve_positive
-from mnartest._core.numerics.newton import Point, Solution, maximise
-from mnartest._core.numerics.sketch import look_ahead
+from mnartest._core.numerics.newton import Point, maximise
 from mnartest._core.shadow.posterior import Posterior
 from mnartest._core.shadow.pseudo import compact_contrast, pseudo_likelihood
 from mnartest._core.shadow.working_response import WorkingResponse, fit_working_response
@@ -97,21 +96,12 @@ class Linearisation:
     anchor: Floats
 
     def __call__(self, moments: Floats) -> Floats:
-        own, passed = self._maps()
+        own, passed = self.maps()
         return own @ moments[: self.free] + passed @ self.mar_influence
-
-    def added(self, influence: Floats, moments: Floats) -> Floats:
-        """Return ``influence`` with that of further ``moments`` added."""
-        own, free = self._maps()[0], self.free
-        return by_blocks(
-            len(influence),
-            influence.shape[1],
-            lambda rows: influence[:, rows] + own @ moments[:free, rows],
-        )
 
     def of_compact(self, posterior: Posterior, moments: Floats) -> Floats:
         """Do the same for compact moments, without holding them in full."""
-        (own, passed), psi = self._maps(), self.mar_influence
+        (own, passed), psi = self.maps(), self.mar_influence
 
         def work(rows: slice) -> Floats:
             full = posterior.expand(moments[:, rows], rows)
@@ -119,7 +109,7 @@ class Linearisation:
 
         return by_blocks(len(psi), psi.shape[1], work)
 
-    def _maps(self) -> tuple[Floats, Floats]:
+    def maps(self) -> tuple[Floats, Floats]:
         """Return the matrices that multiply the moments and the MAR influence."""
         free, count = self.free, len(self.mar_influence)
         own, passed = np.zeros((count, free)), np.eye(count)
@@ -148,10 +138,22 @@ class MNARFit:
     form: Form
     at_mar: Linearisation
 
+    def corrected(self, moments: Floats) -> MNARFit:
+        """Return the fit with further ``moments`` added to its estimating function."""
+        own, earlier = self.at_mar.maps()[0], self.influence
+        moments = moments[: self.at_mar.free]
+        influence = by_blocks(
+            len(earlier),
+            earlier.shape[1],
+            lambda rows: earlier[:, rows] + own @ moments[:, rows],
+        )
+        step = own[: len(self.theta)] @ moments.mean(axis=1)
+        return replace(self, theta=self.theta + step, influence=influence)
+
 
 def evaluate_at_mar(posterior: Posterior, theta: Floats, response: Floats) -> AtMAR:
     sample, scores = posterior.sample, posterior.blank()
-    point = pseudo_likelihood(posterior, theta, sample.observed, scores)
+    point = pseudo_likelihood(posterior, theta, scores)
     g, bread = compact_contrast(posterior, theta, response=response)
     return AtMAR(posterior, point, scores, g, bread / sample.n)
 
@@ -164,7 +166,6 @@ def fit_mnar(
     propensity: Propensity,
     scale: str,
     debias: bool,
-    shortcuts: bool,
 ) -> MNARFit:
     """``scale`` is "auto", "joint" or "two-stage", if a dispersion is estimated."""
     sample = posterior.sample
@@ -188,7 +189,7 @@ def fit_mnar(
     form: Form = "weak"
     if error <= _MAX_PREDICTOR_ERROR:
         maximiser = _FullForm(posterior, mar, start, at_mar)
-        full = maximiser.fit(propensity, metric, debias, shortcuts)
+        full = maximiser.fit(propensity, metric, debias)
         if full is not None:
             return MNARFit(*full, chosen, "full", at_mar)
         form = "failed"
@@ -246,38 +247,21 @@ class _FullForm:
         self._scores, self._point = start.compact_scores.copy(), start.point
 
     def fit(
-        self, propensity: Propensity, metric: Floats, debias: bool, shortcuts: bool
+        self, propensity: Propensity, metric: Floats, debias: bool
     ) -> tuple[Floats, Floats] | None:
         """Return the estimate and its influence, or None if it cannot be trusted."""
-        solution = self._maximise(shortcuts)
-        moved = solution.params - self._mar.theta[: self._free]
+        start, first = self._mar.theta[: self._free], self._restrict(self._point)
+        solution = maximise(self._evaluate, start, _TOLERANCE, _MAX_STEPS, first)
+        moved = solution.params - start
         information = solution.point.information * self._sample.effective_share
         if not solution.converged or _ran_away(metric, moved, information):
             return None
         theta, model = self._complete(solution.params), self._posterior.model
-        working = fit_working_response(
-            self._sample, model, theta, propensity, shortcuts
-        )
+        working = fit_working_response(self._sample, model, theta, propensity)
         if debias:
             return self._debias(theta, working)
         influence = self._influence(theta, working)
         return None if influence is None else (self._complete(solution.best), influence)
-
-    def _maximise(self, shortcuts: bool) -> Solution:
-        start, first = self._mar.theta[: self._free], self._restrict(self._point)
-        if shortcuts and first.gradient @ first.step() > _TOLERANCE:
-            scratch = self._posterior.blank()
-            guess = look_ahead(
-                lambda params, rows: self._restrict(self._at(params, rows, scratch)),
-                start,
-                first,
-                self._sample.n_observed,
-            )
-            if guess is not None:
-                point = self._evaluate(guess)
-                if point.is_finite() and point.value > first.value:
-                    start, first = guess, point
-        return maximise(self._evaluate, start, _TOLERANCE, _MAX_STEPS, first)
 
     def _debias(
         self, theta: Floats, working: WorkingResponse
@@ -319,11 +303,9 @@ class _FullForm:
     def _complete(self, params: Floats) -> Floats:
         return np.concatenate([params, self._mar.theta[self._free :]])
 
-    def _at(self, params: Floats, rows: slice, scores: Floats) -> Point:
-        return pseudo_likelihood(self._posterior, self._complete(params), rows, scores)
-
     def _evaluate(self, params: Floats) -> Point:
-        self._point = self._at(params, self._sample.observed, self._scores)
+        theta = self._complete(params)
+        self._point = pseudo_likelihood(self._posterior, theta, self._scores)
         return self._restrict(self._point)
 
     def _restrict(self, point: Point) -> Point:

@@ -42,26 +42,19 @@ class Posterior:
         support: Support,
         density: Density,
         pilot: Floats,
-        shortcuts: bool = True,
     ) -> None:
         self.sample, self.model, self.support = sample, model, support
-        self.density, self.shortcuts = density, shortcuts
+        self.density = density
         self.features = np.vstack([np.ones(support.size), support.points])
         self._pilot = pilot if self._is_coarse(pilot) else None
         self.node_count = _STEPPED_NODES if support.spread is None else _SMOOTH_NODES
         # Separate values can be told apart so surely that m - S is all rounding error.
         is_large = sample.n >= _SINGLE_PRECISION_ROWS and support.spread is not None
-        self.precision = np.float32 if shortcuts and is_large else np.float64
+        self.precision = np.float32 if is_large else np.float64
 
     @property
     def is_tempered(self) -> bool:
         return self._pilot is not None
-
-    @property
-    def may_factorise(self) -> bool:
-        """Whether the instrument's effect at a cell is one number for all the rows."""
-        plain = self.sample.multiplier is None and not self.is_tempered
-        return plain and self.shortcuts
 
     def _effects(self, beta: Floats, rows: slice) -> Floats:
         """Return each row's coefficients on z."""

@@ -18,16 +18,15 @@ from mnartest._core.shadow.posterior import Posterior
 NodeWeight = Callable[[Floats, slice], Floats]
 
 
-def pseudo_likelihood(
-    posterior: Posterior, theta: Floats, rows: slice, scores: Floats
-) -> Point:
-    """Evaluate over the respondents ``rows``, and write compact w h_i into ``scores``.
+def pseudo_likelihood(posterior: Posterior, theta: Floats, scores: Floats) -> Point:
+    """Evaluate over the respondents, and write compact w h_i into ``scores``.
 
     The point's ``fallback`` is the expected information.
     """
     fast = LinearNormal.if_applicable(posterior, theta)
     terms = partial(_terms, posterior, theta) if fast is None else fast.terms
     width = posterior.support.size // (1 if fast is None else 2)
+    rows = posterior.sample.observed
     return Point(*sum_blocks(lambda block: terms(block, scores), rows, max(width, 8)))
 
 

@@ -150,16 +150,12 @@ def _second(b: Floats, y: Floats, field: Floats) -> Floats:
 
 
 def fit_working_response(
-    sample: Sample,
-    model: OutcomeModel,
-    theta: Floats,
-    propensity: Propensity,
-    shortcuts: bool,
+    sample: Sample, model: OutcomeModel, theta: Floats, propensity: Propensity
 ) -> WorkingResponse:
     basis, start = propensity.basis, np.append(propensity.gamma, 0.0)
     likelihood = ResponseLikelihood.of(sample, model, theta, basis)
     responded = sample.r.astype(np.intp)
-    if shortcuts and (sketch := draw_sketch(basis, sample.weights, responded)):
+    if sketch := draw_sketch(basis, sample.weights, responded):
         rough = likelihood.on(sketch).evaluate
         root = maximise_by_sketch(sketch, rough, likelihood.gradient, start, _ERROR)
         if root is not None:

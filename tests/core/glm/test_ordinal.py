@@ -68,9 +68,9 @@ def test_derivatives(res):
     a = res._fitted.analysis
     rows, scores = a.sample.observed, a.posterior.blank()
     likelihood = OrdinalLikelihood(a.sample, a.model.family, 1 / a.response[rows])
-    assert_derivatives(lambda p: likelihood.evaluate(p, rows), likelihood.start() + 0.1)
+    assert_derivatives(likelihood.evaluate, likelihood.start() + 0.1)
     assert_derivatives(
-        lambda theta: pseudo_likelihood(a.posterior, theta, rows, scores), a.mar.theta
+        lambda theta: pseudo_likelihood(a.posterior, theta, scores), a.mar.theta
     )
 
 
@@ -104,7 +104,7 @@ def test_the_full_form_passes_on_the_error_of_the_shape():
     """Under MAR its influence is close to the score form's, whose bread is checked."""
     a = mar_test(FORMULA, ratings(5000), family="ordinal")._fitted.analysis
     scores = a.posterior.blank()
-    pseudo_likelihood(a.posterior, a.mar.theta, a.sample.observed, scores)
+    pseudo_likelihood(a.posterior, a.mar.theta, scores)
     g = expected_contrast(a.posterior, a.mar.theta)[0]
     expected = a.mnar.at_mar(a.posterior.expand(scores) + a.response * g)
     assert a.mnar.form == "full"

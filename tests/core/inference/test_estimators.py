@@ -1,7 +1,5 @@
 """The estimators and tests against statsmodels and the literal paper."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,9 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import mnartest
 from mnartest import simulate
-from mnartest._core.inference.engine import analyse
-from mnartest._core.numerics.blocks import computing
-from tests.core.helpers import MODELS, assert_close, fitted
+from tests.core.helpers import MODELS, assert_close, fitted, plain_path
 from tests.literal import literal_test
 from tests.validation.synthetic import synthetic_model
 
@@ -135,13 +131,6 @@ def test_shortcuts_stay_close_to_the_plain_path(design):
     for a, b in ((fast.mar, plain.mar), (fast.mnar, plain.mnar)):
         assert np.abs((a.params - b.params) / b.bse).max() < 0.05
     assert fast.statistic == pytest.approx(plain.tests["hausman"].statistic, rel=0.02)
-
-
-def plain_path(fitted):
-    fast = fitted.analysis
-    with computing():
-        plain = analyse(fast.sample, fast.model, replace(fast.options, shortcuts=False))
-    return replace(fitted, analysis=plain)
 
 
 def test_threads_do_not_change_the_result(monkeypatch):

@@ -59,7 +59,7 @@ def null_statistics(
     u = np.vstack([np.ones(n), u])
     sample = prepare(y, u, np.empty((0, n)), None, (), variance=variance)
     basis = np.linalg.qr(np.vstack([np.ones(n), u[1:, sample.order]]).T)[0].T * n**0.5
-    spline = fit_propensity(sample, basis * np.sign(basis[0, 0]), True)
+    spline = fit_propensity(sample, basis * np.sign(basis[0, 0]))
     left = spline.residualise(h[:, sample.order])
     return ResponseTester(sample, spline, 0.0).test(left, np.eye(directions)).test
 
@@ -68,7 +68,7 @@ def test_few_missing_outcomes_do_not_lengthen_the_tail():
     rng = np.random.default_rng(0)
     y = np.where(np.arange(2000) < 10, np.nan, 0.0)
     sample = prepare(y, np.ones((1, 2000)), np.empty((0, 2000)), None, ())
-    spline = fit_propensity(sample, np.ones((1, 2000)), True)
+    spline = fit_propensity(sample, np.ones((1, 2000)))
     h = spline.residualise(rng.standard_t(5, (8, 2000)))
     v, w = 0.005 * 0.995, np.linalg.solve(np.linalg.cholesky(h @ h.T), h)
     plain = (w[:, -10:].sum(axis=1) ** 2).sum() / v * (1 - 1 / 2000)

@@ -14,7 +14,7 @@ from tests.validation.synthetic import draw_shape
 
 
 def left_of(sample, column):
-    return share_outside(fit_response_basis(sample, True).basis, column)
+    return share_outside(fit_response_basis(sample).basis, column)
 
 
 @pytest.mark.parametrize(("shape", "is_taken"), [("product", True), ("linear", False)])
@@ -73,7 +73,7 @@ def test_the_mar_stages_need_no_instrument():
     y = np.where(rng.logistic(size=2000) < 1 + u, u**2 + noise, np.nan)
     columns = np.vstack([np.ones(2000), u])
     sample = prepare(y, columns, np.empty((0, 2000)), None, (Covariate(u, False),))
-    weights = 1 / fit_response_basis(sample, True).probability[sample.observed]
+    weights = 1 / fit_response_basis(sample).probability[sample.observed]
     model = fitted("gaussian")._fitted.analysis.model
     fit = fit_within_range(sample, model, weights, None)[1]
     expected = np.polyfit(u[~np.isnan(y)], sample.y, 1, w=weights**0.5)[::-1]

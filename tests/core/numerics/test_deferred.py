@@ -75,7 +75,7 @@ def test_a_whole_fit_is_the_same_with_nothing_kept(name, monkeypatch):
     formula, data, options = problem(name)
     kept = mar_test(formula, data, **options)
     expected = str(kept.summary())
-    for limit in ("_KEPT_ENTRIES", "_KEPT_VARIABLES", "_SMALL_ENTRIES"):
+    for limit in ("_KEPT_ENTRIES", "_KEPT_VARIABLES"):
         monkeypatch.setattr(deferred, limit, 0)
     res = mar_test(formula, data, **options)
     assert isinstance(res._fitted.analysis.mnar.influence, deferred.Deferred)

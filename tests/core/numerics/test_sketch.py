@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import Point, maximise
-from mnartest._core.numerics.sketch import draw_sketch, look_ahead, maximise_by_sketch
+from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 
 N = 40_000
 
@@ -65,16 +65,6 @@ def test_a_misleading_sketch_is_given_up_at_the_second_pass(problem):
 
     assert maximise_by_sketch(sketch, few, steeper, np.zeros(4), 0.01) is None
     assert len(passes) == 2
-
-
-def test_looking_ahead_beats_a_newton_step(problem):
-    basis, r, *_ = problem
-    evaluate = logistic(basis[:4], r, np.ones(N))
-    best = maximise(evaluate, np.zeros(4), 1e-9).best
-    start = best + 0.2
-    first = evaluate(start)
-    miss = np.linalg.norm(look_ahead(evaluate, start, first, N) - best)
-    assert miss < np.linalg.norm(start + first.step() - best) / 5
 
 
 def test_a_step_that_overshoots_is_halved():

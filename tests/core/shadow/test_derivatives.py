@@ -5,7 +5,7 @@ import pytest
 
 from mnartest._core.mar import fit as mar
 from mnartest._core.numerics.newton import Point
-from mnartest._core.shadow.posterior import Posterior
+from mnartest._core.shadow.linear_normal import LinearNormal
 from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
 from mnartest._core.shadow.smoothers.spline import TiltModel
 from mnartest._core.shadow.smoothers.tilts import Tilts
@@ -29,10 +29,10 @@ def nearby(theta):
 
 
 def test_pseudo_likelihood(analysis):
-    sample, theta = analysis.sample, nearby(analysis.mar.theta)
+    theta = nearby(analysis.mar.theta)
     scores = analysis.posterior.blank()
     assert_derivatives(
-        lambda t: pseudo_likelihood(analysis.posterior, t, sample.observed, scores),
+        lambda t: pseudo_likelihood(analysis.posterior, t, scores),
         theta,
     )
 
@@ -94,18 +94,19 @@ def test_bread_is_the_slope_of_the_expected_moment(name):
     "name",
     ["gaussian", "gaussian-two", "gaussian-weights", "gaussian-factor"],
 )
-def test_matrix_products_equal_the_general_code(name):
+def test_matrix_products_equal_the_general_code(name, monkeypatch):
     a = fitted(name)._fitted.analysis
-    fast, theta = a.posterior, nearby(a.mar.theta)
-    assert not fast.is_tempered
-    plain = Posterior(a.sample, a.model, fast.support, fast.density, a.mar.theta, False)
+    posterior, theta = a.posterior, nearby(a.mar.theta)
+    assert LinearNormal.if_applicable(posterior, theta)
 
-    def pieces(posterior):
+    def results():
         scores = posterior.blank()
-        point = pseudo_likelihood(posterior, theta, a.sample.observed, scores)
+        point = pseudo_likelihood(posterior, theta, scores)
         g, bread = expected_contrast(posterior, theta, response=a.response)
         delta = expected_contrast(posterior, theta, lambda y, rows: np.tanh(y))[0]
         return point.value, point.information, point.fallback, scores, g, bread, delta
 
-    for actual, expected in zip(pieces(fast), pieces(plain), strict=True):
+    fast = results()
+    monkeypatch.setattr(LinearNormal, "if_applicable", lambda *_: None)
+    for actual, expected in zip(fast, results(), strict=True):
         assert_close(actual, expected, 1e-10)

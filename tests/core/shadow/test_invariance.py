@@ -1,16 +1,12 @@
 """Whole fits do not depend on coding, row order, or which side of a count n falls."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from mnartest import mar_test
-from mnartest._core.inference.engine import analyse
-from mnartest._core.numerics.blocks import computing
 from mnartest._core.shadow.smoothers.tilts import choose_tilts
 from mnartest._core.shadow.support import build_support
-from tests.core.helpers import assert_close, fitted
+from tests.core.helpers import assert_close, fitted, plain_path
 from tests.validation.synthetic import synthetic_data
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -80,13 +76,10 @@ def test_a_large_fit_with_small_levels_stays_on_the_plain_path(debias):
         [data.index < 8, data.index < 40], ["A", "B"], data["site"]
     )
     fast = mar_test(formula, data.sort_values("z"), debias=debias)._fitted
-    options = replace(fast.analysis.options, shortcuts=False)
-    with computing():
-        analysis = analyse(fast.analysis.sample, fast.analysis.model, options)
-    plain = replace(fast, analysis=analysis)
+    plain = plain_path(fast)
     for a, b in ((fast.mar, plain.mar), (fast.mnar, plain.mnar)):
         assert np.abs((a.params - b.params) / b.bse).max() < 0.05
-    expected = pytest.approx(analysis.hausman.test.statistic, rel=0.01)
+    expected = pytest.approx(plain.analysis.hausman.test.statistic, rel=0.01)
     assert fast.analysis.hausman.test.statistic == expected
 
 

@@ -72,9 +72,7 @@ def test_the_working_response_stays_finite_when_the_outcome_decides_it():
         formula, data, _ = synthetic_data(np.random.default_rng(seed), 200, effect=8.0)
         a = mar_test(formula, data)._fitted.analysis
         slopes.append(
-            fit_working_response(
-                a.sample, a.model, a.mnar.theta, a.propensity, True
-            ).slope
+            fit_working_response(a.sample, a.model, a.mnar.theta, a.propensity).slope
         )
     assert min(slopes) > 1 and max(slopes) < 8
 

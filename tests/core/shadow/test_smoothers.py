@@ -53,9 +53,7 @@ def test_kernel_equals_the_double_sum(continuous):
     weights /= weights.sum(axis=1, keepdims=True)
 
     smoother, support = KernelSmoother(0.3, 0.3), build_support(sample, np.ones(1), 20)
-    density = np.exp(
-        smoother.density(sample, None, support, True).log_weights(slice(None))
-    )
+    density = np.exp(smoother.density(sample, None, support).log_weights(slice(None)))
     members = support.cell[:, None] == np.arange(support.size)
     tolerance = 5e-3 if continuous == 1 else 1e-12
     np.testing.assert_allclose(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.support import Support
 
@@ -15,6 +15,9 @@ class Density(Protocol):
 
     @property
     def converged(self) -> bool: ...
+
+    def take(self, rows: Codes) -> Density:
+        """Return the same estimate, for a sample made of ``rows``."""
 
     def log_weights(self, rows: slice) -> Floats:
         """Return log f(z_k | u_i), up to a constant for each row. Do not modify it."""
@@ -34,5 +37,5 @@ class Smoother(Protocol):
     ) -> Floats: ...
 
     def density(
-        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support
     ) -> Density: ...

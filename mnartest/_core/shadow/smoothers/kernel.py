@@ -21,7 +21,6 @@ from mnartest._core.shadow.support import Support
 _MAX_DISCRETE_VALUES = 8  # so few are matched exactly: each has rows enough
 _BINS_PER_BANDWIDTH = 4  # binning then moves a kernel average by under 0.005
 _REACH = 6 * _BINS_PER_BANDWIDTH  # past six bandwidths a weight is under 2e-8
-_CACHED_ELEMENTS = 2**22  # 32 MB of log densities are kept between passes
 _NEIGHBOURS_AT_ONCE = 128  # against a block of rows, their weights stay in cache
 _SMALLEST_SUM = 1e-100  # stands for an empty cell, whose logarithm must be finite
 # A grid's bias falls as the square of its size, so to stay a fixed share of a standard
@@ -64,22 +63,17 @@ class _Table:
 
 @dataclass(frozen=True)
 class KernelDensity:
-    """f(z | u) as kernel sums.
-
-    Attributes
-    ----------
-    table : the sums for each cell of the support.
-    cached : their logarithms at every row, if that is small enough to keep.
-    converged : always true, as nothing is iterated.
-    """
+    """f(z | u) as a ``table`` of kernel sums, for each cell of the support."""
 
     table: _Table
-    cached: Floats | None = None
-    converged: bool = True
+    converged = True  # nothing is iterated
+
+    def take(self, rows: Codes) -> KernelDensity:
+        left, fraction = self.table.left[rows], self.table.fraction
+        fraction = None if fraction is None else fraction[rows]
+        return KernelDensity(_Table(self.table.sums, left, fraction))
 
     def log_weights(self, rows: slice) -> Floats:
-        if self.cached is not None:
-            return self.cached[:, rows]
         return np.log(np.maximum(self.table.at(rows), _SMALLEST_SUM))
 
     def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
@@ -124,13 +118,10 @@ class KernelSmoother:
         return yes / (yes + no)
 
     def density(
-        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support
     ) -> KernelDensity:
         table = _kernel_sums(sample, support.cell, support.size, self.density_bandwidth)
-        density = KernelDensity(table)
-        if sample.n * support.size > _CACHED_ELEMENTS:
-            return density
-        return KernelDensity(table, density.log_weights(slice(None)))
+        return KernelDensity(table)
 
 
 def _kernel_sums(

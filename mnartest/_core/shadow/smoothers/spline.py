@@ -40,6 +40,9 @@ class TiltedDensity:
     index: Floats
     converged: bool
 
+    def take(self, rows: Codes) -> TiltedDensity:
+        return TiltedDensity(self.loadings, self.index[:, rows], self.converged)
+
     def log_weights(self, rows: slice) -> Floats:
         return self.loadings @ self.index[:, rows]
 
@@ -61,7 +64,7 @@ class SplineSmoother:
         return propensity.probability
 
     def density(
-        self, sample: Sample, propensity: Propensity, support: Support, shortcuts: bool
+        self, sample: Sample, propensity: Propensity, support: Support
     ) -> TiltedDensity:
         basis, weights, cell = propensity.basis, sample.weights, support.cell
         if len(basis) == 1:
@@ -69,7 +72,7 @@ class SplineSmoother:
         tilts = choose_tilts(support, sample.n, len(basis) - 1)
         model = TiltModel(support, tilts, basis, weights, cell)
         start = model.start()
-        if shortcuts and (sketch := draw_sketch(basis, weights, cell)):
+        if sketch := draw_sketch(basis, weights, cell):
             rows = sketch.rows
             few = TiltModel(support, tilts, basis[:, rows], sketch.weights, cell[rows])
             error = _DEBIASED_ERROR if self.debiased else _PLAIN_ERROR
