@@ -1,8 +1,9 @@
 """REML for outcomes at visits, with a linear mean and an unstructured covariance.
 
-Subject i has the means ``B @ z[i]``, one for each visit. The covariance is linear in its
-parameters, as in SAS, and the formulas are those of Kenward and Roger (1997). Subjects
-with one pattern of gaps share a precision matrix, so a step costs nothing per subject.
+Subject i has the means ``B @ z[i]``, one for each visit. The covariance is linear in
+its parameters, as in SAS, and the formulas are those of Kenward and Roger (1997).
+Subjects with one pattern of gaps share all their matrices, so after one pass over the
+data the cost does not depend on their number.
 """
 
 from __future__ import annotations
