@@ -27,7 +27,7 @@ def sensitivity(
     by: str | None = None,
     auxiliary: str | list[str] | None = None,
     instrument: str | list[str] | None = None,
-    dependence: Callable[[Floats], Floats] | None = None,
+    dependence: Callable[[Floats], Floats] | str | None = None,
     direct_effect: float = 0.0,
     family: Any = "gaussian",
     link: Any = None,
@@ -67,9 +67,9 @@ def sensitivity(
         Terms that predict the outcome and do not otherwise affect its being observed.
         They say which departures are plausible, and enter the analysis only if the
         formula has them too. They may instead follow a bar in the formula.
-    dependence : callable, optional
-        A vectorised function f: the log odds of being observed then depend on the
-        selection effect times ``f(y)``, in place of ``y``.
+    dependence : callable or str, optional
+        A vectorised function f, or Python in ``y`` such as ``"abs(y - 3)"``. The log
+        odds of being observed then depend on the selection effect times ``f(y)``.
     direct_effect : float
         The largest effect of its own that the instrument may have on being observed,
         as a log odds ratio per standard deviation. The selection effects that it

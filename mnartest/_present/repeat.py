@@ -1,121 +1,225 @@
-"""The Python that repeats an analysis, for a report to print."""
+"""The Python that repeats an analysis, for a report to print.
+
+Each call is written from the fields of a record of options, so a new option is printed
+with no change here. A value with no literal, such as an array, stands as a variable.
+"""
 
 from __future__ import annotations
 
+import math
+import pprint
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.settings import FitOptions
 from mnartest._base.wording import in_words
 from mnartest._design.design import Design
+from mnartest._present.document import Block, Code
+from mnartest._present.labels import in_use
 from mnartest._present.stored import settings
-from mnartest._present.view import View
 
-_FIT_DEFAULTS = {
-    "smoother": "spline",
-    "bandwidth": None,
-    "scale": "auto",
-    "debias": True,
-    "estimator": "ipw",
-}
+if TYPE_CHECKING:
+    from mnartest._analyses.resampling import BootstrapResults
+    from mnartest._analyses.sensitivity.study import Request, Study
+
 _LINE = 80
+_ARRAYS = ["endog", "exog", "instruments"]
+_SUMMARY_DEFAULTS = {"alpha": 0.05, "term": None, "null": 0.0}
 
 
-def data_lines(design: Design) -> list[str]:
-    """Return the import, and the line that reads the data if their source is known."""
-    origin = design.origin or {}
-    if "dataset" in origin:
-        reading = [f"data = mnartest.datasets.load({origin['dataset']!r})"]
-    elif "path" in origin:
-        arguments = [repr(origin["path"]), *keywords(origin.get("options", {}))]
-        reading = [call("data = mnartest.read_table", arguments)]
-    else:
-        reading = []
-    return ["import mnartest", "", *reading]
+def test_code(
+    fitted: FittedTest,
+    *,
+    alpha: float,
+    labels: Mapping[str, str],
+    term: str | None = None,
+    null: float = 0.0,
+    bootstrap: BootstrapResults | None = None,
+    study: Study | None = None,
+) -> list[Block]:
+    """Return the code of a test and of any ``study`` after it, and what it needs."""
+    program = _Program(labels)
+    program.test(fitted)
+    shown: dict[str, Any] = {"alpha": alpha}
+    if bootstrap is not None:
+        options = {"n_resamples": bootstrap.n_resamples, "rng": bootstrap.rng or 0}
+        program.call("boot = res.bootstrap", [], options)
+        program.lines[-1] += "  # the seed is unknown" * (bootstrap.rng is None)
+        shown["bootstrap"] = _Source("boot")
+    program.show("res", shown)
+    if study is not None:
+        program.study(study)
+        program.show("sens", {"alpha": alpha, "term": term, "null": null})
+    return program.blocks()
 
 
-def design_arguments(design: Design) -> list[str]:
-    """Return ``name=value`` for each option. An array stands as a variable."""
-    return [
-        f"{role}={role}" if source is True else keywords({role: source})[0]
+def study_code(
+    study: Study,
+    *,
+    alpha: float,
+    labels: Mapping[str, str],
+    term: str | None = None,
+    null: float = 0.0,
+) -> list[Block]:
+    """Return the code of a sensitivity analysis, and what it needs."""
+    program = _Program(labels)
+    if study.request.test is not None:
+        program.test(study.request.test)
+    program.study(study)
+    program.show("sens", {"alpha": alpha, "term": term, "null": null})
+    return program.blocks()
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Code that stands in a call as it is."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass
+class _Program:
+    """Lines of code, the variables that the reader must supply, and the data read."""
+
+    labels: Mapping[str, str]
+    imports: list[str] = field(default_factory=lambda: ["import mnartest"])
+    lines: list[str] = field(default_factory=list)
+    needed: list[str] = field(default_factory=list)
+    rows_read: dict[str, int] = field(default_factory=dict)
+
+    def test(self, fitted: FittedTest) -> None:
+        design, used = fitted.design, settings(fitted)
+        model = {"family": fitted.family, "link": fitted.link, **_options_of(design)}
+        model |= self._labels(design)
+        fit = {
+            f.name: used[f.name]
+            for f in fields(FitOptions)
+            if used[f.name] != f.default
+        }
+        if design.formula is None:
+            self.needed += _ARRAYS
+            self.call("model = mnartest.MARTest", list(map(_Source, _ARRAYS)), model)
+            self.call("res = model.fit", [], fit)
+        else:
+            given = [design.formula, self._data(design)]
+            self.call("res = mnartest.mar_test", given, model | fit)
+
+    def study(self, study: Study) -> None:
+        request, asked = study.request, study.request.options()
+        # These two are known by their text too, whatever the type in the data.
+        asked |= {k: str(asked[k]) for k in ("visit", "reference") if k in asked}
+        formula = [] if request.formula is None else [str(request.formula)]
+        asked |= self._family(request)
+        if request.test is not None:
+            self.call("sens = res.sensitivity", formula, asked)
+        else:
+            asked = _options_of(study.context) | asked
+            asked |= self._labels(study.design, study.context)
+            given = [*formula, self._data(study.context)]
+            self.call("sens = mnartest.sensitivity", given, asked)
+
+    def _family(self, request: Request) -> dict[str, Any]:
+        family, link = request.model.family.name, request.model.link.name
+        if request.fixed_alpha:  # only a statsmodels family can say so
+            self.imports.insert(0, "from statsmodels.genmod import families")
+            link = f"families.links.{link.capitalize()}()"
+            alpha = float(request.fixed_alpha)
+            return {"family": _Source(f"families.NegativeBinomial({link}, {alpha=})")}
+        is_the_tests = request.test and request.family is None and request.link is None
+        return {} if is_the_tests else {"family": family, "link": link}
+
+    def _labels(self, *designs: Design) -> dict[str, Any]:
+        """Of a codebook's many labels, keep those that name something here."""
+        names = [d.endog_name for d in designs]
+        names += [name for d in designs for name in (*d.exog_names, *d.covariate_names)]
+        return {"labels": used} if (used := in_use(self.labels, names)) else {}
+
+    def _data(self, design: Design) -> _Source:
+        """Read the data, if their source is known and they were not just read."""
+        origin = design.origin or {}
+        if not origin:
+            self.needed.append("data")
+        elif repr(origin) not in self.rows_read:
+            rows = design.visits.schedule.n_given if design.visits else len(design.kept)
+            self.rows_read[repr(origin)] = rows
+            if "dataset" in origin:
+                self.call("data = mnartest.datasets.load", [origin["dataset"]], {})
+            else:
+                options = origin.get("options", {})
+                self.call("data = mnartest.read_table", [origin["path"]], options)
+        return _Source("data")
+
+    def show(self, results: str, options: Mapping[str, Any]) -> None:
+        given = {k: v for k, v in options.items() if v != _SUMMARY_DEFAULTS.get(k)}
+        self.call(f"print({results}.summary", [], given, "))")
+
+    def call(
+        self, start: str, given: list[Any], options: Mapping[str, Any], end: str = ")"
+    ) -> None:
+        arguments = [repr(_literal(value)) for value in given]
+        arguments += [self._keyword(*option) for option in options.items()]
+        line = f"{start}({', '.join(arguments)}{end}"
+        if len(line) > _LINE:
+            line = "\n".join([f"{start}(", *(f"    {a}," for a in arguments), end])
+        self.lines.append(line)
+
+    def _keyword(self, name: str, value: Any) -> str:
+        try:
+            literal = _literal(value)
+        except TypeError:
+            self.needed.append(name)
+            return f"{name}={name}"
+        if not isinstance(literal, list | dict):
+            return f"{name}={literal!r}"
+        indent = len(name) + 5
+        text = pprint.pformat(
+            literal, 1, _LINE - indent, compact=True, sort_dicts=False
+        )
+        return f"{name}={text}".replace("\n", "\n" + " " * indent)
+
+    def blocks(self) -> list[Block]:
+        sentences = []
+        if needed := list(dict.fromkeys(self.needed)):
+            sentences.append(
+                f"The code expects {in_words(needed)} to be as they were in the "
+                "analysis; this report does not contain them."
+            )
+        if counts := [f"{count:,}" for count in self.rows_read.values()]:
+            sentences.append(
+                f"The analysis was given {in_words(counts)} rows. If the data were "
+                "filtered or changed after they were read, do the same before the fit."
+            )
+        return [Code("\n".join([*self.imports, "", *self.lines])), " ".join(sentences)]
+
+
+def _options_of(design: Design) -> dict[str, Any]:
+    """Values that were given directly are not kept, so they have no literal."""
+    return {
+        role: NotImplemented if source is True else source
         for role, source in design.sources.items()
         if source is not None
-    ]
+    }
 
 
-def what_it_needs(design: Design) -> str:
-    """Say what the reader must supply before the code runs."""
-    needed = [role for role, source in design.sources.items() if source is True]
-    if design.formula is None:
-        needed[:0] = ["endog", "exog", "instruments"]
-    elif not design.origin:
-        needed[:0] = ["data"]
-    sentences = []
-    if needed:
-        sentences.append(
-            f"The code expects {in_words(needed)} to hold the values that were "
-            "analysed, which this report does not contain."
-        )
-    if design.origin:
-        given = design.visits.schedule.n_given if design.visits else len(design.kept)
-        sentences.append(
-            f"The analysis was given {given:,} rows. If the data were filtered or "
-            "changed after they were read, do the same before the fit."
-        )
-    return " ".join(sentences)
-
-
-def keywords(options: Mapping[str, Any]) -> list[str]:
-    return [f"{name}={_literal(value)}" for name, value in options.items()]
-
-
-def _literal(value: Any) -> str:
-    """Write a value for a call's argument, over several lines if it is long."""
-    text = repr(value)
-    if len(text) <= _LINE - 20 or not isinstance(value, list | dict):
-        return text
-    if isinstance(value, dict):
-        lines = [f"{key!r}: {item!r}," for key, item in value.items()]
-    else:
-        width = max(len(repr(item)) for item in value) + 2
-        step = max((_LINE - 8) // width, 1)
-        lines = [
-            f"{repr(value[j : j + step])[1:-1]}," for j in range(0, len(value), step)
-        ]
-    return "\n        ".join([text[0], *lines]) + f"\n    {text[-1]}"
-
-
-def call(start: str, arguments: list[str]) -> str:
-    line = f"{start}({', '.join(arguments)})"
-    if len(line) <= _LINE:
-        return line
-    return "\n".join([f"{start}(", *(f"    {each}," for each in arguments), ")"])
-
-
-def repeat_code(view: View) -> str:
-    """Return a program that repeats the fit and prints its summary."""
-    lines, shown = [*data_lines(view.fitted.design), _fit_call(view)], []
-    if view.alpha != 0.05:
-        shown.append(f"alpha={float(view.alpha)!r}")
-    if (boot := view.bootstrap) is not None:
-        seed = "# the original seed is unknown" if boot.rng is None else ""
-        options = keywords({"n_resamples": boot.n_resamples, "rng": boot.rng or 0})
-        lines.append(f"{call('boot = res.bootstrap', options)}  {seed}".rstrip())
-        shown.append("bootstrap=boot")
-    return "\n".join([*lines, f"print(res.summary({', '.join(shown)}))"])
-
-
-def _fit_call(view: View) -> str:
-    fitted, design, used = view.fitted, view.fitted.design, settings(view.fitted)
-    model = keywords({"family": fitted.family, "link": fitted.link})
-    model += design_arguments(design)
-    if labels := view.labels_in_use:
-        model += keywords({"labels": labels})
-    fit = keywords(
-        {k: used[k] for k, usual in _FIT_DEFAULTS.items() if used[k] != usual}
-    )
-    if design.formula is None:
-        start = call(
-            "model = mnartest.MARTest", ["endog", "exog", "instruments", *model]
-        )
-        return f"{start}\n{call('res = model.fit', fit)}"
-    return call("res = mnartest.mar_test", [repr(design.formula), "data", *model, *fit])
+def _literal(value: Any) -> Any:
+    """Return an equal value whose ``repr`` is code, or raise ``TypeError``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        return str.__str__(value)  # a subclass, such as an enum, has its own repr
+    if isinstance(value, float) and not math.isfinite(value):
+        return _Source(f"float({str(value)!r})")
+    if value is None or isinstance(value, int | float | _Source):
+        return value
+    if isinstance(value, Mapping):
+        return {_literal(key): _literal(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return [_literal(item) for item in value]
+    raise TypeError

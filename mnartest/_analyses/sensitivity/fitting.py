@@ -25,6 +25,7 @@ from mnartest._core.numerics.blocks import Floats, computing, gram
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
+from mnartest._design.formula import function_of_y
 
 
 def fit_study(
@@ -100,10 +101,11 @@ def _allowing(adjustment: Adjustment | None, direct_effect: float) -> Adjustment
 
 
 def _driver(request: Request, y: Floats) -> Floats:
-    if request.dependence is None:
+    if (function := request.dependence) is None:
         return y
+    function = function_of_y(function) if isinstance(function, str) else function
     with np.errstate(all="ignore"):
-        given = request.dependence(y.copy()) if callable(request.dependence) else None
+        given = function(y.copy()) if callable(function) else None
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -96,12 +96,18 @@ class Request:
 
     @property
     def known_lam(self) -> float | None:
-        """The log of the dispersion, if the family or the test fixes it."""
-        if self.fixed_alpha:
-            return math.log(self.fixed_alpha)
-        if self.test is None or self.test.family != self.model.family.name:
-            return None
-        return self.test.analysis.options.known_lam
+        return math.log(self.fixed_alpha) if self.fixed_alpha else None
+
+    def options(self) -> dict[str, Any]:
+        """Return the keywords that were given, other than the family and the link."""
+        others = ("model", "fixed_alpha", "formula", "family", "link", "test")
+        return {
+            each.name: value
+            for each in fields(self)
+            if each.name not in others
+            and (value := getattr(self, each.name)) is not each.default
+            and (each.default is None or value != each.default)
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +126,8 @@ class Study:
     estimator : fits the regression under a departure.
     adjustment : what the instrument says, or None if there is none.
     test : the test of the instrument that was run or reused, or None.
-    cases : the fit to the rows with an outcome, if it has been needed already.
+    cases : the fit to the rows with an outcome. It is None, and waits to be asked for,
+        if the regression is the test's own.
     setup_notes : on the rows, the variables and that fit.
     known : the points of curves found so far.
     """
@@ -219,10 +226,11 @@ class Study:
         return self.cases or self._fit_cases(self.design, self.sample, "complete cases")
 
     def _fit_cases(self, design: Design, sample: Sample, method: str) -> Coefficients:
+        lam = self.request.known_lam
+        if lam is None and self.test is not None and self.cases is None:
+            lam = self.test.analysis.options.known_lam  # this is the test's regression
         with computing():
-            return fit_cases(
-                design, sample, self.model, self.request.known_lam, method
-            )[1]
+            return fit_cases(design, sample, self.model, lam, method)[1]
 
     @cached_property
     def mar(self) -> tuple[Coefficients, list[Note]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mnartest._present import repeat
-from mnartest._present.document import Block, Code, Items
+from mnartest._present.document import Block, Items
 from mnartest._present.sensitivity import report, sentences
 from mnartest._present.sensitivity.view import StudyView
 from mnartest._present.view import View
@@ -73,7 +73,11 @@ def results(view: View) -> list[str]:
 
 def repeat_blocks(view: View) -> list[Block]:
     """Return the code that repeats the test and then any sensitivity analysis."""
-    lines, needs = [repeat.repeat_code(view)], repeat.what_it_needs(view.fitted.design)
-    if study := _shown(view):
-        return report.repeat_after(lines, needs, study, view.alpha)
-    return [Code("\n".join(lines)), needs.strip()]
+    return repeat.test_code(
+        view.fitted,
+        alpha=view.alpha,
+        labels=view.labels,
+        term=view.term,
+        bootstrap=view.bootstrap,
+        study=view.study,
+    )

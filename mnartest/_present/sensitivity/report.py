@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 from mnartest._base.errors import MNARTestError
 from mnartest._present import repeat
-from mnartest._present.document import Block, Chapter, Code, Items, Plot
+from mnartest._present.document import Block, Chapter, Items, Plot
 from mnartest._present.mar_test.methods import design_sentences
 from mnartest._present.sensitivity import sentences, tables
 from mnartest._present.sensitivity.fit import settings_table
 from mnartest._present.sensitivity.view import StudyView
-from mnartest._present.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +46,12 @@ def _page(view: StudyView) -> Page:
             Chapter(
                 "Model and settings", [tables.model_table(view), settings, versions()]
             ),
-            Chapter("To repeat this analysis", _repeat_blocks(view)),
+            Chapter(
+                "To repeat this analysis",
+                repeat.study_code(
+                    study, alpha=view.alpha, labels=view.labels, term=view.term_name
+                ),
+            ),
         ],
     )
 
@@ -96,40 +100,3 @@ def _map(view: StudyView) -> list[Plot]:
         "groups. The thin lines join equal values of the coefficient."
     )
     return [Plot(draw, caption)]
-
-
-def _call(view: StudyView) -> str:
-    """Return the line of Python that made the analysis."""
-    study, request = view.study, view.study.request
-    names = ["by", "auxiliary", "instrument"]
-    asked = {name: value for name in names if (value := getattr(request, name))}
-    model = request.model
-    if request.test is None or request.family or request.link:
-        asked |= {"family": model.family.name, "link": model.link.name}
-    arguments = repeat.keywords(asked)
-    arguments += ["dependence=dependence"] * (request.dependence is not None)
-    formula = [repr(request.formula)] if request.formula else []
-    if request.test is not None:
-        return repeat.call("sens = res.sensitivity", [*formula, *arguments])
-    arguments += repeat.design_arguments(study.context)
-    return repeat.call("sens = mnartest.sensitivity", [*formula, "data", *arguments])
-
-
-def _repeat_blocks(view: StudyView) -> list[Block]:
-    request, design = view.study.request, view.study.context
-    if request.test is None:
-        lines = repeat.data_lines(design)
-    else:
-        lines = [repeat.repeat_code(View(request.test, view.alpha, view.labels))]
-    return repeat_after(lines, repeat.what_it_needs(design), view, view.alpha)
-
-
-def repeat_after(
-    lines: list[str], needs: str, view: StudyView, alpha: float
-) -> list[Block]:
-    """Return the code in ``lines``, followed by that which repeats the analysis."""
-    shown = repeat.keywords({"alpha": float(alpha), "term": view.term_name})
-    lines = [*lines, _call(view), f"print(sens.summary({', '.join(shown)}))"]
-    if view.study.request.dependence is not None:
-        needs += " It needs the same function as dependence."
-    return [Code("\n".join(lines)), needs.strip()]
