@@ -123,6 +123,7 @@ def after_test(
         notes.check_exposure(outcome.link.name)
     options = replace(
         model._options,
+        visit=asked.get("visit"),
         labels=dict(fitted.design.labels),
         ordinal=outcome.family.name == "ordinal",
     )

@@ -39,6 +39,8 @@ class SensitivityResults(SensitivityOutput):
         The test of the instrument and of the form of selection.
     levels : list of str
         The levels of ``by``.
+    visit : object
+        The value of ``time`` at the visit that is analysed, or None.
     nobs, nobs_observed, nobs_dropped : int
     notes : list of str
     """
@@ -48,6 +50,7 @@ class SensitivityResults(SensitivityOutput):
         self.mar = self._fit(*study.mar)
         self.adjusted = adjusted and self._fit(adjusted.coefficients, [*adjusted.notes])
         self.levels = list(study.levels.labels) if study.levels.name else []
+        self.visit = study.visit
         self.nobs, self.nobs_observed = study.nobs, study.nobs_observed
         self.nobs_dropped = study.design.n_dropped
         self.notes = [note.text for note in study.notes]

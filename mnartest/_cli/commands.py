@@ -1,7 +1,8 @@
 """The list of subcommands, and the parser that joins them.
 
 A subcommand is a module with ``USAGE``, ``HELP``, ``EXAMPLES``, ``add_arguments`` and
-``run``, which returns an object with ``summary()`` and ``to_dict()``.
+``run``, which returns an object with ``summary()`` and ``to_dict()``. Any
+``KEYWORDS`` lists, for those methods and ``report``, the flags that each one takes.
 """
 
 from __future__ import annotations
@@ -78,5 +79,5 @@ def _parser() -> argparse.ArgumentParser:
             **shared,
         )
         command.add_arguments(one)
-        one.set_defaults(run=command.run)
+        one.set_defaults(run=command.run, keywords=getattr(command, "KEYWORDS", {}))
     return parser

@@ -10,8 +10,10 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
+from typing import Any
 
 from mnartest import MNARTestError
+from mnartest._cli.arguments import given
 from mnartest._cli.commands import parse
 
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141  # the last two as shells have it
@@ -48,11 +50,16 @@ def _fail(message: str, doubts: list[str]) -> int:
 
 def _run(parsed: Namespace, doubts: list[str]) -> str:
     result = parsed.run(parsed, doubts)
+
+    def call(method: str, *arguments: str) -> Any:
+        keywords = given(parsed, parsed.keywords.get(method, ()))
+        return getattr(result, method)(*arguments, **keywords)
+
     if getattr(parsed, "report", None) is not None:
-        result.report(parsed.report)
+        call("report", parsed.report)
     if parsed.format == "json":
-        return json.dumps(result.to_dict(), indent=2, allow_nan=False)
-    return getattr(result.summary(), f"as_{parsed.format}")()
+        return json.dumps(call("to_dict"), indent=2, allow_nan=False)
+    return getattr(call("summary"), f"as_{parsed.format}")()
 
 
 def _print(text: str, form: str) -> None:

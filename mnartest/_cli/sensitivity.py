@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import dataclass
 from typing import Any
 
 import mnartest
 from mnartest._cli import reading
 from mnartest._cli.arguments import Options, add_options, add_output, given
 from mnartest._cli.model_options import add_model_options, model_columns, model_keywords
+from mnartest._cli.question import QUESTION
 
 USAGE = "FILE FORMULA [options]"
 HELP = "find how large a departure from MAR a regression's conclusion survives"
@@ -18,13 +18,15 @@ examples:
   mnartest sensitivity trial.csv 'depth5 ~ arm + depth1' --by arm
   mnartest sensitivity trial.csv 'depth5 ~ arm' --auxiliary age --instrument depth1
   mnartest sensitivity visits.csv 'y ~ arm + baseline' --subject id --time week --by arm
+  mnartest sensitivity adqs.xpt 'CHG ~ TRTP + BASE' --subject USUBJID --time AVISIT \\
+      --by TRTP --subset "PARAMCD == 'A'" --estimator mmrm --reference Placebo
   mnartest sensitivity survey.dta 'poor ~ age' --family binomial --report poor.html
 
-A formula is Python code: run only those that you trust.
+A formula, TERMS and --dependence run as Python: use only those that you trust.
 
 The exit status is 0 whatever the conclusion, and 2 for bad input."""
 
-_OPTIONS: Options = {
+_DEPARTURE: Options = {
     "by": {"metavar": "COLUMN", "help": "let the departure differ by its levels"},
     "auxiliary": {
         "metavar": "TERMS",
@@ -34,43 +36,54 @@ _OPTIONS: Options = {
         "metavar": "TERMS",
         "help": "it says which departures are plausible",
     },
-}
-_OWN_OPTIONS: Options = {
-    "term": {"metavar": "NAME", "help": "the coefficient that the conclusion is about"},
+    "direct_effect": {
+        "metavar": "NUMBER",
+        "type": float,
+        "help": "the largest effect that the instrument itself may have on being "
+        "observed, in log odds per standard deviation",
+    },
     "dependence": {
         "metavar": "EXPRESSION",
-        "help": "what drives selection, written in y, such as 'abs(y - 3)' or 'y > 1'",
+        "help": "what drives being observed, as in 'abs(y - 3)'; it runs as Python",
     },
+}
+_VISITS: Options = {
+    "visit": {
+        "metavar": "VISIT",
+        "help": "the one to analyse; the default is the last",
+    },
+    "estimator": {
+        "metavar": "NAME",
+        "help": "mmrm, for a mixed model for repeated measures",
+    },
+    "reference": {
+        "metavar": "LEVEL",
+        "help": "the level of --by that its strategies refer to, such as placebo",
+    },
+    "same_covariance": {
+        "action": "store_false",
+        "help": "give each level of --by its own covariance matrix",
+    },
+}
+KEYWORDS = {
+    "summary": ("term", "null", "full"),
+    "report": ("term", "null"),
+    "to_dict": ("term",),
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     reading.add_file(parser)
     parser.add_argument("formula", metavar="FORMULA", help="'outcome ~ terms'")
-    add_options(parser, "departure from MAR", _OPTIONS | _OWN_OPTIONS)
+    add_options(parser, "the question", QUESTION)
+    add_options(parser, "departure from MAR", _DEPARTURE)
+    add_options(parser, "trials with visits", _VISITS)
     add_model_options(parser)
     add_output(parser, report=True)
 
 
-@dataclass(frozen=True)
-class _About:
-    """Results whose every form leads with one coefficient."""
-
-    results: Any
-    term: str | None
-
-    def summary(self) -> Any:
-        return self.results.summary(term=self.term)
-
-    def to_dict(self) -> Any:
-        return self.results.to_dict(term=self.term)
-
-    def report(self, path: str) -> None:
-        self.results.report(path, term=self.term)
-
-
-def run(parsed: Namespace, doubts: list[str]) -> _About:
-    from mnartest._design.formula import formula_columns, function_of_y, term_columns
+def run(parsed: Namespace, doubts: list[str]) -> Any:
+    from mnartest._design.formula import formula_columns, term_columns
 
     def needed(names: list[str]) -> list[str]:
         columns = formula_columns(parsed.formula, names) + model_columns(parsed, names)
@@ -79,9 +92,7 @@ def run(parsed: Namespace, doubts: list[str]) -> _About:
         return columns + list(given(parsed, ("by",)).values())
 
     data = reading.read(parsed, needed, doubts)
-    options = model_keywords(parsed, data) | given(parsed, _OPTIONS)
-    if parsed.dependence is not None:
-        options["dependence"] = function_of_y(parsed.dependence)
+    options = model_keywords(parsed, data) | given(parsed, _DEPARTURE | _VISITS)
     results = mnartest.sensitivity(parsed.formula, data, **options)
     results.notes[:0] = doubts  # a report must carry the reader's warnings too
-    return _About(results, parsed.term)
+    return results

@@ -7,15 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 import mnartest
-from mnartest._base.errors import Note
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._cli import reading
-from mnartest._cli.arguments import add_output, given
+from mnartest._cli.arguments import add_options, add_output, given
 from mnartest._cli.model_options import (
     FIT_OPTIONS,
     add_model_options,
     model_columns,
     model_keywords,
 )
+from mnartest._cli.question import QUESTION
 
 USAGE = "FILE FORMULA [options]"
 HELP = "test whether a regression's outcome is missing at random"
@@ -34,18 +35,27 @@ code: run only those that you trust.
 
 The exit status is 0 whatever the verdict, and 2 for bad input."""
 
+KEYWORDS = {"summary": ("full",), "report": ("term", "null")}
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     reading.add_file(parser)
     parser.add_argument(
         "formula", metavar="FORMULA", help="'outcome ~ covariates | instruments'"
     )
+    add_options(parser, "the question (--term and --null are for --report)", QUESTION)
     add_model_options(parser, FIT_OPTIONS)
     add_output(parser, report=True)
 
 
 def run(parsed: Namespace, doubts: list[str]) -> Any:
     from mnartest._design.formula import formula_columns
+
+    if parsed.report is None and (unused := given(parsed, KEYWORDS["report"])):
+        raise MNARTestError(
+            f"--{next(iter(unused))} is for the report; the test of MAR does not "
+            "depend on it. Add --report OUT.html, or use mnartest sensitivity."
+        )
 
     def needed(names: list[str]) -> list[str]:
         return formula_columns(parsed.formula, names) + model_columns(parsed, names)

@@ -42,8 +42,12 @@ def bounds(study: Study, term: Any, low: Any, high: Any, alpha: Any = None) -> R
 
     def upper(sign: int) -> tuple[float, Floats]:
         combination = sign * term.weights @ study.sample.coding
+        if not study.identifies(term):
+            return math.inf, np.zeros(study.nobs)
         try:
-            return worst_case(study.regression, y, combination, low, high)
+            return worst_case(
+                study.regression.unrestricted(), y, combination, low, high
+            )
         except Unsolvable:
             return math.nan, np.full(study.nobs, np.nan)
 

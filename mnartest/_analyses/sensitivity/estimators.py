@@ -14,6 +14,7 @@ import numpy as np
 from mnartest._analyses.adjusted import fit_respondents, overlap_notes
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.notes import explain
+from mnartest._analyses.separation import separation_note
 from mnartest._base.errors import Note
 from mnartest._core.departure.estimate import estimate, shifted
 from mnartest._core.departure.regression import Regression
@@ -25,10 +26,9 @@ from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
 
 SHIFT, SELECTION = "shift", "selection"
-_SEPARATION_NOTE = Note(
-    "The regression has no finite solution among the complete cases: some combination "
-    "of its terms may predict the outcome perfectly (separation). Its coefficients and "
-    "tipping points mean little. Merge sparse levels, or remove the term."
+_UNCONVERGED_NOTE = Note(
+    "The regression did not converge among the complete cases, so its coefficients and "
+    "tipping points mean little. Merge sparse levels, or use fewer terms."
 )
 
 
@@ -132,12 +132,11 @@ def fit_cases(
         regression, fit = fit_respondents(sample, model, known_lam)
     except DegenerateFit as failure:
         raise explain(failure, design, model.link.name) from None
-    coefficients = Coefficients(
-        method,
-        design.exog_names,
-        coding @ fit.theta[:count],
-        coding @ sample.variance.covariance(fit.influence[:count]) @ coding.T,
-        design.variance.df,
-    )
-    is_separated = fit.separated or not fit.converged
-    return regression, coefficients, [_SEPARATION_NOTE] * is_separated
+    params, names = coding @ fit.theta[:count], design.exog_names
+    covariance = coding @ sample.variance.covariance(fit.influence[:count]) @ coding.T
+    notes = [_UNCONVERGED_NOTE] * (not fit.converged)
+    if separation := regression.separation:
+        covariance += separation.covariance(coding)
+        notes = [separation_note(separation, coding, names)]
+    coefficients = Coefficients(method, names, params, covariance, design.variance.df)
+    return regression, coefficients, notes

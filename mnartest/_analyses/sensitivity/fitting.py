@@ -12,6 +12,7 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.estimators import DoublyRobust, fit_cases
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.variables import Levels
+from mnartest._analyses.separation import separation_note
 from mnartest._base.errors import MNARTestError
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
@@ -26,6 +27,7 @@ from mnartest._core.numerics.linalg import inverse
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
 from mnartest._design.formula import function_of_y
+from mnartest._design.visits import history_of
 
 
 def fit_study(
@@ -50,6 +52,8 @@ def fit_study(
         selection = Selection.on(_driver(request, sample.y), levels.codes[sample.order])
         if own:
             regression, cases = own.regression, None
+            if separation := regression.separation:
+                found += [separation_note(separation, sample.coding, design.exog_names)]
         else:
             regression, cases, doubts = fit_cases(
                 design, sample, model, request.known_lam
@@ -68,7 +72,10 @@ def fit_study(
             working = adjustment.working
         else:
             is_whole = same_terms and not auxiliary
-            working = _working_model(context, sample, is_whole, model, selection)
+            earlier = history_of([context, design, *auxiliary])
+            working = _working_model(
+                context, sample, is_whole, model, selection, earlier
+            )
         _check_solvable(working, design)
     return Study(
         request=request,
@@ -124,12 +131,13 @@ def _working_model(
     is_whole: bool,
     model: OutcomeModel,
     selection: Selection,
+    earlier: Floats | None,
 ) -> WorkingModel:
     """With no instrument to follow, the basis follows what a line leaves of y.
 
     ``is_whole`` says that the analysis has every variable of ``context``.
     """
-    sample, visits = analysis if is_whole else context.to_sample(), context.visits
+    sample = analysis if is_whole else context.to_sample()
     u, w = sample.u[:, sample.observed], sample.weights[sample.observed]
     residuals = np.zeros((1, sample.n))
     slopes = inverse(gram(u, w)) @ (u @ (w * sample.y))
@@ -138,7 +146,7 @@ def _working_model(
     basis = Columns((propensity.basis,))
     if not is_whole:
         basis = basis.extended(analysis.x, sample.weights)
-    earlier = None if visits is None else visits.earlier[sample.order].T
+    earlier = None if earlier is None else earlier[sample.order].T
     return WorkingModel.build(
         sample, model, basis, propensity.gamma, selection, earlier
     )

@@ -166,7 +166,7 @@ class Path:
         self, scale: str, null: float, alpha: float, signs: Sequence[float] = (1, -1)
     ) -> float:
         with computing():
-            steps = self.scales.steps(scale)
+            steps = self.scales.steps(scale) if self.study.identifies(self.term) else []
             return self._search(scale, null, alpha).nearest(steps, signs)
 
     def tipping_shift(

@@ -20,12 +20,13 @@ from mnartest._design.formula import (
     parse_formula,
     terms_of,
 )
+from mnartest._design.options import DesignOptions
 from mnartest._design.table import DataTable
 
 _VISITS_NOTE = Note(
     "With repeated visits, dropout may depend on the visits already seen, which the "
     "instrument predicts. So here it only informs the missing outcomes, and there is "
-    "no adjusted fit. mar_test uses it to test each visit in turn.",
+    "no instrument-based estimate. mar_test uses it to test each visit in turn.",
     warn=False,
 )
 
@@ -35,6 +36,7 @@ def study_after_test(request: Request, source: DataSource) -> Study:
     test = request.test
     assert test is not None
     design = test.design
+    check_options(request, source.options)
     is_own = request.formula is None and request.auxiliary is None
     if is_own and design.visits is None and request.by in (None, *_names(design)):
         return fit_study(request, design, design, (), test)
@@ -57,6 +59,7 @@ def study_after_test(request: Request, source: DataSource) -> Study:
 
 def study_from_formula(request: Request, source: DataSource) -> Study:
     assert request.formula is not None
+    check_options(request, source.options)
     asked = parse_formula(request.formula, needs_instrument=False)
     names = DataTable(source.data).names
     if request.instrument is not None:
@@ -70,6 +73,14 @@ def study_from_formula(request: Request, source: DataSource) -> Study:
         )
     context = freeing_instruments(asked, names)
     return _from_sides(request, asked, context, source, None)
+
+
+def check_options(request: Request, options: DesignOptions) -> None:
+    if request.visit is not None and options.subject is None:
+        raise MNARTestError(
+            "visit= chooses among repeated visits. Give long data, and name their "
+            "columns as subject= and time=."
+        )
 
 
 def _names(design: Design) -> list[str]:

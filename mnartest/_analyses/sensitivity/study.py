@@ -206,9 +206,9 @@ class Study:
 
     @property
     def visit(self) -> Any:
-        """The label of the visit that is analysed, or None without visits."""
+        """The visit that is analysed, as the data give it, or None."""
         visits = self.design.visits
-        return None if visits is None else visits.times.tolist()[visits.visit[0]]
+        return None if visits is None else visits.value
 
     @property
     def default_scale(self) -> str:
@@ -242,9 +242,11 @@ class Study:
             return None
         return self._adjusted(self.sample.coding, self.design.exog_names)
 
-    def adjusted_term(self, term: Term) -> Reading:
+    def instrument_based(self, term: Term) -> Reading | None:
         """A contrast needs its own fit, as each interval is widened by itself."""
-        if term.place is not None and self.adjusted is not None:
+        if self.adjusted is None:
+            return None
+        if term.place is not None:
             return term.read(self.adjusted.coefficients)
         fit = self._adjusted(term.weights[None] @ self.sample.coding, [term.name])
         return Term.at([term.name], 0).read(fit.coefficients)
@@ -278,6 +280,10 @@ class Study:
         design = replace(self.design, endog=np.nan_to_num(self.outcomes, nan=value))
         method = f"missing counted as {value:g}"
         return self._fit_cases(design, design.to_sample(), method)
+
+    def identifies(self, term: Term) -> bool:
+        """Say whether separation leaves the term an estimate that means something."""
+        return not self.regression.separation.affects(term.weights @ self.sample.coding)
 
     def term(self, given: Any) -> Term:
         is_read = isinstance(given, Term)
