@@ -3,124 +3,102 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.foreign_fits import ForeignFit, read_fit
 from mnartest._base.checks import is_positive
-from mnartest._base.errors import MNARTestError
-from mnartest._base.wording import listing
+from mnartest._base.errors import MNARTestError, Note, issue_warnings
+from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Pooled:
-    """The fits of one model to several imputations.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pooled(Coefficients):
+    """The fits of one model to several imputations. ``df`` is that of complete data.
 
     Attributes
     ----------
-    names : of the coefficients.
+    outcome_name : as the fits give it.
     count : the number of imputations.
-    params : the mean of their estimates.
-    within, between : the mean of their covariance matrices, and the covariance of
-        their estimates.
-    df_complete : the degrees of freedom that a fit to complete data would have.
+    added : the part of the covariance that is owed to the missing values.
     """
 
-    names: tuple[str, ...]
+    outcome_name: str
     count: int
-    params: Floats
-    within: Floats
-    between: Floats
-    df_complete: float
+    added: Floats
 
-    @cached_property
-    def covariance(self) -> Floats:
-        return self.within + (1 + 1 / self.count) * self.between
-
-    @property
-    def bse(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal())
-
-    @cached_property
-    def _share(self) -> Floats:
-        """The share of each variance that is owed to the missing values."""
+    def df_of(self, weights: Floats) -> float:
+        own = np.flatnonzero(weights)
+        block, weights = np.ix_(own, own), weights[own]
         with np.errstate(all="ignore"):
-            return 1 - self.within.diagonal() / self.covariance.diagonal()
-
-    @cached_property
-    def df(self) -> Floats:
-        complete, share = self.df_complete, self._share
-        reciprocal = share**2 / (self.count - 1)
-        with np.errstate(all="ignore"):
-            if math.isfinite(complete):
-                observed = (complete + 1) / (complete + 3) * complete * (1 - share)
-                reciprocal = reciprocal + 1 / observed
-            return 1 / reciprocal
+            added = weights @ self.added[block] @ weights
+            if added == 0:  # the imputations leave the test as it is
+                return self.df
+            share = added / (weights @ self.covariance[block] @ weights)
+            observed = (1 - 2 / (self.df + 3)) * self.df * (1 - share)
+            return float(1 / (share**2 / (self.count - 1) + 1 / observed))
 
     @property
     def fmi(self) -> Floats:
-        return self._share + (1 - self._share) * 2 / (self.df + 3)
+        with np.errstate(all="ignore"):
+            share = self.added.diagonal() / self.covariance.diagonal()
+        return np.where(share == 0, 0.0, share + (1 - share) * 2 / (self.dfs + 3))
 
 
-def pool(fits: Iterable[Any], df_complete: Any) -> Pooled:
+def pool(given: Iterable[Any], df_complete: Any) -> Pooled:
     """See :func:`mnartest.pool`."""
-    fits = list(fits) if isinstance(fits, Iterable) else [fits]
+    fits = list(map(read_fit, given)) if isinstance(given, Iterable) else []
     if len(fits) < 2:
         raise MNARTestError(
             "pool needs a list of at least two fits, one for each imputation."
         )
-    names, params, covariances = zip(*map(_read, fits), strict=True)
-    for place, own in enumerate(names):
-        if own != names[0]:
-            raise MNARTestError(
-                f"The fits are of different models: the first has {listing(names[0])} "
-                f"and number {place + 1} has {listing(own)}."
-            )
+    for place, fit in enumerate(fits, 1):
+        for first, own in zip(fits[0].identity, fit.identity, strict=True):
+            if own != first:
+                raise MNARTestError(
+                    f"The fits are of different models: the first has {listing(first)} "
+                    f"and number {place} has {listing(own)}."
+                )
     if df_complete is None:
-        df_complete = min(map(_residual_df, fits))
+        df_complete = min(fit.df for fit in fits)
     elif not (is_positive(df_complete) or df_complete == math.inf):
         raise MNARTestError(f"df_complete must be positive; got {df_complete!r}.")
-    estimates = np.array(params)
+    estimates = np.array([fit.params for fit in fits])
     deviations = estimates - estimates[0]  # so that equal fits differ by exactly zero
-    between = np.atleast_2d(np.cov(deviations, rowvar=False))
-    within = np.mean(covariances, axis=0)
+    added = (1 + 1 / len(fits)) * np.atleast_2d(np.cov(deviations, rowvar=False))
+    issue_warnings(list(_notes(fits, deviations)))
     return Pooled(
-        names[0], len(fits), estimates.mean(axis=0), within, between, df_complete
+        "Rubin's rules",
+        fits[0].names,
+        estimates.mean(axis=0),
+        np.mean([fit.covariance for fit in fits], axis=0) + added,
+        float(df_complete),
+        outcome_name=fits[0].outcome_name,
+        count=len(fits),
+        added=added,
     )
 
 
-def _read(fit: Any) -> tuple[tuple[str, ...], Floats, Floats]:
-    if not (hasattr(fit, "params") and hasattr(fit, "cov_params")):
-        advice = " Call .fit() on each model." * hasattr(fit, "fit")
-        raise MNARTestError(
-            "pool takes fitted results with params and cov_params(), as statsmodels "
-            f"gives, and not {type(fit).__name__}.{advice}"
+def _notes(fits: list[ForeignFit], deviations: Floats) -> Iterator[Note]:
+    if not np.nan_to_num(deviations).any():
+        yield Note(
+            "The fits are identical, so the imputed values played no part in them. "
+            "Fit the model to each imputed data set, with the outcome that was imputed."
         )
-    params = np.asarray(fit.params, dtype=float)
-    covariance = np.atleast_2d(np.asarray(fit.cov_params(), dtype=float))
-    if params.ndim == 2 and hasattr(fit.params, "columns"):  # one column an equation
-        labels = [
-            f"{eq}: {term}" for eq in fit.params.columns for term in fit.params.index
-        ]
-    elif hasattr(fit.params, "to_numpy"):
-        labels = list(map(str, fit.params.index))
-    else:
-        labels = [f"x{j}" for j in range(params.size)]
-    if covariance.shape != (params.size, params.size):
-        raise MNARTestError(
-            f"A fit has {params.size} coefficients but a covariance matrix of shape "
-            f"{covariance.shape}, so it cannot be pooled."
+    sizes = [fit.nobs for fit in fits]
+    if lost := max(max(sizes) - min(sizes), *(fit.n_dropped for fit in fits)):
+        yield Note(
+            f"The fits left out up to {count_of(lost, 'row')}, as when a variable of "
+            "their model still has missing values. The pooled estimates do not "
+            "account for those rows."
         )
-    return tuple(labels), params.ravel(order="F"), covariance
-
-
-def _residual_df(fit: Any) -> float:
-    """With clustered errors, statsmodels keeps the clusters' count apart."""
-    for name in ("df_resid_inference", "df_resid"):
-        if is_positive(value := getattr(fit, name, 0)):
-            return float(value)
-    return math.inf
+    if len(outcomes := dict.fromkeys(fit.outcome_name for fit in fits)) > 1:
+        yield Note(
+            f"The fits have the outcomes {listing(outcomes)}. Pooling them is right "
+            "only if these are imputations of one variable."
+        )

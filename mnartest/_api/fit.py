@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,14 @@ import pandas as pd
 
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.term import Term
 from mnartest._base.checks import check_choice, check_share
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import listing, printable
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.design import Design
+from mnartest._design.formula.contrasts import read_contrasts
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -25,32 +28,14 @@ if TYPE_CHECKING:
     from mnartest._present.summary import Summary
 
 
-class Fit:
-    """A regression as fitted under one assumption about its missing outcomes.
+class Estimates:
+    """Coefficients with their tests and intervals, under statsmodels' names."""
 
-    Attributes
-    ----------
-    method : str
-        The assumption and the estimator, in words.
-    nobs : int
-        The rows in use, missing outcomes included.
-    notes : list of str
-        The limits of these estimates, beyond those of the analysis as a whole.
-    """
-
-    def __init__(
-        self,
-        fit: Coefficients,
-        design: Design,
-        outcome: OutcomeModel,
-        notes: Iterable[Note] = (),
-    ) -> None:
-        self._fit, self._design, self._outcome = fit, design, outcome
-        self.method, self.nobs = fit.method, len(design.endog)
-        self.notes = [note.text for note in notes]
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {printable(self.method)}>"
+    def __init__(self, fit: Coefficients, outcome_name: str) -> None:
+        self._fit = fit
+        # The names that statsmodels' summary_col looks for.
+        names = {"endog_names": outcome_name, "exog_names": list(fit.names)}
+        self.model: Any = SimpleNamespace(**names)
 
     def _series(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=list(self._fit.names), copy=True)
@@ -62,7 +47,7 @@ class Fit:
 
     @property
     def bse(self) -> pd.Series:
-        """Their sandwich standard errors, cluster-robust if there are groups."""
+        """Their standard errors."""
         return self._series(self._fit.bse)
 
     @property
@@ -71,8 +56,13 @@ class Fit:
         return self.params / self._fit.bse
 
     @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom of each test. Infinite means a normal test."""
+        return self._series(self._fit.dfs)
+
+    @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, from the normal distribution, or t with clusters."""
+        """Two-sided p-values, from the t distribution on :attr:`df`."""
         return self._series(self._fit.pvalues)
 
     def cov_params(self) -> pd.DataFrame:
@@ -92,21 +82,94 @@ class Fit:
         ``r_matrix`` is as in statsmodels: text such as ``"arm[T.b] = arm[T.c]"``, an
         array with a row for each combination, or such an array and its null values.
         """
-        from statsmodels.base.model import LikelihoodModelResults
+        from statsmodels.stats.contrast import ContrastResults
 
-        fit = self._fit
-        model = SimpleNamespace(data=SimpleNamespace(cov_names=list(fit.names)))
-        results = LikelihoodModelResults(model, fit.params, fit.covariance)
-        results.df_resid = fit.df
+        weights, nulls = self._combinations(r_matrix, "t_test")
+        readings = [Term("", row, None).read(self._fit) for row in weights]
+        effect, sd, _ = np.array(readings).T
+        df = np.array(list(map(self._fit.df_of, weights)))
+        if len(weights) == 1:
+            sd = sd[None]  # statsmodels gives a single combination this shape
+        with np.errstate(all="ignore"):
+            ratio = (effect - nulls) / sd
+        if np.isinf(df).all():
+            test = {"statistic": ratio, "distribution": "norm", "df_denom": np.inf}
+        else:
+            test = {"t": ratio, "df_denom": df[0] if (df == df[0]).all() else df}
+        return ContrastResults(effect=effect, sd=sd, **test)
+
+    def _combinations(self, given: Any, method: str) -> tuple[Floats, Floats]:
+        names = self._fit.names
         try:
-            with np.errstate(all="ignore"):
-                return results.t_test(r_matrix, use_t=bool(np.isfinite(fit.df)))
-        except Exception as error:  # the parser of the text has its own error class
+            found = read_contrasts(given, names)
+        except (TypeError, ValueError):
+            found = None
+        if found is None or not np.isfinite(found[0]).all():
             raise MNARTestError(
-                f"t_test cannot read {r_matrix!r}: {str(error).splitlines()[0]}. Give "
-                f"{len(fit.names)} numbers, or an equation in the coefficients, which "
-                f"are {listing(fit.names, 12)}."
-            ) from None
+                f"{method} cannot read {given!r}. Give {len(names)} numbers, or an "
+                f"equation in the coefficients, which are {listing(names, 12)}."
+            )
+        return found
+
+
+class Fit(Estimates):
+    """A regression as fitted under one assumption about its missing outcomes.
+
+    The standard errors allow for any weights, clusters and strata.
+
+    Attributes
+    ----------
+    method : str
+        The assumption and the estimator, in words.
+    nobs : int
+        The rows in use, missing outcomes included.
+    notes : list of str
+        The limits of these estimates, beyond those of the analysis as a whole.
+    """
+
+    def __init__(
+        self,
+        fit: Coefficients,
+        design: Design,
+        outcome: OutcomeModel,
+        notes: Iterable[Note] = (),
+    ) -> None:
+        super().__init__(fit, design.endog_name)
+        self._design, self._outcome = design, outcome
+        self.method, self.nobs = fit.method, len(design.endog)
+        self.notes = [note.text for note in notes]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {printable(self.method)}>"
+
+    @property
+    def df_resid(self) -> float:
+        """The design's degrees of freedom, or else ``nobs`` less the coefficients."""
+        df = self._fit.dfs.min()
+        return float(df if np.isfinite(df) else self.nobs - len(self._fit.names))
+
+    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> ContrastResults:
+        """Test several linear combinations of the coefficients at once.
+
+        ``r_matrix`` is as in :meth:`t_test`, or names a factor or an interaction, such
+        as ``"clinic"``, to test that all its coefficients are zero. The test is a
+        chi-square one. With finite :attr:`df` it is Hotelling's F test, whose level
+        holds with few clusters. The statistic is a number, whatever ``scalar`` says.
+        """
+        from statsmodels.stats.contrast import ContrastResults
+
+        if isinstance(r_matrix, str):
+            names = self._fit.names
+            own = [_variables(name) == _variables(r_matrix) for name in names]
+            if any(own) and "[" not in r_matrix:
+                r_matrix = np.eye(len(names))[own]
+        weights, nulls = self._combinations(r_matrix, "wald_test")
+        ratio, rank, df = self._fit.joint_test(weights, nulls)
+        if np.isfinite(df):
+            return ContrastResults(F=ratio, df_num=rank, df_denom=df)
+        return ContrastResults(
+            statistic=ratio * rank, distribution="chi2", df_denom=rank
+        )
 
     def predict(
         self,
@@ -175,6 +238,12 @@ class Fit:
         return departure_document(
             self._fit, self._design, self._outcome, self.notes, alpha
         )
+
+
+def _variables(name: str) -> set[str]:
+    """Return the parts of a term, or of a coefficient without its levels or C()."""
+    parts = re.sub(r"\[.*?\](?=:|$)", "", name).split(":")
+    return {re.sub(r"^(?:C|factor)\(([^,]*).*\)$", r"\1", p.strip()) for p in parts}
 
 
 class RegressionFit(Fit):

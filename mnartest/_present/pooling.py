@@ -10,7 +10,7 @@ from mnartest._present.tables import interval_cells, interval_header
 
 
 def pooled_document(pooled: Pooled, alpha: float) -> Document:
-    columns = (pooled.names, pooled.params, pooled.bse, pooled.df, pooled.fmi)
+    columns = (pooled.names, pooled.params, pooled.bse, pooled.dfs, pooled.fmi)
     rows = [
         (
             name,

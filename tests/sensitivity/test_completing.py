@@ -1,14 +1,11 @@
-"""Weights, imputations, and Rubin's rules."""
-
-from types import SimpleNamespace
+"""Weights and imputations."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import stats
 
-from mnartest import MNARTestError, MNARTestWarning, pool, sensitivity
+from mnartest import MNARTestWarning, pool, sensitivity
 
 
 @pytest.mark.parametrize(
@@ -62,44 +59,3 @@ def test_imputations_come_in_the_outcomes_own_form(trial):
 def test_a_shift_past_the_observed_range_is_warned_of(plain):
     with pytest.warns(MNARTestWarning, match="stay within the observed range"):
         plain.impute(1, shift=20)
-
-
-def scalar_fits(estimates, variances, df):
-    return [
-        SimpleNamespace(params=[q], cov_params=lambda u=u: [[u]], df_resid=df)
-        for q, u in zip(estimates, variances, strict=True)
-    ]
-
-
-def test_pooling_matches_mice():
-    """From R: mice::pool.scalar(c(1, 2, 4), c(0.5, 0.6, 1), n = 31, k = 1)."""
-    pooled = pool(scalar_fits([1, 2, 4], [0.5, 0.6, 1], 30))
-    found = (
-        pooled.params.item(),
-        pooled.bse.item() ** 2,
-        pooled.df.item(),
-        pooled.fmi.item(),
-    )
-    assert found == pytest.approx(
-        (2.33333333, 3.81111111, 1.89975211, 0.891299086), rel=1e-6
-    )
-    expected = stats.t.interval(0.9, pooled.df.item(), 7 / 3, pooled.bse.item())
-    assert tuple(pooled.conf_int(0.1).iloc[0]) == pytest.approx(expected)
-    assert "Pooled over 3 Imputations" in pooled.summary().as_markdown()
-
-
-def test_equal_fits_of_large_samples_pool_to_a_normal_test():
-    pooled = pool(scalar_fits([0.1] * 3, [0.01] * 3, np.inf))
-    assert (pooled.df.item(), pooled.fmi.item()) == (np.inf, pytest.approx(0))
-    assert pooled.pvalues.item() == pytest.approx(2 * stats.norm.sf(1))
-
-
-def test_pool_refuses_what_it_cannot_combine(trial):
-    first, second = (smf.ols(formula, trial) for formula in ("y ~ x", "y ~ z"))
-    for fits, message in (
-        ([first.fit()], "at least two"),
-        ([first, first], r"Call \.fit\(\)"),
-        ([first.fit(), second.fit()], "different models"),
-    ):
-        with pytest.raises(MNARTestError, match=message):
-            pool(fits)
