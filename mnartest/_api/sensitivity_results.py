@@ -10,6 +10,7 @@ import pandas as pd
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._analyses.sensitivity import bounds as worst_cases
 from mnartest._analyses.sensitivity import completing
+from mnartest._analyses.sensitivity import strategies as tables
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.sensitivity.study import Range, Study
 from mnartest._api.fit import Fit
@@ -26,17 +27,21 @@ class SensitivityResults(SensitivityOutput):
     *selection* effect is the log odds ratio of being observed, per unit of the outcome.
     Each is a number, or a dict by level of ``by``; a level that is left out is MAR.
 
-    A ``term`` is a coefficient's name, or that of a factor with two levels. A ``level``
-    is the one level of ``by`` that departs from MAR; by default all do alike.
+    A ``term`` is a coefficient's name, that of a factor with two levels, or a contrast
+    such as ``"arm[T.high] - arm[T.low]"``. A ``level`` is the one level of ``by`` that
+    departs from MAR; by default all do alike.
+
+    With ``estimator="mmrm"`` a departure may add to a ``strategy`` for those who leave:
+    ``"MAR"``, ``"JR"`` (jump to reference), ``"CR"`` (copy reference), ``"CIR"`` (copy
+    increments in reference), ``"LMCF"`` (last mean carried forward), or a column that
+    holds one for each subject.
 
     Attributes
     ----------
-    complete_case, mar : Fit
-        The regression on the rows with an outcome, and under MAR given every variable.
+    mar : Fit
+        The regression under MAR given every variable.
     adjusted : Fit or None
-        The regression at the selection effect that the instrument points to.
-    instrument_test : ChiSquareTest or None
-        The test of the instrument and of the form of selection.
+        The instrument-based estimate, at the selection effect that it points to.
     levels : list of str
         The levels of ``by``.
     visit : object
@@ -72,11 +77,21 @@ class SensitivityResults(SensitivityOutput):
         """The check of the instrument and of the form of selection."""
         return self._study.instrument_test
 
-    def at(self, *, shift: Any = None, selection: Any = None) -> Fit:
+    @cached_property
+    def mixed_model(self) -> Fit | None:
+        """The mixed model's own fit at the visit, with Kenward-Roger errors and df."""
+        trial = self._study.trial
+        return None if trial is None else self._fit(trial.mixed_model, [])
+
+    def at(
+        self, *, shift: Any = None, selection: Any = None, strategy: Any = None
+    ) -> Fit:
         """Fit the regression under one departure. One too extreme to solve is NaN."""
-        departure = self._study.departure(shift, selection)
+        departure = self._study.departure(shift, selection, strategy)
         if departure is None:
-            raise MNARTestError("Give a departure from MAR, as shift= or selection=.")
+            raise MNARTestError(
+                "Give a departure from MAR, as shift=, selection= or strategy=."
+            )
         fit, notes = self._study.at(departure)
         issue_warnings(notes)
         return self._fit(fit, notes)
@@ -90,8 +105,9 @@ class SensitivityResults(SensitivityOutput):
         along: str | None = None,
         null: float = 0.0,
         alpha: float = 0.05,
+        strategy: Any = None,
     ) -> pd.DataFrame:
-        """Return one coefficient over a range of departures.
+        """Return one term over a range of departures.
 
         Parameters
         ----------
@@ -111,7 +127,8 @@ class SensitivityResults(SensitivityOutput):
             With the columns ``shift``, ``selection``, ``estimate``, ``se``, ``lower``,
             ``upper`` and ``pvalue``.
         """
-        return Path.of(self._study, term, level, along).curve(values, null, alpha)
+        path = Path.of(self._study, term, level, along, strategy)
+        return path.curve(values, null, alpha)
 
     def tipping_point(
         self,
@@ -121,13 +138,50 @@ class SensitivityResults(SensitivityOutput):
         alpha: float = 0.05,
         *,
         along: str | None = None,
+        strategy: Any = None,
     ) -> TippingPoint:
         """Return the smallest departure at which a term's significance changes.
 
         The test is of the value ``null``, at level ``alpha``. Smallest is judged on the
         scale ``along``, as in :meth:`curve`.
         """
-        return Path.of(self._study, term, level, along).tipping_point(null, alpha)
+        path = Path.of(self._study, term, level, along, strategy)
+        return path.tipping_point(null, alpha)
+
+    def strategies(
+        self, term: str, level: Any = None, *, null: float = 0.0, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the term under each strategy of the mixed model, a row for each.
+
+        The ``estimate`` has the jackknife's ``se``, with ``lower``, ``upper`` and
+        ``pvalue``, and the information-anchored ``anchored_se`` and
+        ``anchored_pvalue``, which are near those of Rubin's rules. ``tipping_point`` is
+        the further shift in ``level`` at which ``pvalue`` crosses ``alpha``. By default
+        that is the level, other than the reference, that tips first.
+        """
+        return tables.strategies(self._study, term, null, alpha, level)
+
+    def by_visit(
+        self,
+        term: str,
+        strategy: Any = "MAR",
+        *,
+        null: float = 0.0,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return the term at every visit, with the columns of :meth:`strategies`.
+
+        It has no tipping points: choose another ``visit`` for those.
+        """
+        return tables.by_visit(self._study, term, strategy, null, alpha)
+
+    def means(self, strategy: Any = "MAR", *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mixed model's least-squares means, by level of ``by`` and visit.
+
+        Each is the mean over all subjects' covariates, were they all at that level. The
+        columns are ``estimate``, ``se``, ``lower``, ``upper`` and ``anchored_se``.
+        """
+        return tables.means(self._study, strategy, alpha)
 
     def selection_range(self, alpha: float = 0.05, *, level: Any = None) -> Range:
         """Return ``(lower, upper)``: the selection effects that the instrument allows.
@@ -175,7 +229,7 @@ class SensitivityResults(SensitivityOutput):
         return worst_cases.lee_bounds(self._study, term, alpha)
 
     def weights(self, *, shift: Any = None, selection: Any = None) -> pd.Series:
-        """Return weights with which the respondents stand for all the rows in use.
+        """Return weights with which the rows with an outcome stand for all in use.
 
         They include any sampling weights, and are zero for every other row of the
         data; with visits there is one for each subject. The default departure is that

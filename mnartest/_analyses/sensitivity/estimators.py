@@ -5,7 +5,6 @@ Curves, tipping points and all that is shown use an ``Estimator``'s few methods 
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -14,6 +13,7 @@ import numpy as np
 from mnartest._analyses.adjusted import fit_respondents, overlap_notes
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.notes import explain
+from mnartest._analyses.sensitivity.trial import Strategy, Trial
 from mnartest._analyses.separation import separation_note
 from mnartest._base.errors import Note
 from mnartest._core.departure.estimate import estimate, shifted
@@ -46,7 +46,7 @@ class Departure:
 
     scale: str
     sizes: Floats
-    strategy: Hashable = None
+    strategy: Strategy | None = None
     patterns: tuple[Floats, ...] = ()
 
     def by_row(self, levels: Codes, order: Codes | slice = slice(None)) -> Any:
@@ -117,6 +117,38 @@ class DoublyRobust:
 
     def notes(self, departure: Departure, what: str) -> list[Note]:
         return overlap_notes(self.working_fit(departure)[0], what)
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalMeans:
+    """``estimator="mmrm"``: each missing outcome is its mean in a mixed model."""
+
+    trial: Trial
+    levels: Codes
+
+    @property
+    def df(self) -> float:
+        return self.trial.df
+
+    def arguments(self, departure: Departure) -> dict[str, Any]:
+        """Return the departure as the trial's methods take it."""
+        return {
+            "strategy": departure.strategy or self.trial.strategy(),
+            SHIFT: 0.0,
+            SELECTION: 0.0,
+        } | {departure.scale: departure.by_row(self.levels)}
+
+    def fit(self, departure: Departure, combinations: Floats) -> tuple[Floats, Floats]:
+        return self.trial.fit(combinations=combinations, **self.arguments(departure))
+
+    def missing_means(self, departure: Departure) -> Floats:
+        given = self.arguments(departure)
+        mean, variance = self.trial.completed(given["strategy"])
+        moved = mean + given[SHIFT] - given[SELECTION] * variance
+        return moved[np.isnan(self.trial.design.endog)]
+
+    def notes(self, departure: Departure, what: str) -> list[Note]:
+        return []
 
 
 def fit_cases(

@@ -9,8 +9,14 @@ import numpy as np
 from mnartest._analyses import notes
 from mnartest._analyses.adjusted import SCORES_NOTE, on_scores
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._analyses.sensitivity.estimators import DoublyRobust, fit_cases
+from mnartest._analyses.sensitivity.estimators import (
+    ConditionalMeans,
+    DoublyRobust,
+    Estimator,
+    fit_cases,
+)
 from mnartest._analyses.sensitivity.study import Request, Study
+from mnartest._analyses.sensitivity.trial import Trial
 from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._analyses.separation import separation_note
 from mnartest._base.errors import MNARTestError
@@ -36,10 +42,12 @@ def fit_study(
     context: Design,
     auxiliary: Sequence[Design],
     test: FittedTest | None,
+    trial: Trial | None = None,
 ) -> Study:
     """``design`` is the analysis model's, and ``context`` has every variable.
 
-    ``test`` is the fit to ``context``, if that has an instrument.
+    ``test`` is the fit to ``context``, if that has an instrument. A ``trial`` takes
+    the place of the default estimator.
     """
     model, levels = on_scores(request.model), Levels.of(context, request.by)
     found = [*design.notes, *notes.check_outcome(design, request.model)]
@@ -68,15 +76,22 @@ def fit_study(
             )
         if request.direct_effect:
             adjustment = _allowing(adjustment, request.direct_effect)
-        if adjustment:
-            working = adjustment.working
+        estimator: Estimator
+        if trial:
+            estimator = ConditionalMeans(trial, levels.codes)
+            found += trial.notes
         else:
             is_whole = same_terms and not auxiliary
             earlier = history_of([context, design, *auxiliary])
-            working = _working_model(
-                context, sample, is_whole, model, selection, earlier
+            working = (
+                adjustment.working
+                if adjustment
+                else _working_model(
+                    context, sample, is_whole, model, selection, earlier
+                )
             )
-        _check_solvable(working, design)
+            _check_solvable(working, design)
+            estimator = DoublyRobust(regression, working, sample.coding, levels.codes)
     return Study(
         request=request,
         design=design,
@@ -86,7 +101,7 @@ def fit_study(
         sample=sample,
         regression=regression,
         selection=selection,
-        estimator=DoublyRobust(regression, working, sample.coding, levels.codes),
+        estimator=estimator,
         adjustment=adjustment,
         test=test,
         cases=cases,

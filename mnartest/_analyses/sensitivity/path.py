@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT, Departur
 from mnartest._analyses.sensitivity.scales import Scales
 from mnartest._analyses.sensitivity.search import Search
 from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.sensitivity.trial import Strategy
 from mnartest._analyses.term import Term
 from mnartest._base.checks import check_choice, check_share
 from mnartest._base.errors import MNARTestError
@@ -76,7 +77,7 @@ class Path:
     level: int | None
     along: str
     rows: Any = None
-    strategy: Hashable = None
+    strategy: Strategy | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.term, Term):

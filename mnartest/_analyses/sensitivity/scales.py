@@ -17,6 +17,7 @@ from scipy.optimize import brentq
 
 from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT, Departure
 from mnartest._analyses.sensitivity.study import Study
+from mnartest._analyses.sensitivity.trial import Strategy
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.selection import is_two_valued
 from mnartest._core.numerics.blocks import Floats
@@ -45,7 +46,7 @@ class Scales:
     study: Study
     level: int | None
     rows: Any = None
-    strategy: Hashable = None
+    strategy: Strategy | None = None
 
     @cached_property
     def pattern(self) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from mnartest._analyses.mar_test import FittedTest, pose, run_test
 from mnartest._analyses.sensitivity.fitting import fit_study
 from mnartest._analyses.sensitivity.study import Request, Study
+from mnartest._analyses.sensitivity.trial_fitting import check_trial, fit_trial
 from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
 from mnartest._analyses.settings import FitOptions
 from mnartest._base.errors import MNARTestError, Note, muted
@@ -36,7 +37,7 @@ def study_after_test(request: Request, source: DataSource) -> Study:
     test = request.test
     assert test is not None
     design = test.design
-    check_options(request, source.options)
+    _check_options(request, source.options)
     is_own = request.formula is None and request.auxiliary is None
     if is_own and design.visits is None and request.by in (None, *_names(design)):
         return fit_study(request, design, design, (), test)
@@ -59,7 +60,7 @@ def study_after_test(request: Request, source: DataSource) -> Study:
 
 def study_from_formula(request: Request, source: DataSource) -> Study:
     assert request.formula is not None
-    check_options(request, source.options)
+    _check_options(request, source.options)
     asked = parse_formula(request.formula, needs_instrument=False)
     names = DataTable(source.data).names
     if request.instrument is not None:
@@ -75,7 +76,9 @@ def study_from_formula(request: Request, source: DataSource) -> Study:
     return _from_sides(request, asked, context, source, None)
 
 
-def check_options(request: Request, options: DesignOptions) -> None:
+def _check_options(request: Request, options: DesignOptions) -> None:
+    if request.estimator is not None:
+        check_trial(request, options)
     if request.visit is not None and options.subject is None:
         raise MNARTestError(
             "visit= chooses among repeated visits. Give long data, and name their "
@@ -115,9 +118,12 @@ def _from_sides(
             with muted():
                 problem = pose(working, request.model, request.fixed_alpha)
                 test = run_test(problem, FitOptions())
-    return fit_study(
-        request, replace(analysis, notes=tuple(found)), working, auxiliary, test
-    )
+    trial = None
+    if request.estimator is not None:
+        levels = Levels.of(working, request.by)
+        trial = fit_trial(request, [analysis, *designs], levels, source)
+    analysis = replace(analysis, notes=tuple(found))
+    return fit_study(request, analysis, working, auxiliary, test, trial)
 
 
 def _refitted_note() -> Note:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,14 +22,16 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.estimators import (
     SELECTION,
     SHIFT,
+    ConditionalMeans,
     Departure,
     DoublyRobust,
     Estimator,
     fit_cases,
 )
+from mnartest._analyses.sensitivity.trial import Strategy, Trial
 from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._analyses.term import Reading, Term
-from mnartest._base.checks import check_share
+from mnartest._base.checks import check_choice, check_share
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
@@ -88,6 +90,12 @@ class Request:
             raise MNARTestError(
                 f"by must be the name of one column, such as 'arm'; got {self.by!r}."
             )
+        if self.estimator is not None:
+            check_choice(self.estimator, "estimator", ("mmrm",))
+        elif self.reference is not None:
+            raise needs_mixed_model("reference=")
+        elif not self.same_covariance:
+            raise needs_mixed_model("same_covariance=")
         if finite(self.direct_effect, "direct_effect") < 0:
             raise MNARTestError(
                 "direct_effect bounds an effect of either sign, so it cannot be "
@@ -192,17 +200,31 @@ class Study:
         return {SHIFT: shift, SELECTION: 1 / self.selection.unit}
 
     @property
-    def working(self) -> WorkingModel:
-        assert isinstance(self.estimator, DoublyRobust)
-        return self.estimator.working
-
-    def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
-        assert isinstance(self.estimator, DoublyRobust)
-        return self.estimator.working_fit(departure)
+    def doubly_robust(self) -> DoublyRobust:
+        if isinstance(self.estimator, DoublyRobust):
+            return self.estimator
+        raise MNARTestError(
+            "The mixed model fills in the missing outcomes, and gives no weights. Use "
+            "impute(), or leave out estimator='mmrm'."
+        )
 
     @property
-    def trial(self) -> None:
-        return None
+    def working(self) -> WorkingModel:
+        return self.doubly_robust.working
+
+    def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
+        return self.doubly_robust.working_fit(departure)
+
+    @property
+    def trial(self) -> Trial | None:
+        estimator = self.estimator
+        return estimator.trial if isinstance(estimator, ConditionalMeans) else None
+
+    def mixed(self, what: str) -> Trial:
+        """Return the trial, or say that ``what`` needs one."""
+        if self.trial is None:
+            raise needs_mixed_model(what)
+        return self.trial
 
     @property
     def visit(self) -> Any:
@@ -289,13 +311,17 @@ class Study:
         is_read = isinstance(given, Term)
         return given if is_read else Term.of(self.design.exog_names, given)
 
-    def strategy(self, given: Any) -> Hashable:
+    def strategy(self, given: Any) -> Strategy | None:
         """Check a strategy as users give it. MAR becomes None."""
-        if given is None or given == "MAR":
+        if given is None or isinstance(given, Strategy):
+            return given
+        if isinstance(given, str) and given.upper() == "MAR":
             return None
-        raise MNARTestError("strategy= needs estimator='mmrm'.")
+        return self.mixed("strategy=").strategy(given)
 
-    def departure(self, shift: Any, selection: Any) -> Departure | None:
+    def departure(
+        self, shift: Any, selection: Any, strategy: Any = None
+    ) -> Departure | None:
         """Check a departure as users give it. None means that they gave none."""
         if shift is not None and selection is not None:
             raise MNARTestError(
@@ -303,14 +329,15 @@ class Study:
                 "same departure from MAR."
             )
         scale, given = (SELECTION, selection) if shift is None else (SHIFT, shift)
-        if given is None:
+        if given is None and strategy is None:
             return None
-        if not isinstance(given, Mapping | pd.Series):
-            return Departure(scale, np.full(len(self.levels), finite(given, scale)))
         sizes = np.zeros(len(self.levels))
-        for level, size in given.items():
-            sizes[self.levels.find(level)] = finite(size, scale)
-        return Departure(scale, sizes)
+        if isinstance(given, Mapping | pd.Series):
+            for level, size in given.items():
+                sizes[self.levels.find(level)] = finite(size, scale)
+        elif given is not None:
+            sizes[:] = finite(given, scale)
+        return Departure(scale, sizes, self.strategy(strategy))
 
     def at(self, departure: Departure) -> tuple[Coefficients, list[Note]]:
         """Return the fit with its notes. It is NaN if it cannot be solved."""
@@ -326,10 +353,12 @@ class Study:
         return Coefficients(method, names, params, covariance, self.df), notes
 
     def _in_words(self, departure: Departure) -> str:
-        sizes = departure.sizes
+        sizes, strategy = departure.sizes, departure.strategy
+        start = "MAR" if strategy is None else f"the strategy {strategy}"
         if not sizes.any():
-            return "MAR"
+            return start
         noun = "a shift" if departure.scale == SHIFT else "a selection effect"
+        noun = noun if strategy is None else f"{start} and {noun}"
         if not np.ptp(sizes):
             return f"{noun} of {sizes[0]:g}"
         places = np.flatnonzero(sizes).tolist()
@@ -395,4 +424,11 @@ def unsolvable_note(departure: str) -> Note:
         f"There is no estimate under {departure}, so it is NaN. Either no observed "
         "outcomes are left to stand in for the missing ones, or the regression has no "
         "finite solution. Try a smaller departure, a shift, or bounds()."
+    )
+
+
+def needs_mixed_model(what: str) -> MNARTestError:
+    return MNARTestError(
+        f"{what} needs the mixed model, for a continuous outcome with repeated visits. "
+        "Give estimator='mmrm' to sensitivity(), with subject= and time=."
     )
