@@ -100,7 +100,7 @@ class Term:
             error = np.sqrt(weights @ covariance @ weights)
         if np.isinf(covariance.diagonal()).any():
             error = np.inf
-        return Reading(float(estimate), float(error), fit.df, span)
+        return Reading(float(estimate), float(error), fit.df_of(self.weights), span)
 
     def __index__(self) -> int:
         assert self.place is not None
