@@ -36,6 +36,7 @@ from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import STAGES, Analysis, analyse
 from mnartest._core.inference.health import Health, examine
 from mnartest._core.mar.propensity import Propensity
+from mnartest._core.mar.separation import Separation
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
@@ -151,11 +152,13 @@ class FittedTest:
     ) -> Coefficients:
         sample, (beta, lam) = self.analysis.sample, self.analysis.model.split(theta)
         inner = sample.variance.covariance(influence[: len(beta)])
+        separation = Separation.of(sample, self.analysis.model, self.analysis.mar)
         return Coefficients(
             method,
             self.design.exog_names,
             sample.coding @ beta,
-            sample.coding @ inner @ sample.coding.T,
+            sample.coding @ inner @ sample.coding.T
+            + separation.covariance(sample.coding),
             self.df,
             float(np.exp(lam)),
         )
@@ -228,8 +231,11 @@ class FittedTest:
         rejected = self.robust_pvalue < alpha
         return advise(self.adjusted_fit, self.instrument_test, rejected, holds)
 
-    def comparison(self) -> pd.DataFrame:
-        """See :meth:`MARTestResults.comparison`."""
+    def comparison(self, *, with_adjusted: bool = True) -> pd.DataFrame:
+        """See :meth:`MARTestResults.comparison`.
+
+        Without ``with_adjusted``, the instrument-based estimate is not computed.
+        """
         mar, mnar = self.mar, self.mnar
         difference = mnar.params - mar.params
         error = np.sqrt(np.maximum(self.W.diagonal(), 0) / self.nobs)
@@ -249,7 +255,7 @@ class FittedTest:
             "adjusted": np.nan,
             "adjusted_se": np.nan,
         }
-        if self.adjusted_is_comparable:
+        if with_adjusted and self.adjusted_is_comparable:
             columns.update(adjusted=self.adjusted.params, adjusted_se=self.adjusted.bse)
         return pd.DataFrame(columns, index=list(mar.names))
 

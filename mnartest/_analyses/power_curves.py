@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from mnartest._analyses.resampling import Record, Refit, repeat
+from mnartest._analyses.resampling import Record, attempt, repeat
 from mnartest._base.errors import MNARTestError
-from mnartest._core.inference.alternative import Alternative
+from mnartest._core.inference.alternative import Alternative, clear_curve
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.inference.local_power import local_drift
+from mnartest._core.inference.refit import Refit
 from mnartest._core.inference.robust import SIDE_WEIGHT, weighted_tail
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.sample.resample import recoded, resample
 from mnartest._core.sample.variance import Draw, Independent
 
 Dependence = Callable[[Floats], Floats]
@@ -26,12 +28,14 @@ Dependence = Callable[[Floats], Floats]
 _LARGEST_EFFECT = 4.0
 _HUGE = 1e5  # a noncentrality whose power is 1
 # T is simulated where the score test has these noncentralities. The fits give its power
-# a standard error of about 2.5 points.
-_SIMULATED_AT, _FITS_EACH = (3.0, 6.0, 10.0, 16.0, 25.0), 120
+# a standard error of about 2 points.
+_SIMULATED_AT, _FITS_EACH = (3.0, 6.0, 10.0, 16.0, 25.0), 36
 # A larger study is simulated at about this size, and moved towards Theorem 4.
 _LARGEST_SIMULATED = 1500
 _ROWS_PER_COEFFICIENT = 15
-_EXPONENT_SPREAD = 0.3  # of the prior about 1, for when the range simulated is narrow
+# T's noncentrality is fitted as a power of the score test's. The exponent has a prior
+# with this spread about 1, which matters where the range simulated is narrow.
+_EXPONENT_SPREAD = 0.6
 
 
 @dataclass(frozen=True)
@@ -106,9 +110,9 @@ def finite_curves(
 ) -> dict[str, Curve]:
     """Return power at any effect: by quadrature, or for T by simulation."""
     # A curve that the formula lacks would make T reject under MAR, which is not power.
-    plain, curved = (
-        _Finite(analysis, link, dependence, alpha, curved) for curved in (False, True)
-    )
+    curve = clear_curve(analysis)
+    plain = _Finite(analysis, link, dependence, alpha, 0 * curve)
+    curved = _Finite(analysis, link, dependence, alpha, curve) if curve.any() else plain
     return {
         "hausman": plain.curve(plain.hausman, analysis.hausman.test.df),
         "score": curved.curve(curved.score, 1),
@@ -125,10 +129,10 @@ class _Finite:
         link: str,
         dependence: Dependence,
         alpha: float,
-        curved: bool,
+        curve: Floats,
     ) -> None:
         self._analysis, self._alpha = analysis, alpha
-        self._population = Alternative(analysis, link, dependence, curved)
+        self._population = Alternative(analysis, link, dependence, curve)
         if not self._population.spread > 1e-12:
             raise _no_power()
         self._largest = _LARGEST_EFFECT / self._population.spread
@@ -190,38 +194,68 @@ class _Finite:
     def _simulate_T(self, size: int, sign: float) -> tuple[float, float]:
         """Return the ratio and the exponent that best explain T's rejections."""
         analysis, population = self._analysis, self._population
-        grid = sign * self._largest * np.geomspace(1 / 200, 1, 25)
+        grid = sign * self._largest * np.geomspace(1 / 200, 1, 15)
         share = size * population.share_found(size) * population.design_effect
         shifts = np.maximum.accumulate([share * self._rates(e)[0] for e in grid])
         aims = np.array(_SIMULATED_AT) * min(shifts[-1] / _SIMULATED_AT[-1], 1.0)
         effects = np.interp(np.sqrt(aims), np.sqrt(shifts), grid)
-        refit = Refit(analysis.sample, analysis.model, analysis.options)
-        cases = [(effect, population.calibrated(effect)) for effect in effects]
+        samplers = [population.sampler(effect, size) for effect in effects]
 
         def once(rng: np.random.Generator) -> Record:
             record = {}
-            for k, (effect, index) in enumerate(cases):
-                rows, y = population.draw(index, effect, size, rng)
-                fit = refit(Draw(rows, Independent()), y)
-                if fit is not None:
-                    record[str(k)] = fit.hausman.test.pvalue < self._alpha
+            for k, sampler in enumerate(samplers):
+                rows, y, luck = sampler(rng)
+                record[str(k)] = (_pvalue_of_T(analysis, rows, y), luck)
             return record
 
-        records = repeat(once, "power", _FITS_EACH, size * len(cases), 0, 1, None)
-        trials = [(aims[int(k)], hit) for r in records for k, hit in r.items()]
-        if not trials:
-            return math.nan, 1.0
-        shifts, rejected = np.transpose(trials)
-        return _fit_power_law(shifts, rejected, analysis.hausman.test.df, self._alpha)
+        records = repeat(once, "power", _FITS_EACH, size * len(aims), 0, 1, None)
+        trials = np.array([list(record.values()) for record in records]).T
+        df = max(analysis.hausman.test.df, 1)
+        return _fit_power_law(aims, *trials, df, self._alpha)
+
+
+def _pvalue_of_T(pilot: Analysis, rows: Codes, y: Floats) -> float:
+    with attempt():
+        sample = resample(pilot.sample, Draw(rows, Independent()), y)
+        if 2 * sample.n > pilot.sample.n:
+            return Refit(pilot, sample, keep_density=False).hausman.test.pvalue
+        # The pilot's basis would be too large for so few rows.
+        return Analysis(recoded(sample), pilot.model, pilot.options).hausman.test.pvalue
+    return math.nan
+
+
+def _chances_of_rejecting(
+    pvalues: Floats, luck: Floats, df: int, alpha: float
+) -> Floats:
+    """Return each fit's chance of rejecting, had its luck been drawn afresh.
+
+    The root of T is nearly linear in the luck, which is standard normal. Averaging over
+    it, as with a control variate, is worth about four times as many fits.
+    """
+    root = np.sqrt(special.chdtri(df, np.maximum(pvalues, 1e-300)))
+    slope = np.polyfit(luck, root, 1)[0] if len(luck) > 2 else 0.0
+    margin = root - slope * luck - math.sqrt(special.chdtri(df, alpha))
+    return special.ndtr(margin / abs(slope))
 
 
 def _fit_power_law(
-    shifts: Floats, rejected: Floats, df: int, alpha: float
+    shifts: Floats, pvalues: Floats, luck: Floats, df: int, alpha: float
 ) -> tuple[float, float]:
+    """``pvalues`` and ``luck`` have a row for each of the score test's ``shifts``."""
+    fitted = np.isfinite(pvalues)
+    if not fitted.any():
+        return math.nan, 1.0
+    counts = fitted.sum(axis=1)
+    hits = [
+        _chances_of_rejecting(p[used], z[used], df, alpha).sum()
+        for p, z, used in zip(pvalues, luck, fitted, strict=True)
+    ]
+
     def loss(params: Floats) -> float:
         power = _power(np.exp(params[0]) * shifts ** params[1], df, alpha)
-        chance = np.maximum(np.where(rejected, power, 1 - power), 1e-6)
-        return ((params[1] - 1) / _EXPONENT_SPREAD) ** 2 / 2 - np.log(chance).sum()
+        power = np.clip(power, 1e-6, 1 - 1e-6)
+        loglik = hits @ np.log(power) + (counts - hits) @ np.log1p(-power)
+        return ((params[1] - 1) / _EXPONENT_SPREAD) ** 2 / 2 - loglik
 
     bounds = [(-8, 3), (0.2, 2)]
     best = optimize.minimize(loss, [-0.5, 1.0], method="Nelder-Mead", bounds=bounds).x

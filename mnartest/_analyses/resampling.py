@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -19,32 +20,21 @@ from mnartest._base.checks import check_choice, check_count, check_share
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.progress import Progress
 from mnartest._base.wording import listing
-from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.engine import Analysis, Options, analyse
+from mnartest._core.inference.engine import Analysis
+from mnartest._core.inference.refit import Refit
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._core.numerics.newton import DegenerateFit
-from mnartest._core.sample.resample import resample
-from mnartest._core.sample.rows import Sample
+from mnartest._core.sample.resample import recoded, resample
 from mnartest._core.sample.variance import Draw
 
 Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Refit:
-    """What a worker needs to repeat an analysis on other rows."""
-
-    sample: Sample
-    model: OutcomeModel
-    options: Options
-
-    def __call__(self, draw: Draw, y: Floats) -> Analysis | None:
-        try:
-            with computing():
-                drawn = resample(self.sample, draw, y)
-                return analyse(drawn, self.model, self.options)
-        except (DegenerateFit, np.linalg.LinAlgError):
-            return None
+@contextmanager
+def attempt() -> Iterator[None]:
+    """Set up a resample's fit, and pass over it if it has no solution."""
+    with suppress(DegenerateFit, np.linalg.LinAlgError), computing():
+        yield
 
 
 def _run_chunk(
@@ -89,14 +79,16 @@ def _report_failures(failed: int, count: int) -> list[str]:
 
 
 def _placebo_once(
-    refit: Refit, deletion: Floats, nobs: int, rng: np.random.Generator
+    analysis: Analysis, deletion: Floats, nobs: int, rng: np.random.Generator
 ) -> Record:
-    sample = refit.sample
+    sample = analysis.sample
     draw = sample.variance.draw(sample.n_observed, nobs, rng)
     rows = draw.rows
     y = np.where(rng.random(len(rows)) < deletion[rows], np.nan, sample.y[rows])
-    analysis = refit(draw, y)
-    return {} if analysis is None else catalogue.pvalues(analysis)
+    with attempt():
+        drawn = recoded(resample(sample, draw, y))
+        return catalogue.pvalues(Analysis(drawn, analysis.model, analysis.options))
+    return {}
 
 
 def _driver(fitted: FittedTest, covariate: Any) -> Floats:
@@ -154,8 +146,7 @@ def placebo(
     check_count(nobs, "nobs", 10)
     driver = _driver(fitted, covariate)
     level = brentq(lambda c: expit(c + driver).mean() - share, -100, 100)
-    refit = Refit(sample, analysis.model, analysis.options)
-    once = partial(_placebo_once, refit, expit(level + driver), nobs)
+    once = partial(_placebo_once, analysis, expit(level + driver), nobs)
     records = repeat(once, "placebo", n_resamples, nobs, rng, n_jobs, progress)
     _report_failures(sum(not record for record in records), n_resamples)
     return pd.DataFrame(catalogue.rejection_rates(pd.DataFrame(records), alpha))
@@ -168,8 +159,8 @@ class BootstrapResults:
     Attributes
     ----------
     pvalue, robust_pvalue : float
-        The p-values of T and of the robust test, calibrated under MAR. The smallest
-        possible value is ``1 / (n_resamples + 1)``.
+        The p-values of the Hausman test and of the robust test, from resamples in
+        which MAR is true. The smallest possible value is ``1 / (n_resamples + 1)``.
     mar, mnar : DataFrame
         The coefficients of each resample that could be fitted.
     n_resamples, failed : int
@@ -200,26 +191,23 @@ class BootstrapResults:
         )
 
 
-def _bootstrap_once(
-    refit: Refit, theta: Floats, response: Floats, rng: np.random.Generator
-) -> Record:
-    sample, model, record = refit.sample, refit.model, {}
+def _bootstrap_once(analysis: Analysis, rng: np.random.Generator) -> Record:
+    """Return the coefficients of a resample, and the p-values of a sample under MAR."""
+    sample, model, record = analysis.sample, analysis.model, {}
     draw = sample.variance.perturb(sample.n, rng)
     y = np.append(sample.y, np.nan)[np.minimum(draw.rows, sample.n_observed)]
-    if (plain := refit(draw, y)) is not None:
-        coding = sample.coding @ plain.sample.coding
-        record["mar"] = coding @ model.split(plain.mar.theta)[0]
-        record["mnar"] = coding @ model.split(plain.mnar.theta)[0]
-    beta, lam = model.split(theta)
-    draw = sample.variance.draw(sample.n, sample.n, rng)
-    rows = draw.rows
-    with np.errstate(all="ignore"):
-        y = model.family.draw(
-            model.at(sample.predictor(beta)[rows], lam).mean, lam, rng
-        )
-    y[rng.random(len(rows)) >= response[rows]] = np.nan
-    null = refit(draw, y)
-    return record if null is None else {**record, **catalogue.pvalues(null)}
+    with attempt():
+        fit = Refit(analysis, resample(sample, draw, y), analysis.options.debias)
+        record["mnar"] = sample.coding @ fit.mnar_estimate()
+        record["mar"] = sample.coding @ model.split(fit.mar.theta)[0]
+    with attempt():
+        beta, lam = model.split(analysis.mar.theta)
+        y = model.at(sample.predictor(beta), lam).draw(rng)
+        y[rng.random(sample.n) >= analysis.response] = np.nan
+        same_rows = Draw(np.arange(sample.n), sample.variance)
+        fit = Refit(analysis, resample(sample, same_rows, y), keep_density=True)
+        record.update(hausman=fit.hausman.test.pvalue, robust=fit.robust_pvalue)
+    return record
 
 
 def bootstrap(
@@ -231,13 +219,12 @@ def bootstrap(
 ) -> BootstrapResults:
     """See :meth:`MARTestResults.bootstrap`."""
     analysis, sample = fitted.analysis, fitted.analysis.sample
-    refit = Refit(sample, analysis.model, analysis.options)
-    once = partial(_bootstrap_once, refit, analysis.mar.theta, analysis.response)
+    once = partial(_bootstrap_once, analysis)
     records = repeat(once, "bootstrap", n_resamples, sample.n, rng, n_jobs, progress)
     failed = sum(not {"mar", "robust"} <= record.keys() for record in records)
     notes = _report_failures(failed, n_resamples)
 
-    def calibrated(test: str, observed: float) -> float:
+    def resampled(test: str, observed: float) -> float:
         # P-values are compared, not statistics, as the degrees of freedom can vary.
         null = np.array([record[test] for record in records if test in record])
         null = null[~np.isnan(null)]
@@ -250,8 +237,8 @@ def bootstrap(
         return pd.DataFrame(values, columns=list(fitted.design.exog_names))
 
     return BootstrapResults(
-        calibrated("hausman", fitted.tests["hausman"].pvalue),
-        calibrated("robust", fitted.robust_pvalue),
+        resampled("hausman", fitted.tests["hausman"].pvalue),
+        resampled("robust", fitted.robust_pvalue),
         n_resamples,
         failed,
         draws("mar"),

@@ -8,7 +8,6 @@ used. So ``theta`` holds the coefficients alone, and the model serves like any o
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,11 @@ from mnartest._core.glm.families.base import Family, LogLik
 from mnartest._core.glm.links import Curve, Link
 from mnartest._core.glm.outcome import Law, OutcomeModel
 from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.lazy import lazy
 from mnartest._core.numerics.linalg import softmax_in_place
 
 MAX_LEVELS = 30  # each costs a parameter, and more are as good as continuous
-_REACH = 40.0  # log odds between neighbours, past which a mean is at its limit
+_LARGEST_LOG_ODDS = 40.0  # between neighbours, past which a mean is at its limit
 _BISECTIONS = 50  # enough to narrow that range to rounding error
 
 
@@ -56,14 +56,14 @@ class Ordinal(Family):
 
     def natural(self, mu: Floats, lam: float = 0.0) -> Floats:
         """Return the linear predictor that gives the mean ``mu``."""
-        step = (_REACH + np.ptp(self.log_base)) / np.diff(self.scores).min()
+        step = (_LARGEST_LOG_ODDS + np.ptp(self.log_base)) / np.diff(self.scores).min()
         eta = np.zeros_like(mu, dtype=float)
         for _ in range(_BISECTIONS):
             step /= 2
             eta += np.where(OrdinalLaw(self, eta).mean < mu, step, -step)
         return eta
 
-    @cached_property
+    @lazy
     def saturated_base(self) -> Floats:
         """log g at each score, less the most that its log probability can be."""
         law = OrdinalLaw(self, self.natural(self.scores))
@@ -86,8 +86,7 @@ class Ordinal(Family):
         return self._with_mean(mu).nodes(count)
 
     def draw(self, mu: Floats, lam: float, rng: np.random.Generator) -> Floats:
-        below = np.cumsum(self._with_mean(mu).probabilities[:-1], axis=0)
-        return self.scores[(below < rng.random(mu.shape)).sum(axis=0)]
+        return self._with_mean(mu).draw(rng)
 
 
 class OrdinalLaw(Law):
@@ -108,24 +107,24 @@ class OrdinalLaw(Law):
         terms = (self._scores - self.mean) ** power
         return np.einsum("l...,l...->...", terms, self.probabilities)
 
-    @cached_property
+    @lazy
     def variance(self) -> Floats:
         return self._central_moment(2)
 
-    @cached_property
+    @lazy
     def variance_drift(self) -> Floats:
         """The derivative of the log variance in the linear predictor."""
         return self._central_moment(3) / self.variance
 
-    @cached_property
+    @lazy
     def slope(self) -> Floats:
         return self.variance
 
-    @cached_property
+    @lazy
     def gain(self) -> float:
         return 1.0
 
-    @cached_property
+    @lazy
     def natural(self) -> Floats:
         return self._eta
 
@@ -141,6 +140,10 @@ class OrdinalLaw(Law):
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         """Return the levels themselves: every expectation is an exact sum."""
         return self._scores + np.zeros_like(self.mean), self.probabilities
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        below = np.cumsum(self.probabilities[:-1], axis=0)
+        return self.family.scores[(below < rng.random(self.mean.shape)).sum(axis=0)]
 
     def nuisance_scores(self, y: Floats) -> list[Floats]:
         between = zip(self.family.scores[1:-1], self.probabilities[1:-1], strict=True)

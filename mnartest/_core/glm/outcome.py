@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from mnartest._core.glm.families.base import Family, LogLik
 from mnartest._core.glm.links import POWERS, Link, named_link
 from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.lazy import lazy
 
 IMPOSSIBLE = -1e30  # a log-likelihood whose exponential is zero, yet times zero is zero
 # A softened link is the ordinary one between these means, which covers most rows of a
@@ -114,28 +114,28 @@ class Law:
             self.slope = np.where(self.invalid, 0.0, self.slope)
             self._bend = np.where(self.invalid, 0.0, self._bend)
 
-    @cached_property
+    @lazy
     def variance(self) -> Any:
         return self.family.variance(self.mean, self.lam)
 
-    @cached_property
+    @lazy
     def gain(self) -> Any:
         """The score per unit of residual."""
         if self._canonical and self.invalid is None and self.family.is_discrete:
             return 1.0
         return self.slope / self.variance
 
-    @cached_property
+    @lazy
     def fisher(self) -> Any:
         """The expected information about the linear predictor."""
         return self.gain * self.slope
 
-    @cached_property
+    @lazy
     def natural(self) -> Floats:
         """The coefficient of y in the log density."""
         return self.family.natural(self.mean, self.lam)
 
-    @cached_property
+    @lazy
     def _loglik(self) -> LogLik:
         return self.family.loglik(self.mean, self.lam)
 
@@ -176,3 +176,6 @@ class Law:
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         return self.family.nodes(self.mean, self.lam, count)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self.family.draw(self.mean, self.lam, rng)

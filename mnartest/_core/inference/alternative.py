@@ -28,7 +28,7 @@ _CALIBRATED = 1e-9  # the squared step, in standard errors for one row
 class Alternative:
     """The population's rows are those of the pilot in ``rows``.
 
-    If ``curved``, its outcomes follow any clear curve in the instrument too.
+    ``curve`` is added to the linear predictor of the MAR fit.
     ``spread`` is the standard deviation of f(y), and ``design_effect`` the factor by
     which the sampling design multiplies the score test's variance.
     """
@@ -38,13 +38,12 @@ class Alternative:
         analysis: Analysis,
         link: str,
         dependence: Callable[[Floats], Floats],
-        curved: bool,
+        curve: Floats,
     ) -> None:
         sample, model, propensity = analysis.sample, analysis.model, analysis.propensity
         self.rows = rows = np.arange(0, sample.n, -(-sample.n // _MOST_ROWS))
         self._link, self._dependence = LINKS[link], dependence
         beta, self._lam = model.split(analysis.mar.theta)
-        curve = _clear_curve(analysis) if curved else 0.0
         self._model, self._eta = model, (sample.predictor(beta) + curve)[rows]
         self._w, self._basis = sample.weights[rows], propensity.basis[:, rows]
         self._pi = np.clip(propensity.probability[rows], 1e-9, 1 - 1e-9)
@@ -52,9 +51,8 @@ class Alternative:
         self._f = dependence(y)
         mean = (self._mass * self._f).sum(axis=0)
         self._centre = self._fit(mean, self._w)
-        spread = (self._mass * (self._f - np.average(mean, weights=self._w)) ** 2).sum(
-            0
-        )
+        centred = self._f - np.average(mean, weights=self._w)
+        spread = (self._mass * centred**2).sum(axis=0)
         self.spread = float(np.sqrt(np.average(spread, weights=self._w)))
 
         precision, directions = propensity.precision[rows], analysis.directions
@@ -113,18 +111,31 @@ class Alternative:
         signal = n * self._strength
         return float(signal / (signal + self._spare_columns)) if signal else 0.0
 
-    def draw(
-        self, index: Floats, effect: float, n: int, rng: np.random.Generator
-    ) -> tuple[Codes, Floats]:
-        """Return ``n`` rows of the pilot, and new outcomes with NaN where missing."""
-        chosen = rng.integers(len(self.rows), size=n)
-        mean = self._model.at(self._eta[chosen], self._lam).mean
-        y = self._model.family.draw(mean, self._lam, rng)
-        chance = self._link.curve(index[chosen] + effect * self._dependence(y))[0]
-        return self.rows[chosen], np.where(rng.random(n) < chance, y, np.nan)
+    def sampler(
+        self, effect: float, n: int
+    ) -> Callable[[np.random.Generator], tuple[Codes, Floats, float]]:
+        """Return what draws ``n`` rows of the pilot, and outcomes with NaN if missing.
+
+        It also gives the draw's luck: by how many standard errors the moment of the
+        score test exceeds its expectation.
+        """
+        index, h = self.calibrated(effect), self._w * self._directions[0]
+        expected = self._chances(index, effect)[0]
+        error = np.sqrt(n * np.mean(h**2 * expected * (1 - expected))) or 1.0
+
+        def draw(rng: np.random.Generator) -> tuple[Codes, Floats, float]:
+            chosen = rng.integers(len(self.rows), size=n)
+            y = self._model.at(self._eta[chosen], self._lam).draw(rng)
+            chance = self._link.curve(index[chosen] + effect * self._dependence(y))[0]
+            seen = rng.random(n) < chance
+            luck = float(h[chosen] @ (seen - expected[chosen]) / error)
+            return self.rows[chosen], np.where(seen, y, np.nan), luck
+
+        return draw
 
 
-def _clear_curve(analysis: Analysis) -> Floats:
+def clear_curve(analysis: Analysis) -> Floats:
+    """Return the outcome's curve in the instrument, if the pilot clearly shows one."""
     sample, model, theta = analysis.sample, analysis.model, analysis.mar.theta
     curve = np.zeros(sample.n) + instrument_curve(
         sample, analysis.propensity, model, theta

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from mnartest._core.mar.fit import ESTIMATORS, fit_within_range
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.deferred import deferred
+from mnartest._core.numerics.lazy import lazy
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
@@ -94,7 +94,7 @@ class Analysis:
         ):
             raise DegenerateFit("instrument")
 
-    @cached_property
+    @lazy
     def _left_by_basis(self) -> float:
         sample = self.sample
         z = standardise(sample.z, sample.weights)
@@ -108,7 +108,7 @@ class Analysis:
             return min(self._left_by_basis, self.directions.share_left)
         return self._left_by_basis
 
-    @cached_property
+    @lazy
     def posterior(self) -> Posterior:
         """The instrument's distribution given the outcome and the covariates."""
         support, density = self._instrument_model()
@@ -122,7 +122,7 @@ class Analysis:
         support = build_support(sample, effect, smoother.support_size(sample))
         return support, smoother.density(sample, self.propensity, support)
 
-    @cached_property
+    @lazy
     def directions(self) -> Directions:
         """Where the robust tests look."""
         sample, theta = self.sample, self.mar.theta
@@ -140,21 +140,21 @@ class Analysis:
         """The predicted outcome, less all that the covariates explain."""
         return self.directions.linear
 
-    @cached_property
+    @lazy
     def _at_mar(self) -> AtMAR:
         start = evaluate_at_mar(self.posterior, self.mar.theta, self.response)
         if not (start.point.is_finite() and np.isfinite(start.bread).all()):
             raise DegenerateFit("overflow")
         return start
 
-    @cached_property
+    @lazy
     def _residual_g(self) -> tuple[Floats, Floats]:
         """T's moments, free of b(u), and then of the hidden structure too."""
         g = self._at_mar.g
         smooth = self.residualiser.smooth(g)
         return smooth, self.residualiser.local(smooth)
 
-    @cached_property
+    @lazy
     def robust(self) -> Robust:
         """The tests that need no outcome model."""
         moments, yardstick = self._residual_g[1], self.mar.information
@@ -170,27 +170,27 @@ class Analysis:
     def robust_pvalue(self) -> float:
         return self.robust.pvalue
 
-    @cached_property
+    @lazy
     def _contrasts(self) -> Floats:
         return self.mar.comparable_contrasts()
 
-    @cached_property
+    @lazy
     def mnar(self) -> MNARFit:
         """The fit of the outcome model under MNAR."""
-        fit = self._fit_mnar()
-        if not self.options.debias:
+        options = self.options
+        stages = (self.posterior, self.mar, self._at_mar, self.response)
+        fit = fit_mnar(*stages, self.propensity, options.scale, options.debias)
+        if not options.debias:
             return fit
+        if self.residualiser.hidden:
+            fit = self._without_hidden_bias(fit)
         psi, variance = self.mar.influence[: len(self.sample.x)], self.sample.variance
         widened = adjust_for_leverage(psi, fit.influence, self._contrasts, variance)
         return replace(fit, influence=widened)
 
-    def _fit_mnar(self) -> MNARFit:
-        sample, options = self.sample, self.options
-        stages = (self.posterior, self.mar, self._at_mar, self.response)
-        fit = fit_mnar(*stages, self.propensity, options.scale, options.debias)
-        if not (options.debias and self.residualiser.hidden):
-            return fit
-        # T contains the moments of the robust test, so hidden structure biases it too.
+    def _without_hidden_bias(self, fit: MNARFit) -> MNARFit:
+        """T contains the moments of the robust test, so it shares their bias."""
+        sample = self.sample
         smooth, local = self._residual_g
         residual = sample.weights * (sample.r - self.propensity.probability)
         return fit.corrected(
@@ -201,12 +201,12 @@ class Analysis:
             )
         )
 
-    @cached_property
+    @lazy
     def hausman(self) -> Hausman:
         """T, with its matrix W."""
         return self._against_mar(self.mnar.theta - self.mar.theta, self.mnar.influence)
 
-    @cached_property
+    @lazy
     def misfit(self) -> ChiSquare:
         """Tests the part of T's moment that has mean zero if the model is right."""
         phi = self._at_mar.influence(self.mnar.at_mar, self.sample.r)

@@ -40,7 +40,7 @@ _NO_INFORMATION = 1e-9
 
 @dataclass(frozen=True)
 class AtMAR:
-    """The pseudo-likelihood's pieces at the MAR estimate.
+    """The pseudo-likelihood and its expectations at the MAR estimate.
 
     Attributes
     ----------
@@ -130,6 +130,7 @@ class MNARFit:
     form : "full" for the maximiser. Otherwise the estimate is one step from the MAR
         fit, because the model is "weak"ly identified or the maximiser "failed".
     at_mar : the linearisation at the MAR estimate.
+    working : the estimate of pi(y, u), which the full form needs.
     """
 
     theta: Floats
@@ -137,6 +138,7 @@ class MNARFit:
     scale: Scale
     form: Form
     at_mar: Linearisation
+    working: WorkingResponse | None = None
 
     def corrected(self, moments: Floats) -> MNARFit:
         """Return the fit with further ``moments`` added to its estimating function."""
@@ -188,14 +190,33 @@ def fit_mnar(
     error = _predictor_size(metric, inverse(information[:free, :free]))
     form: Form = "weak"
     if error <= _MAX_PREDICTOR_ERROR:
-        maximiser = _FullForm(posterior, mar, start, at_mar)
-        full = maximiser.fit(propensity, metric, debias)
-        if full is not None:
-            return MNARFit(*full, chosen, "full", at_mar)
+        maximiser = _FullForm(posterior, mar, at_mar, start)
+        if (theta := maximiser.maximise(mar.theta, metric)) is not None:
+            working = fit_working_response(sample, posterior.model, theta, propensity)
+            if full := maximiser.estimate(theta, working, debias):
+                return MNARFit(*full, chosen, "full", at_mar, working)
         form = "failed"
     influence = start.influence(at_mar, response)
     theta = mar.theta + influence[:count].mean(axis=1)
     return MNARFit(theta, influence, chosen, form, at_mar)
+
+
+def refit_mnar(
+    earlier: MNARFit, posterior: Posterior, mar: MARFit, basis: Floats, debias: bool
+) -> MNARFit | None:
+    """Fit the full form to a resample, from the ``earlier`` fit and with its pi(y, u).
+
+    An error in pi(y, u) matters only through its product with the error of f(z | u).
+    Return None if either fit lacks a maximum that can be trusted.
+    """
+    if earlier.working is None:
+        return None
+    at_mar = replace(earlier.at_mar, mar_influence=mar.influence)
+    working = replace(earlier.working, basis=basis)
+    maximiser = _FullForm(posterior, mar, at_mar)
+    theta = maximiser.maximise(earlier.theta, _predictor_metric(posterior, mar.theta))
+    full = None if theta is None else maximiser.estimate(theta, working, debias)
+    return full and MNARFit(*full, earlier.scale, "full", at_mar, working)
 
 
 def _choose_scale(
@@ -239,29 +260,41 @@ def _ran_away(metric: Floats, moved: Floats, information: Floats) -> bool:
 class _FullForm:
     """The maximiser. It keeps the scores and the likelihood of its last evaluation."""
 
+    _point: Point
+
     def __init__(
-        self, posterior: Posterior, mar: MARFit, start: AtMAR, at_mar: Linearisation
+        self,
+        posterior: Posterior,
+        mar: MARFit,
+        at_mar: Linearisation,
+        start: AtMAR | None = None,
     ) -> None:
         self._posterior, self._sample, self._mar = posterior, posterior.sample, mar
-        self._at_mar, self._free = at_mar, at_mar.free
-        self._scores, self._point = start.compact_scores.copy(), start.point
+        self._at_mar, self._free, self._first = at_mar, at_mar.free, None
+        self._scores = start.compact_scores.copy() if start else posterior.blank()
+        if start:
+            self._point, self._first = start.point, self._restrict(start.point)
 
-    def fit(
-        self, propensity: Propensity, metric: Floats, debias: bool
-    ) -> tuple[Floats, Floats] | None:
-        """Return the estimate and its influence, or None if it cannot be trusted."""
-        start, first = self._mar.theta[: self._free], self._restrict(self._point)
-        solution = maximise(self._evaluate, start, _TOLERANCE, _MAX_STEPS, first)
-        moved = solution.params - start
+    def maximise(self, start: Floats, metric: Floats) -> Floats | None:
+        """Return a point one short step from the maximum, if that can be trusted."""
+        solution = maximise(
+            self._evaluate, start[: self._free], _TOLERANCE, _MAX_STEPS, self._first
+        )
+        moved = solution.params - self._mar.theta[: self._free]
         information = solution.point.information * self._sample.effective_share
         if not solution.converged or _ran_away(metric, moved, information):
             return None
-        theta, model = self._complete(solution.params), self._posterior.model
-        working = fit_working_response(self._sample, model, theta, propensity)
+        return self._complete(solution.params)
+
+    def estimate(
+        self, theta: Floats, working: WorkingResponse, debias: bool
+    ) -> tuple[Floats, Floats] | None:
+        """Take the last step. Return the estimate and phi, or None on overflow."""
         if debias:
             return self._debias(theta, working)
+        best = self._complete(theta[: self._free] + self._restrict(self._point).step())
         influence = self._influence(theta, working)
-        return None if influence is None else (self._complete(solution.best), influence)
+        return None if influence is None else (best, influence)
 
     def _debias(
         self, theta: Floats, working: WorkingResponse

@@ -75,7 +75,9 @@ class Posterior:
         gaps = sample.z - self.support.points[:, self.support.cell]
         gaps = (gaps * self._effects(beta, slice(None))).sum(axis=0)
         rounding = gaps**2 * self.model.at(sample.predictor(beta), lam).fisher
-        by_cell = np.bincount(self.support.cell, sample.weights * rounding)
+        by_cell = np.bincount(
+            self.support.cell, sample.weights * rounding, self.support.size
+        )
         return bool((by_cell / self.support.mass).max() > _COARSE)
 
     def grid(self, theta: Floats, rows: slice) -> Law:

@@ -35,19 +35,23 @@ def _terms(posterior: Posterior, theta: Floats, rows: slice, scores: Floats) -> 
     (beta, lam), y, w = model.split(theta), sample.y[rows], sample.weights[rows]
     x, p, dispersed = sample.x[:, rows], len(beta), model.family.has_dispersion
     own, grid = model.at(sample.predictor(beta, rows), lam), posterior.grid(theta, rows)
-    log_weights, cooling = posterior.prior(rows)
+    log_weights, tempering = posterior.prior(rows)
 
     own_loglik, own_score = own.loglik(y), own.score(y)
     mass, score = grid.loglik(y), grid.score(y)
     curvature = grid.information(score)
     own_slope = None
     if dispersed:
-        own_slope, own_bend, own_stretch = own.dispersion_terms(y, own_loglik)
-        slope, bend, stretch = grid.dispersion_terms(y, mass)
-    if cooling is not None:
-        mass, score, curvature = mass * cooling, score * cooling, curvature * cooling
+        own_slope, own_second, own_dlogvar = own.dispersion_terms(y, own_loglik)
+        slope, second, dlogvar = grid.dispersion_terms(y, mass)
+    if tempering is not None:
+        mass, score, curvature = (
+            mass * tempering,
+            score * tempering,
+            curvature * tempering,
+        )
         if dispersed:
-            slope, bend = slope * cooling, bend * cooling
+            slope, second = slope * tempering, second * tempering
     mass += log_weights
     value = w @ (own_loglik - softmax_in_place(mass))
 
@@ -55,20 +59,20 @@ def _terms(posterior: Posterior, theta: Floats, rows: slice, scores: Floats) -> 
         """Return the sum over rows and cells of w * field * x."""
         return posterior.expand(posterior.features @ field, rows)[:p] @ w
 
-    pulled = mass * score
-    mean = posterior.features @ pulled
+    scored = mass * score
+    mean = posterior.features @ scored
     expected, observed = np.zeros((2, len(theta), len(theta)))
-    expected[:p, :p] = _second(posterior, pulled * score, rows)
+    expected[:p, :p] = _second(posterior, scored * score, rows)
     observed[:p, :p] = (x * (w * own.information(own_score))) @ x.T
     observed[:p, :p] -= _second(posterior, mass * curvature, rows)
     if dispersed:
-        stretched = mass * slope
-        mean = np.vstack([mean, stretched.sum(axis=0)])
-        expected[p, :p] = expected[:p, p] = first(pulled * slope)
-        expected[p, p] = np.einsum("ki,ki->i", stretched, slope) @ w
-        cross = x @ (w * own_score * own_stretch) - first(pulled * stretch)
+        sloped = mass * slope
+        mean = np.vstack([mean, sloped.sum(axis=0)])
+        expected[p, :p] = expected[:p, p] = first(scored * slope)
+        expected[p, p] = np.einsum("ki,ki->i", sloped, slope) @ w
+        cross = x @ (w * own_score * own_dlogvar) - first(scored * dlogvar)
         observed[p, :p] = observed[:p, p] = cross
-        observed[p, p] = (own_bend - np.einsum("ki,ki->i", mass, bend)) @ w
+        observed[p, p] = (own_second - np.einsum("ki,ki->i", mass, second)) @ w
     m = posterior.expand(mean, rows)
     expected -= (m * w) @ m.T
     h = scores[:, rows] = w * (posterior.compact(own_score, own_slope, rows) - mean)

@@ -30,15 +30,16 @@ class WorkingResponse:
 
     Attributes
     ----------
-    level : for each row, the part of the logit that does not involve the outcome.
+    basis, gamma : b(u), and its coefficients.
     slope : gamma_y, per unit of the outcome.
     """
 
-    level: Floats
+    basis: Floats
+    gamma: Floats
     slope: float
 
     def probability(self, y: Floats, rows: slice) -> Floats:
-        return expit(self.level[rows] + self.slope * y)
+        return expit(self.gamma @ self.basis[:, rows] + self.slope * y)
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,9 @@ class ResponseLikelihood:
         )
 
     def fitted(self, params: Floats) -> WorkingResponse:
-        slope = params[-1] / self.spread
-        return WorkingResponse(params[:-1] @ self.basis - slope * self.centre, slope)
+        gamma, slope = params[:-1].copy(), params[-1] / self.spread
+        gamma[0] -= slope * self.centre
+        return WorkingResponse(self.basis, gamma, slope)
 
     def evaluate(self, params: Floats) -> Point:
         return Point(*self._sums(params, True)).penalised(params, self._ridge)
@@ -127,16 +129,16 @@ class ResponseLikelihood:
         absent = expit(-params[:-1] @ b - params[-1] * y)
         mass = mass * absent
         total = mass.sum(axis=0)
-        pulled = mass * (1 - absent) / total
-        on_basis, on_outcome = pulled.sum(axis=0), (pulled * y).sum(axis=0)
+        tilted = mass * (1 - absent) / total
+        on_basis, on_outcome = tilted.sum(axis=0), (tilted * y).sum(axis=0)
         gradient = -np.append(b @ (w * on_basis), w @ on_outcome)
         if not whole:
             return (gradient,)
         # Louis's identity: the information had y been seen, less the score's variance.
-        pulled *= w
+        tilted *= w
         mean = np.vstack([b * on_basis, on_outcome])
-        complete = _second(b, y, pulled * absent)
-        lost = _second(b, y, pulled * (1 - absent)) - (mean * w) @ mean.T
+        complete = _second(b, y, tilted * absent)
+        lost = _second(b, y, tilted * (1 - absent)) - (mean * w) @ mean.T
         return w @ np.log(total), gradient, complete - lost, complete
 
 
