@@ -11,6 +11,7 @@ import pandas as pd
 
 from mnartest._base.errors import Note
 from mnartest._base.wording import in_words, listing
+from mnartest._core.departure.history import Past
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Column, Mask
 from mnartest._design.layout import is_stray, leaving_out
@@ -102,10 +103,11 @@ class Visits:
         return self.outcomes[self.subject, : self.endpoint]
 
 
-def history_of(designs: Iterable[Design]) -> Floats | None:
+def past_of(designs: Iterable[Design], by: Codes, order: Codes) -> Past | None:
     """Return what was seen before the endpoint, for each row that the designs share.
 
-    The columns are the outcome and each variable that a design lags, visit by visit.
+    That is the outcome and each variable that a design lags, visit by visit. ``by`` has
+    each row's level, and ``order`` puts the rows in the core's order.
     """
     records = [design.visits for design in designs if design.visits is not None]
     if not records:
@@ -117,7 +119,10 @@ def history_of(designs: Iterable[Design]) -> Floats | None:
         marks = [(values == k) + 0 * values for k in range(1, len(lag.levels))]
         grids += marks if lag.is_factor else [values]
     stacked = np.dstack([visits.earlier, *(g[:, : visits.endpoint] for g in grids)])
-    return stacked.reshape(len(stacked), -1)
+    arms = [arm.iloc[visits.subject] for r in records for arm in r.arms.values()]
+    codes = (pd.factorize(arm, use_na_sentinel=False)[0] for arm in (by, *arms))
+    distinct = {c.tobytes(): c[order] for c in codes if c.any()}
+    return Past(stacked.reshape(len(order), -1)[order].T, [*distinct.values()])
 
 
 def at_risk(schedule: Schedule, seen: Mask, longest_lag: int) -> Mask:

@@ -24,6 +24,7 @@ from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.effects import adjust
+from mnartest._core.departure.history import Past
 from mnartest._core.departure.selection import Selection
 from mnartest._core.departure.working import WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
@@ -33,7 +34,7 @@ from mnartest._core.numerics.linalg import inverse
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
 from mnartest._design.formula import function_of_y
-from mnartest._design.visits import history_of
+from mnartest._design.visits import past_of
 
 
 def fit_study(
@@ -82,13 +83,11 @@ def fit_study(
             found += trial.notes
         else:
             is_whole = same_terms and not auxiliary
-            earlier = history_of([context, design, *auxiliary])
+            past = past_of([context, design, *auxiliary], levels.codes, sample.order)
             working = (
                 adjustment.working
                 if adjustment
-                else _working_model(
-                    context, sample, is_whole, model, selection, earlier
-                )
+                else _working_model(context, sample, is_whole, model, selection, past)
             )
             _check_solvable(working, design)
             estimator = DoublyRobust(regression, working, sample.coding, levels.codes)
@@ -146,7 +145,7 @@ def _working_model(
     is_whole: bool,
     model: OutcomeModel,
     selection: Selection,
-    earlier: Floats | None,
+    past: Past | None,
 ) -> WorkingModel:
     """With no instrument to follow, the basis follows what a line leaves of y.
 
@@ -161,10 +160,7 @@ def _working_model(
     basis = Columns((propensity.basis,))
     if not is_whole:
         basis = basis.extended(analysis.x, sample.weights)
-    earlier = None if earlier is None else earlier[sample.order].T
-    return WorkingModel.build(
-        sample, model, basis, propensity.gamma, selection, earlier
-    )
+    return WorkingModel.build(sample, model, basis, propensity.gamma, selection, past)
 
 
 def _check_solvable(working: WorkingModel, design: Design) -> None:

@@ -137,8 +137,10 @@ class _Influence:
         self._of_mean = totals @ working_fit.bread
         self._of_visits = None
         if working.history is not None:
-            by_mean, coefficients = self._by_mean(unseen), working_fit.coefficients
-            self._of_visits = working.history.influence(by_mean, coefficients, unseen)
+            by_mean = np.hstack([self._by_mean(seen), self._by_mean(unseen)])
+            self._of_visits = working.history.influence(
+                by_mean, working_fit.coefficients
+            )
         drivers = working.selection.split(working.selection.driver)
 
         def through_odds(rows: slice) -> tuple[Floats, Floats, Floats]:

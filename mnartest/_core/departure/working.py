@@ -19,7 +19,7 @@ from mnartest._core.departure.calibration import (
     Unsolvable,
 )
 from mnartest._core.departure.columns import Columns
-from mnartest._core.departure.history import History
+from mnartest._core.departure.history import History, Past
 from mnartest._core.departure.selection import Selection, with_levels
 from mnartest._core.glm.links import LINKS, Link
 from mnartest._core.glm.outcome import OutcomeModel
@@ -117,16 +117,16 @@ class WorkingModel:
         basis: Columns,
         response: Floats,
         selection: Selection,
-        earlier: Floats | None = None,
+        past: Past | None = None,
     ) -> WorkingModel:
         """``response`` is the log odds of being observed, on the first columns.
 
-        ``earlier`` has a row for each earlier visit, NaN where it was missed.
+        ``past`` holds the earlier visits of long data.
         """
         link, history = _working_link(model, sample.y), None
         basis = with_levels(basis, sample, selection)
-        if earlier is not None:
-            history = History.build(basis, earlier, sample.weights)
+        if past is not None:
+            history = History.build(basis, past, sample.weights, sample.n_observed)
             basis = history.basis
         return cls(
             sample,
