@@ -18,12 +18,11 @@ from mnartest._core.departure.columns import Columns
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
 from mnartest._core.numerics.newton import Point, maximise
+from mnartest._core.sample.variance import MAX_LEVERAGE
 
 # Of the squared length of a Newton step, per row. That step is still taken, so the
 # coefficients are left with an error of about this size.
 TOLERANCE = 1e-6
-# A row that is fitted all but exactly has no residual to speak of, only noise.
-_LARGEST_LEVERAGE = 0.75
 
 
 class Unsolvable(ArithmeticError):
@@ -90,7 +89,7 @@ class Calibration:
     def unshrunk(self, bread: Floats, masses: Floats) -> Floats:
         """Return one over one less each respondent's leverage in a weighted fit."""
         leverage = masses * self.basis.distances(bread, self.seen)
-        return 1 / (1 - np.clip(leverage, 0.0, _LARGEST_LEVERAGE))
+        return 1 / (1 - np.clip(leverage, 0.0, MAX_LEVERAGE))
 
     def inflation(self, odds: Odds) -> Floats:
         """Return what undoes the fit's shrinking of each respondent's term (HC2)."""
@@ -108,23 +107,25 @@ class Calibration:
         """Solve from ``start``. The ridge pulls towards ``centre``, or else to zero."""
         seen, w = self.seen, self.weights[self.seen]
         centre = np.zeros(len(start)) if centre is None else centre
-        log_odds = self.basis.combine(start, seen) - tilt
-        top = log_odds.max()
-        start = start.copy()
-        start[0] += np.log(self.target[0] / (w @ np.exp(log_odds - top))) - top
 
-        def odds_at(coefficients: Floats) -> Floats:
-            return np.exp(self.basis.combine(coefficients, seen) - tilt)
+        def point(change: Floats, moments: Floats) -> Point:
+            value = self.target @ change - moments[0, 0]
+            unpenalised = Point(value, self.target - moments[0], moments)
+            return unpenalised.penalised(change, self.penalty)
 
         def evaluate(change: Floats) -> Point:
-            moments = self.basis.gram(w * odds_at(centre + change), seen)
-            value = self.target @ change - moments[0, 0]
-            point = Point(value, self.target - moments[0], moments)
-            return point.penalised(change, self.penalty)
+            return point(change, self.basis.exp_gram(centre + change, w, tilt))
 
-        found = maximise(evaluate, start - centre, TOLERANCE * self.target[0])
+        # The constant can be solved for at once, as it only rescales the odds.
+        moments, first = self.basis.exp_gram(start, w, tilt), start - centre
+        scale = self.target[0] / moments[0, 0]
+        first[0] += np.log(scale)
+        tolerance = TOLERANCE * self.target[0]
+        found = maximise(
+            evaluate, first, tolerance, first=point(first, scale * moments)
+        )
         if not found.converged:
             raise Unsolvable
         best = centre + found.best
         moments = found.point.information - np.diag(self.penalty)
-        return Odds(best, tilt, odds_at(best), moments)
+        return Odds(best, tilt, np.exp(self.basis.combine(best, seen) - tilt), moments)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,22 +68,37 @@ class Columns:
 
     def gram(self, weights: Floats, rows: slice) -> Floats:
         """Return the second moments of ``rows``. ``weights`` cover just those."""
-        chosen, root = [part[:, rows] for part in self.parts], np.sqrt(weights)
+        chosen = Columns(tuple(part[:, rows] for part in self.parts))
+        return chosen._gram(lambda columns, block: weights[block], len(weights))
 
+    def exp_gram(self, slopes: Floats, weights: Floats, tilt: Floats) -> Floats:
+        """Return the first rows' second moments, times ``exp(slopes'b - tilt)``."""
+        return self._gram(
+            lambda columns, k: weights[k] * np.exp(mix(slopes, columns) - tilt[k]),
+            len(weights),
+        )
+
+    def _gram(self, weigh: Callable[[Floats, slice], Floats], count: int) -> Floats:
         def work(block: slice) -> tuple[Floats]:
-            scaled = _stacked(chosen, block) * root[block]
+            columns = self._stacked(block)
+            scaled = columns * np.sqrt(weigh(columns, block))
             return (scaled @ scaled.T,)
 
-        return sum_blocks(work, slice(0, len(root)), self._width)[0]
+        return sum_blocks(work, slice(0, count), self._width)[0]
 
     def distances(self, metric: Floats, rows: slice) -> Floats:
         """Return ``b' metric b`` for the column ``b`` of each of ``rows``."""
 
         def work(block: slice) -> Floats:
-            columns = _stacked(list(self.parts), block)
+            columns = self._stacked(block)
             return np.einsum("ji,ji->i", metric @ columns, columns)
 
         return np.concatenate(list(each_block(work, rows, self._width)))
+
+    def _stacked(self, block: slice) -> Floats:
+        if len(self.parts) == 1:
+            return self.parts[0][:, block]
+        return np.concatenate([part[:, block] for part in self.parts])
 
     @property
     def _width(self) -> int:
@@ -94,9 +110,3 @@ def mix(coefficients: Floats, variables: Floats) -> Floats:
     if len(variables) == 1:
         return coefficients * variables[0]
     return coefficients @ variables
-
-
-def _stacked(parts: list[Floats], block: slice) -> Floats:
-    if len(parts) == 1:
-        return parts[0][:, block]
-    return np.concatenate([part[:, block] for part in parts])

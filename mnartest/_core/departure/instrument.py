@@ -16,24 +16,19 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.departure.calibration import (
-    TOLERANCE,
-    Calibration,
-    Odds,
-)
+from mnartest._core.departure.calibration import TOLERANCE, Calibration, Odds
 from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.selection import Selection, with_levels
 from mnartest._core.inference.direction import Directions
 from mnartest._core.mar.propensity import RIDGE, Propensity
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import inverse
+from mnartest._core.numerics.newton import Point, maximise
 from mnartest._core.sample.rows import Sample
 
-# Log odds per typical difference in the outcome. Beyond it the weights rest on single
-# rows, and the equations can vanish of themselves.
-LARGEST_EFFECT = 10.0
-_LONGEST_STEP = 1.5  # in the same units as the largest effect
-_MAX_STEPS, _MAX_HALVINGS = 30, 8
+# Newton's method keeps within this many log odds of its start, per typical difference
+# in the outcome. Further off it can find a root at which the weights rest on one row.
+_NEAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -117,31 +112,46 @@ class Instrument:
         return np.append(-self.propensity.gamma, np.zeros(added))
 
     def solve(self, odds: Floats, effects: Floats) -> Root | None:
-        """Run Newton's method from these coefficients. None means no root is near."""
-        equations = _Equations(self)
-        size, unit = len(odds), self.selection.unit
-        params = np.append(odds, effects[self.free])
-        moments, jacobian = equations.at(params)
-        metric = equations.metric(jacobian)
-        tolerance = TOLERANCE * self.calibration.target[0] / 100
-        for _ in range(_MAX_STEPS):
-            step = -inverse(jacobian) @ moments
-            length = moments @ metric @ moments
-            if np.abs(params[size:] + step[size:]).max() * unit > LARGEST_EFFECT:
-                if np.abs(params[size:]).max() * unit > LARGEST_EFFECT - _LONGEST_STEP:
-                    return None
-            elif length < tolerance:
-                return self._root(params + step, jacobian)
-            step /= max(np.abs(step[size:]).max() * unit / _LONGEST_STEP, 1.0)
-            for _ in range(_MAX_HALVINGS):
-                moments, jacobian = equations.at(params + step)
-                if moments @ metric @ moments < length:
-                    break
-                step /= 2
-            else:
-                return None
-            params = params + step
-        return None
+        """Minimise the squared moments from here. None means that no root is near."""
+        calibration, directions, size = self.calibration, self.directions, len(odds)
+        w, unseen = calibration.weights, calibration.unseen
+        # One matrix of second moments holds the equations and their derivatives.
+        columns = calibration.basis.beside(directions, -self.drivers)
+        regressors = np.r_[:size, size + len(directions) : len(columns)]
+        target = np.append(calibration.target, directions[:, unseen] @ w[unseen])
+        ridge = np.append(calibration.penalty, np.zeros(len(directions)))
+        start, no_tilt = (
+            np.append(odds, effects[self.free]),
+            np.broadcast_to(0.0, len(w)),
+        )
+        metric = np.zeros((len(start), len(start)))  # about the moments' precision
+        metric[size:, size:] = np.diag(1 / (directions**2 @ self.propensity.precision))
+        jacobians = []
+
+        def is_far(params: Floats) -> bool:
+            return np.abs(params - start)[size:].max() * self.selection.unit > _NEAR
+
+        def evaluate(params: Floats) -> Point:
+            if is_far(params):
+                return Point(-np.inf, params, metric)
+            slopes = np.zeros(len(columns))
+            slopes[regressors] = params
+            second = columns.exp_gram(slopes, w[calibration.seen], no_tilt)[
+                : len(params)
+            ]
+            moments = second[:, 0] - target + ridge * params
+            jacobian = second[:, regressors] + np.diag(ridge)
+            if not jacobians:
+                metric[:size, :size] = inverse(jacobian[:size, :size])
+            jacobians.append(jacobian)
+            weighed = metric @ moments
+            curvature = jacobian.T @ metric @ jacobian
+            return Point(-moments @ weighed / 2, -weighed @ jacobian, curvature)
+
+        found = maximise(evaluate, start, TOLERANCE * target[0] / 100, max_steps=10)
+        if not found.converged or is_far(found.best):
+            return None
+        return self._root(found.best, jacobians[-1])
 
     def _root(self, params: Floats, jacobian: Floats) -> Root:
         calibration, n = self.calibration, self.sample.n
@@ -179,40 +189,3 @@ class Instrument:
         influence *= calibration.weights * calibration.excess(odds.values)
         influence[:, calibration.seen] *= calibration.inflation(odds)
         return -float(odds.coefficients[-1]), influence
-
-
-class _Equations:
-    """The moments of (b, h), in the odds' coefficients and the free effects."""
-
-    def __init__(self, instrument: Instrument) -> None:
-        calibration, directions = instrument.calibration, instrument.directions
-        self._calibration, self._size = calibration, len(calibration.basis)
-        self._columns = calibration.basis.beside(directions, -instrument.drivers)
-        unseen, count = calibration.unseen, len(directions)
-        self._target = np.append(
-            calibration.target, directions[:, unseen] @ calibration.weights[unseen]
-        )
-        self._ridge = np.append(calibration.penalty, np.zeros(count))
-        self._spread = directions**2 @ instrument.propensity.precision
-        self._regressors = np.delete(
-            np.arange(len(self._columns)), np.s_[self._size : self._size + count]
-        )
-
-    def at(self, params: Floats) -> tuple[Floats, Floats]:
-        """Return the moments and their derivatives."""
-        seen = self._calibration.seen
-        padded = np.zeros(len(self._columns))
-        padded[self._regressors] = params
-        masses = self._calibration.weights[seen] * np.exp(self._columns.combine(padded))
-        second = self._columns.gram(masses, seen)[: len(params)]
-        return (
-            second[:, 0] - self._target + self._ridge * params,
-            second[:, self._regressors] + np.diag(self._ridge),
-        )
-
-    def metric(self, jacobian: Floats) -> Floats:
-        """Return roughly the inverse of the moments' variance."""
-        size = self._size
-        metric = np.diag(np.append(np.zeros(size), 1 / self._spread))
-        metric[:size, :size] = inverse(jacobian[:size, :size])
-        return metric
