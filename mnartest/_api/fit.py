@@ -86,8 +86,7 @@ class Estimates:
 
         weights, nulls = self._combinations(r_matrix, "t_test")
         readings = [Term("", row, None).read(self._fit) for row in weights]
-        effect, sd, _ = np.array(readings).T
-        df = np.array(list(map(self._fit.df_of, weights)))
+        effect, sd, df = np.array([(r.estimate, r.error, r.df) for r in readings]).T
         if len(weights) == 1:
             sd = sd[None]  # statsmodels gives a single combination this shape
         with np.errstate(all="ignore"):
