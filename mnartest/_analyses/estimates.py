@@ -42,6 +42,7 @@ class Coefficients:
     df : the degrees of freedom of tests and intervals. Infinite gives the normal. Where
         they vary with the combination tested, a subclass overrides ``df_of``.
     scale : the dispersion, or NaN if the fit has none.
+    covariance_type : its name in a summary, if it is not that of the sampling design.
     """
 
     method: str
@@ -50,6 +51,7 @@ class Coefficients:
     covariance: Floats
     df: float = math.inf
     scale: float = math.nan
+    covariance_type: str | None = None
 
     @cached_property
     def bse(self) -> Floats:
