@@ -65,11 +65,14 @@ _VISITS: Options = {
         "help": "give each level of --by its own covariance matrix",
     },
 }
-KEYWORDS = {
-    "summary": ("term", "null", "full"),
-    "report": ("term", "null"),
-    "to_dict": ("term",),
+_STRATEGY: Options = {
+    "strategy": {
+        "metavar": "NAME",
+        "help": "the one to quote beside MAR: JR, CR, CIR, LMCF, or a column of them",
+    }
 }
+_ASKED = ("term", "null", "strategy")
+KEYWORDS = {"summary": (*_ASKED, "full"), "report": _ASKED, "to_dict": _ASKED}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -77,7 +80,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help="'outcome ~ terms'")
     add_options(parser, "the question", QUESTION)
     add_options(parser, "departure from MAR", _DEPARTURE)
-    add_options(parser, "trials with visits", _VISITS)
+    add_options(parser, "trials with visits", _VISITS | _STRATEGY)
     add_model_options(parser)
     add_output(parser, report=True)
 
@@ -89,6 +92,7 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
         columns = formula_columns(parsed.formula, names) + model_columns(parsed, names)
         for role, terms in given(parsed, ("auxiliary", "instrument")).items():
             columns += term_columns(terms, names, role)
+        columns += [parsed.strategy] * (parsed.strategy in names)
         return columns + list(given(parsed, ("by",)).values())
 
     data = reading.read(parsed, needed, doubts)

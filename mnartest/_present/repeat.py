@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _LINE = 80
 _ARRAYS = ["endog", "exog", "instruments"]
-_SUMMARY_DEFAULTS = {"alpha": 0.05, "term": None, "null": 0.0}
+_USUAL = {"alpha": 0.05, "null": 0.0}  # the defaults of summary()
 
 
 def test_code(
@@ -64,13 +64,15 @@ def study_code(
     labels: Mapping[str, str],
     term: str | None = None,
     null: float = 0.0,
+    strategy: Any = None,
 ) -> list[Block]:
     """Return the code of a sensitivity analysis, and what it needs."""
     program = _Program(labels)
     if study.request.test is not None:
         program.test(study.request.test)
     program.study(study)
-    program.show("sens", {"alpha": alpha, "term": term, "null": null})
+    shown = {"alpha": alpha, "term": term, "null": null, "strategy": strategy}
+    program.show("sens", shown)
     return program.blocks()
 
 
@@ -157,7 +159,11 @@ class _Program:
         return _Source("data")
 
     def show(self, results: str, options: Mapping[str, Any]) -> None:
-        given = {k: v for k, v in options.items() if v != _SUMMARY_DEFAULTS.get(k)}
+        given = {
+            name: value
+            for name, value in options.items()
+            if value is not None and (name not in _USUAL or value != _USUAL[name])
+        }
         self.call(f"print({results}.summary", [], given, "))")
 
     def call(

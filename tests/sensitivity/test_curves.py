@@ -7,7 +7,10 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from mnartest import sensitivity
+from mnartest import MNARTestError, sensitivity
+from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.sensitivity.path import Path, shift_grid
+from mnartest._analyses.term import Term
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 TERM = "arm[T.drug]"
@@ -81,3 +84,98 @@ def test_the_yardstick_is_a_logistic_regression_on_the_best_predictor(trial, pla
     found = plain.to_dict()["yardstick"]
     assert (found["name"], found["log_odds"]) == ("z", pytest.approx(expected, 1e-3))
     assert "z, which lowers the odds" in " ".join(str(plain.summary()).split())
+
+
+@pytest.fixture(scope="module")
+def three_arms(trial):
+    return trial.assign(dose=np.array(["high", "low", "none"])[np.arange(600) % 3])
+
+
+@pytest.mark.parametrize(
+    ("outcome", "family"), [("y", "gaussian"), ("event", "binomial")]
+)
+def test_a_contrast_is_the_coefficient_of_another_coding(three_arms, outcome, family):
+    first, second = (
+        sensitivity(f"{outcome} ~ {dose} + x", three_arms, family=family, by="dose")
+        for dose in ("dose", "C(dose, Treatment('low'))")
+    )
+    contrast, term = "dose[T.none] - dose[T.low]", second.mar.params.index[2]
+    for ask in (
+        lambda sens, t: sens.curve(t, "none", values=[-0.5, 0.3]).to_numpy(),
+        lambda sens, t: sens.tipping_point(t, "none").shift,
+        lambda sens, t: sens.bounds(t, alpha=0.1),
+    ):
+        np.testing.assert_allclose(ask(first, contrast), ask(second, term), atol=2e-3)
+    assert first.tipping_point([0, -1, 1, 0], "none").term == contrast
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("x + print(1)", "no single coefficient"),
+        ("x - x", "no single coefficient"),
+        ("x, Intercept", "no single coefficient"),
+        ("x = 0.5", "null="),
+        ([1, 2], "no single coefficient"),
+    ],
+)
+def test_a_term_that_is_no_contrast_is_refused(plain, term, message):
+    with pytest.raises(MNARTestError, match=message):
+        plain.curve(term)
+
+
+def test_a_term_is_read_whatever_the_other_coefficients():
+    covariance = np.array([[np.nan] * 3, [np.nan, 2, 1], [np.nan, 1, 4]])
+    fit = Coefficients("", ("a", "b", "c"), np.array([np.nan, 5, 2]), covariance)
+    assert Term.of(fit.names, "b - c").read(fit)[:2] == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "family"), [("y", "gaussian"), ("count", "poisson")]
+)
+def test_any_rows_can_be_shifted_as_a_level_can(trial, outcome, family):
+    sens = sensitivity(f"{outcome} ~ arm + x", trial, family=family, by="arm")
+    is_drug = (trial["arm"] == "drug").to_numpy()
+    opposite = Path.of_rows(sens._study, "arm", 2.0 * is_drug - 1)
+    fit = sens.at(shift={"drug": 0.7, "control": -0.7})
+    assert opposite.point("shift", 0.7) == pytest.approx(
+        (fit.params[TERM], fit.bse[TERM])
+    )
+    drug, control = (Path.of_rows(sens._study, "arm", m) for m in (is_drug, ~is_drug))
+    shifts, estimates, errors = shift_grid(drug, control, 0.0, 0.05)
+    fit = sens.at(shift={"drug": shifts[2], "control": shifts[9]})
+    assert (estimates[9, 2], errors[9, 2]) == pytest.approx(
+        (fit.params[TERM], fit.bse[TERM])
+    )
+    below, above = (
+        drug.tipping_shift(fit.params[TERM] - 9e-9, 0.05, s) for s in (-1, 1)
+    )
+    assert not (below > 0 or above < 0) and not np.isnan([below, above]).all()
+    mar, moved = drug.missing_mean(0.0), drug.missing_mean(0.5)
+    assert moved == pytest.approx(mar + 0.5 if outcome == "y" else mar * np.exp(0.5))
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_missing_counts_as_failure_is_statsmodels_on_the_filled_data(trial, value):
+    study = sensitivity("event ~ arm + x", trial, family="binomial")._study
+    filled = trial.fillna({"event": value})
+    fit = smf.logit("event ~ arm + x", filled).fit(disp=False, cov_type="HC0")
+    np.testing.assert_allclose(study.missing_as(value).params, fit.params, atol=1e-4)
+    np.testing.assert_allclose(study.missing_as(value).bse, fit.bse, rtol=0.02)
+
+
+def test_a_site_with_no_events_leaves_the_other_terms_their_curves(trial):
+    data = trial.assign(site=(trial["site"] // 10).astype(str))
+    data.loc[data["site"] == "5", "event"] *= 0
+    whole, rest = (
+        sensitivity("event ~ arm + x + site", d, family="binomial", by="arm")
+        for d in (data, data[data["site"] != "5"])
+    )
+    assert any("site[T.5]" in note for note in whole.notes)
+    ours, theirs = (s.curve("arm", "drug", values=[-1, 0, 1]) for s in (whole, rest))
+    np.testing.assert_allclose(ours["estimate"], theirs["estimate"], atol=0.03)
+    assert np.isfinite(
+        [whole.tipping_point("arm", "drug").shift, *whole.bounds("arm")]
+    ).all()
+    assert np.isnan(whole.tipping_point("site[T.5]").shift)
+    assert whole.bounds("site[T.5]") == (-np.inf, np.inf)
