@@ -165,17 +165,17 @@ def test_missing_counts_as_failure_is_statsmodels_on_the_filled_data(trial, valu
 
 
 def test_a_site_with_no_events_leaves_the_other_terms_their_curves(trial):
-    data = trial.assign(site=(trial["site"] // 10).astype(str))
-    data.loc[data["site"] == "5", "event"] *= 0
+    data = trial.assign(site="s" + (trial["site"] // 10).astype(str))
+    data.loc[data["site"] == "s5", "event"] *= 0
     whole, rest = (
         sensitivity("event ~ arm + x + site", d, family="binomial", by="arm")
-        for d in (data, data[data["site"] != "5"])
+        for d in (data, data[data["site"] != "s5"])
     )
-    assert any("site[T.5]" in note for note in whole.notes)
+    assert any("site[T.s5]" in note for note in whole.notes)
     ours, theirs = (s.curve("arm", "drug", values=[-1, 0, 1]) for s in (whole, rest))
     np.testing.assert_allclose(ours["estimate"], theirs["estimate"], atol=0.03)
     assert np.isfinite(
         [whole.tipping_point("arm", "drug").shift, *whole.bounds("arm")]
     ).all()
-    assert np.isnan(whole.tipping_point("site[T.5]").shift)
-    assert whole.bounds("site[T.5]") == (-np.inf, np.inf)
+    assert np.isnan(whole.tipping_point("site[T.s5]").shift)
+    assert whole.bounds("site[T.s5]") == (-np.inf, np.inf)

@@ -122,6 +122,11 @@ def _from_sides(
     if request.estimator is not None:
         levels = Levels.of(working, request.by)
         trial = fit_trial(request, [analysis, *designs], levels, source)
+    elif analysis.visits and not np.isnan(analysis.endog).any():
+        raise MNARTestError(
+            f"No outcome is missing at {analysis.visits.label}, so an ordinary "
+            "regression serves. Choose another visit with visit=."
+        )
     analysis = replace(analysis, notes=tuple(found))
     return fit_study(request, analysis, working, auxiliary, test, trial)
 
