@@ -167,13 +167,14 @@ def test_missing_counts_as_failure_is_statsmodels_on_the_filled_data(trial, valu
 def test_a_site_with_no_events_leaves_the_other_terms_their_curves(trial):
     data = trial.assign(site="s" + (trial["site"] // 10).astype(str))
     data.loc[data["site"] == "s5", "event"] *= 0
-    whole, rest = (
-        sensitivity("event ~ arm + x + site", d, family="binomial", by="arm")
-        for d in (data, data[data["site"] != "s5"])
-    )
+    whole = sensitivity("event ~ arm + x + site", data, family="binomial", by="arm")
     assert any("site[T.s5]" in note for note in whole.notes)
-    ours, theirs = (s.curve("arm", "drug", values=[-1, 0, 1]) for s in (whole, rest))
-    np.testing.assert_allclose(ours["estimate"], theirs["estimate"], atol=0.03)
+    # So large a shift makes every missing outcome an event, but for the site left out.
+    filled = data[data["site"] != "s5"].fillna({"event": 1})
+    expected = smf.logit("event ~ arm + x + site", filled).fit(disp=False).params[TERM]
+    assert whole.curve("arm", values=30)["estimate"][0] == pytest.approx(
+        expected, abs=1e-3
+    )
     assert np.isfinite(
         [whole.tipping_point("arm", "drug").shift, *whole.bounds("arm")]
     ).all()
