@@ -350,7 +350,11 @@ class Study:
             except Unsolvable:
                 covariance = np.full((len(names), len(names)), np.nan)
                 params, notes = covariance[0], [unsolvable_note(method)]
-        return Coefficients(method, names, params, covariance, self.df), notes
+        kind = "jackknife" if self.trial else None
+        fit = Coefficients(
+            method, names, params, covariance, self.df, covariance_type=kind
+        )
+        return fit, notes
 
     def _in_words(self, departure: Departure) -> str:
         sizes, strategy = departure.sizes, departure.strategy
