@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from mnartest._analyses.notes import check_exposure
 from mnartest._analyses.settings import outcome_model
 from mnartest._design.options import DesignOptions
 
@@ -24,8 +25,10 @@ def record_from(kind: type[T], arguments: Mapping[str, Any]) -> T:
 
 
 def design_options(arguments: Mapping[str, Any]) -> DesignOptions:
-    """Gather the options of the design, with what ``family`` means for it."""
+    """Gather the options of the design, and check them against the family."""
     model, _ = outcome_model(arguments.get("family", "gaussian"), arguments.get("link"))
+    if arguments.get("exposure") is not None:
+        check_exposure(model.link.name)
     ordinal = model.family.name == "ordinal"
     return record_from(DesignOptions, {**arguments, "ordinal": ordinal})
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from mnartest._analyses import notes
 from mnartest._analyses.instruments import Ranking, rank
 from mnartest._analyses.settings import outcome_model
 from mnartest._api.arguments import callers_names, design_options
@@ -75,7 +74,7 @@ def rank_instruments(
             The robust F statistic of the candidate's ``df`` terms as predictors of the
             outcome, given the covariates. Below 10 it is weak.
         ``detectable``, ``detectable_sd``
-            About the smallest selection effect that the score test would find 80% of
+            About the smallest selection effect that the test would find 80% of
             the time at the 5% level. That is a change in the log odds of being
             observed, per unit of the outcome and per standard deviation. It is infinite
             for a candidate that predicts no better than noise. From about 1 per
@@ -103,14 +102,11 @@ def rank_instruments(
 
 def ranking_of(given: Mapping[str, Any]) -> Ranking:
     """Take the arguments of :func:`rank_instruments`, with or without the options."""
-    model, alpha = outcome_model(given.get("family", "gaussian"), given.get("link"))
-    if given.get("exposure") is not None:
-        notes.check_exposure(model.link.name)
     return rank(
         given["formula"],
         given["data"],
         given.get("candidates"),
         design_options(given),
-        (model, alpha),
+        outcome_model(given.get("family", "gaussian"), given.get("link")),
         callers_names(),
     )

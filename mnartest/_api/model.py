@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from mnartest._analyses import notes
 from mnartest._analyses.mar_test import pose, run_test
 from mnartest._analyses.settings import FitOptions, outcome_model
 from mnartest._api.arguments import callers_names, design_options, record_from
@@ -102,7 +101,7 @@ class MARTest:
         labels: Any = None,
     ) -> None:
         options = design_options(locals())
-        self._set_family(family, link, exposure)
+        self._set_family(family, link)
         design = design_from_arrays(endog, exog, instruments, options)
         self._set_design(design, None, options)
 
@@ -141,16 +140,14 @@ class MARTest:
 
         options = design_options(locals())
         model = cls.__new__(cls)
-        model._set_family(family, link, exposure)
+        model._set_family(family, link)
         design = build_design(formula, data, options, callers_names())
         model._set_design(design, data, options)
         return model
 
-    def _set_family(self, family: Any, link: Any, exposure: Any) -> None:
+    def _set_family(self, family: Any, link: Any) -> None:
         self._outcome, self._fixed_alpha = outcome_model(family, link)
         self.family, self.link = self._outcome.family.name, self._outcome.link.name
-        if exposure is not None:
-            notes.check_exposure(self.link)
 
     def _set_design(self, design: Design, data: Any, options: DesignOptions) -> None:
         # Kept for later analyses that name other columns. The copies keep their rows

@@ -15,6 +15,16 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+def _number_or_ratio(text: str) -> float:
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise ArgumentTypeError(
+            f"write a number, such as 0.05 or 4/80, not {text!r}"
+        ) from None
+
+
 def _name_and_text(text: str) -> tuple[str, str]:
     name, equals, label = text.partition("=")
     if not (name and equals):
@@ -69,8 +79,8 @@ STUDY_OPTIONS: Options = {
     "replicate_scale": {
         "metavar": "NUMBER",
         "nargs": "+",
-        "type": float,
-        "help": "the multiplier of their squared deviations: one, or one each",
+        "type": _number_or_ratio,
+        "help": "the multiplier of their squared deviations, as in 4/80; or one each",
     },
     "subject": {"metavar": "COLUMN", "help": "whose visit each row is, in long data"},
     "time": {"metavar": "COLUMN", "help": "which visit each row is"},
@@ -122,7 +132,10 @@ def model_columns(parsed: Namespace, names: list[str]) -> list[str]:
     single = ("offset", "exposure", "weights", "subject", "time")
     needed = list(given(parsed, single).values())
     for role, listed in _listed_columns(parsed, names).items():
-        needed += matching_columns(listed, names) if role == "replicates" else listed
+        is_pattern = role == "replicates"
+        needed += (
+            matching_columns(listed, names, parsed.weights) if is_pattern else listed
+        )
     if parsed.time is not None:
         needed += companions(parsed.time, names)
     if parsed.basis is not None:

@@ -76,6 +76,7 @@ def read(
 ) -> Any:
     """Read the needed ``columns`` of FILE, and add its warnings to ``doubts``."""
     from mnartest._files.attrs import NONANSWERS
+    from mnartest._files.units import AS_LEVELS
 
     source, options = _source(parsed.file), given(parsed, FILE_OPTIONS)
     if getattr(parsed, "report", None) is not None:
@@ -87,7 +88,10 @@ def read(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MNARTestWarning)
         data = mnartest.read_table(source, columns=columns, **options)
-    doubts += [str(w.message) for w in caught if w.category is MNARTestWarning]
+    found = (str(w.message) for w in caught if w.category is MNARTestWarning)
+    doubts += [
+        text for text in found if AS_LEVELS not in text
+    ]  # a formula may settle it
     data.attrs.pop(NONANSWERS, None)  # the doubts name these, and the notes take them
     return data
 

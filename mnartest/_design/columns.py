@@ -17,7 +17,7 @@ from mnartest._core.numerics.blocks import Floats
 from mnartest._design.size import MAX_COLUMNS, check_levels
 from mnartest._files.attrs import NONANSWERS
 from mnartest._files.spelling import EXACT_INTEGERS, are_long, tidy
-from mnartest._files.units import amounts
+from mnartest._files.units import amounts, read_amounts, with_signs
 
 Mask = NDArray[np.bool_]
 # Given a bare type, astype in pandas silences warnings for a moment, on every thread.
@@ -109,6 +109,14 @@ class Column:
             )
         return _factor(self.name, codes, distinct.tolist())
 
+    def as_amounts(self) -> Column:
+        """Return the numbers in levels such as "5%" and "10%", or else the column."""
+        texts = [tidy(label) for label in self.labels if self.kind == "text"]
+        if not (numbers := read_amounts(texts, 0)):
+            return self
+        lookup = np.array([*(numbers[text] for text in texts), np.nan])
+        return Column(self.name, lookup[self._codes_or_last()])
+
     def recode(self, levels: Sequence[Any], where: str) -> Column:
         """Code a complete factor by ``levels``. ``where`` says whose they are."""
         position = {level: i for i, level in enumerate(levels)}
@@ -184,8 +192,9 @@ def _read_numeric(values: Any, floats: Floats, name: str) -> Column:
 def read_numbers(values: Any, name: str, advice: str = "") -> Floats:
     """Read a column that must be numbers. True and False count as 1 and 0."""
     column = read_column(values, name)
+    check_text(column)
+    column = column.as_amounts()
     if column.kind in ("text", "category"):
-        check_text(column)
         raise MNARTestError(
             f"{name!r} must be numbers, but it holds the levels "
             f"{listing(column.levels)}. {advice}".strip()
@@ -201,12 +210,9 @@ def check_text(column: Column) -> None:
     dates = [text for text in labels if _DATE_TEXT.fullmatch(text.strip())]
     if 2 * len(dates) > len(labels):
         raise _dates_error(name, dates[:2])
-    with_unit = amounts(map(tidy, labels))
-    stray = [
-        text
-        for text in labels
-        if not (_NUMBER_TEXT.fullmatch(tidy(text)) or tidy(text) in with_unit)
-    ]
+    bare = with_signs([tidy(text) for text in labels])
+    bare |= amounts(bare)
+    stray = [text for text in labels if not _NUMBER_TEXT.fullmatch(bare[tidy(text)])]
     numbers = len(labels) - len(stray)
     words = [text for text in stray if not means_missing(text)]
     if numbers <= len(words) or (numbers <= 2 and not stray):

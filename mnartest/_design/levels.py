@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +23,18 @@ _MOST_SET_ASIDE = 0.25  # of the rows, in all such levels together
 _DECORATION = re.compile(
     r"""[\s_'"()]|(?<!\d)[.,;:/]|[.,;:/](?!\d)|(?<=[^\W\d])-(?=\w)"""
 )
+# Cyrillic and Greek letters, dashes and quotes that print like plain ones.
+_LOOK_ALIKE = str.maketrans(
+    "\u0430\u0432\u0441\u0435\u043e\u0440\u0445\u03bf\u2010\u2013\u2212\u2018\u2019",
+    "abceopxo---''",
+)
+
+
+def _outline(level: str) -> str:
+    """Reduce a level to what a reader sees, less its case, accents and punctuation."""
+    plain = unicodedata.normalize("NFKD", level).casefold().translate(_LOOK_ALIKE)
+    seen = "".join(c for c in plain if unicodedata.category(c) not in ("Cf", "Cc"))
+    return _DECORATION.sub("", re.sub("[\u0300-\u036f\ufe00-\ufe0f]", "", seen))
 
 
 def stray_level_notes(variable: Variable) -> Iterator[Note]:
@@ -31,13 +44,13 @@ def stray_level_notes(variable: Variable) -> Iterator[Note]:
     counts = np.bincount(variable.values.astype(np.intp))
     spellings: dict[str, list[int]] = {}
     for code, level in enumerate(variable.levels):
-        spellings.setdefault(_DECORATION.sub("", level.casefold()), []).append(code)
+        spellings.setdefault(_outline(level), []).append(code)
     twins = [codes for codes in spellings.values() if len(codes) > 1]
     if twins:
         shown = (
             in_words(
                 [
-                    f"{variable.levels[c]!r} ({count_of(counts[c], 'row')})"
+                    f"{variable.levels[c]!a} ({count_of(counts[c], 'row')})"
                     for c in codes
                 ]
             )
@@ -45,8 +58,8 @@ def stray_level_notes(variable: Variable) -> Iterator[Note]:
         )
         yield Note(
             f"{variable.name!r} has levels that differ only in case, spacing or "
-            f"punctuation: {'; '.join(shown)}. They count as distinct. If they mean "
-            "the same, give them one spelling."
+            f"punctuation, or that look alike: {'; '.join(shown)}. They count as "
+            "distinct, so give them one spelling if they mean the same."
         )
     named = {code for codes in twins for code in codes}
     single = [variable.levels[c] for c in np.flatnonzero(counts == 1) if c not in named]
@@ -61,7 +74,7 @@ def stray_level_notes(variable: Variable) -> Iterator[Note]:
 
 
 def rows_to_set_aside(
-    factors: Iterable[Column], observed: Mask
+    factors: Sequence[Column], observed: Mask
 ) -> tuple[Mask, list[Note]]:
     """Return the rows of small levels with no respondent, and a note on each factor."""
     aside, notes = np.zeros(len(observed), dtype=bool), []
@@ -78,7 +91,9 @@ def rows_to_set_aside(
                     "merge each such level with another."
                 )
             )
-    if aside.mean() > _MOST_SET_ASIDE or (aside | observed).all():
+    # With one level left a factor would be constant, which hides the true cause.
+    flattens = notes and any(len(np.unique(f.codes[~aside])) < 2 for f in factors)
+    if flattens or aside.mean() > _MOST_SET_ASIDE or (aside | observed).all():
         return np.zeros_like(aside), []
     return aside, notes
 
@@ -88,9 +103,10 @@ def check_levels_respond(factor: Column, observed: Mask) -> None:
     silent, rows = _silent_levels(factor, observed)
     if silent:
         raise MNARTestError(
-            f"{factor.name!r} has no respondent at {count_of(len(silent), 'level')}: "
-            f"{listing(silent)} ({count_of(int(rows.sum()), 'row')}, all with a "
-            "missing outcome). Merge each such level with another, or remove its rows."
+            f"{factor.name!r} has no observed outcome at "
+            f"{count_of(len(silent), 'level')}: {listing(silent)} "
+            f"({count_of(int(rows.sum()), 'row')}), so nothing can be estimated there. "
+            "Merge each such level with another, remove its rows, or remove the term."
         )
 
 

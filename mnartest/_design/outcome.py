@@ -12,7 +12,7 @@ from mnartest._base.wording import count_of, listing
 from mnartest._core.glm.ordinal import MAX_LEVELS
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, Mask, means_missing, read_column
-from mnartest._files.nonanswers import is_nonanswer
+from mnartest._files.nonanswers import nonanswers_among
 
 _FEW_MISSING = 10
 _RESPONDENTS_PER_COLUMN = 5
@@ -24,7 +24,7 @@ def read_outcome(values: Any, name: str) -> Column:
     column = read_column(values, name)
     coded = getattr(values, "attrs", {}).get("value_labels", {}).get(name, {})
     in_order = [coded[code] for code in sorted(coded) if coded[code] in column.levels]
-    is_scale = in_order == list(column.levels) and not any(map(is_nonanswer, in_order))
+    is_scale = in_order == list(column.levels) and not nonanswers_among(in_order)
     return replace(column, ordered=True) if coded and is_scale else column
 
 
@@ -32,12 +32,13 @@ def code_outcome(
     column: Column, ordinal: bool
 ) -> tuple[Floats, tuple[str, ...] | None]:
     """Return the outcome as numbers, and the labels coded 0, 1, ... if it has any."""
+    column = column.as_amounts() if len(column.levels) > 2 else column
     observed = ~np.isnan(column.values)
     seen = column.take(observed)
     values, labels = seen.values, seen.labels
     if any(map(means_missing, labels)) or (len(labels) > 2 and not ordinal):
         raise _levels_error(seen)
-    if len(labels) > 2 and not seen.ordered and any(map(is_nonanswer, labels)):
+    if len(labels) > 2 and not seen.ordered and nonanswers_among(labels):
         raise _levels_error(seen)  # "Refused" has no place on a scale
     if values.min() == values.max():
         value = labels[0] if labels else f"{values[0]:g}"
@@ -61,7 +62,7 @@ def code_outcome(
 
 
 def _levels_error(column: Column) -> MNARTestError:
-    if refusals := [label for label in column.labels if is_nonanswer(label)]:
+    if refusals := nonanswers_among(column.labels):
         return MNARTestError(
             f"The outcome {column.name!r} has the levels {listing(column.labels)}, "
             f"among which {listing(refusals)} would count as an answer. Make such "
@@ -147,7 +148,7 @@ def check_respondents(respondents: int, columns: int, cause: str = "") -> list[N
         return []
     return [
         Note(
-            f"{counts}. With fewer than {_RESPONDENTS_PER_COLUMN} respondents for "
+            f"{counts}. With fewer than {_RESPONDENTS_PER_COLUMN} such rows for "
             "each, the p-values are rough: use fewer terms."
         )
     ]

@@ -30,6 +30,10 @@ def check_rank(
     values = exog[:, column] if everywhere else exog[observed, column]
     where = "" if everywhere else " among the rows with an observed outcome"
     if np.ptp(values) <= 100 * _ROUNDING * np.abs(values).max() or not others:
+        if where:
+            where += (
+                f": it is {values[0]:g} in all, and every other value lacks the outcome"
+            )
         raise MNARTestError(
             f"{name!r} is constant{where}, so its coefficient cannot be estimated. "
             "Remove the term, or merge the levels of a factor in it."

@@ -8,14 +8,16 @@ from __future__ import annotations
 
 import fnmatch
 import re
+import string
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from mnartest._base.errors import MNARTestError, Note
-from mnartest._base.wording import count_of, no_such_column
+from mnartest._base.wording import count_of, listing, no_such_column
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.survey import Replicated, Stratified
 from mnartest._core.sample.variance import Clustered, Independent, Variance
@@ -144,9 +146,15 @@ def sampling_notes(variance: Variance) -> Iterator[Note]:
             )
 
 
-def matching_columns(patterns: Iterable[str], names: list[str]) -> list[str]:
-    """Expand wildcards such as ``rep*``, or regular expressions as R takes them."""
+def matching_columns(
+    patterns: Iterable[str], names: list[str], full: str | None = None
+) -> list[str]:
+    """Expand wildcards such as ``rep*``, or regular expressions, to replicate weights.
+
+    ``full`` names the full weight, which a pattern such as PWGTP* also matches.
+    """
     found: list[str] = []
+    patterns = list(patterns)
     for pattern in patterns:
         matches = [name for name in names if name == pattern]
         matches = matches or [n for n in names if fnmatch.fnmatchcase(n, pattern)]
@@ -157,7 +165,29 @@ def matching_columns(patterns: Iterable[str], names: list[str]) -> list[str]:
                 "their columns or give a pattern such as 'repwt*'."
             )
         found += matches
-    return list(dict.fromkeys(found))
+    found = [name for name in dict.fromkeys(found) if name != full]
+    if not set(patterns) <= set(names):
+        _check_series(found, [name for name in names if name != full])
+    return found
+
+
+def _check_series(found: list[str], names: list[str]) -> None:
+    """Refuse a pattern that takes part of a numbered series, as rep[1-9] does of 80."""
+    stem, end = _common_stem(found), _common_stem([name[::-1] for name in found])[::-1]
+    # Number 0 is often the full weight.
+    series = rf"{re.escape(stem)}0*[1-9]\d*{re.escape(end)}"
+    if left := [name for name in _regex_matches(series, names) if name not in found]:
+        raise MNARTestError(
+            f"The pattern in replicates matches {count_of(len(found), 'column')} and "
+            f"leaves out {listing(left, 3)}, which would make every standard error "
+            f"wrong. Write {stem + '*' + end!r} for them all, or list those that "
+            "you mean."
+        )
+
+
+def _common_stem(names: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in alike).rstrip(string.digits)
 
 
 def _regex_matches(pattern: str, names: list[str]) -> list[str]:
@@ -178,9 +208,8 @@ def _read_replicates(source: Source, options: DesignOptions) -> Sampling:
         )
     names = [value] if isinstance(value, str) else source.names_in(value)
     if names and source.table is not None:
-        # A pattern such as PWGTP* also matches the full weight.
         full = option_name(options.weights, name_of(options.weights) or "")
-        value = [n for n in matching_columns(names, source.table.names) if n != full]
+        value = matching_columns(names, source.table.names, full)
         given = [source.vector(name, "replicates") for name in value]
     else:
         given = source.several(value, "replicates")

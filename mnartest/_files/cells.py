@@ -15,8 +15,8 @@ from mnartest._files.identifiers import are_identifiers
 from mnartest._files.missing import MISSING, is_gap
 from mnartest._files.nonanswers import are_place_codes, nonanswers_among
 from mnartest._files.request import ReadOptions, option
-from mnartest._files.spelling import are_long, as_number, cell_text, readings, tidy
-from mnartest._files.units import amounts, without_unit
+from mnartest._files.spelling import are_long, cell_text, read_all, readings, tidy
+from mnartest._files.units import amounts, numbers_as_levels, with_signs, without_unit
 
 _BOOLEANS = {"true": True, "false": False}
 _INT64 = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
@@ -44,10 +44,10 @@ def read_cells(cells: Any, name: str, style: Style, request: ReadOptions) -> Any
     """Interpret cells that are text or, from a sheet, numbers."""
     # Work on the distinct cells, of which a factor has few.
     positions, uniques = pd.factorize(cells)
-    codes = request.codes(name, style.mark)
+    codes = request.codes(name)
     distinct = [tidy(c) if isinstance(c, str) else c for c in uniques.tolist()]
     texts = [c for c in distinct if isinstance(c, str)]
-    absent = missing_words(texts, MISSING, name, request, style.mark)
+    absent = missing_words(texts, MISSING, name, request)
     present = [text for text in texts if text not in absent]
     spelt = [text for text in present if not is_gap(text)]
     stored = [c for c in distinct if not isinstance(c, str)]
@@ -62,10 +62,10 @@ def read_cells(cells: Any, name: str, style: Style, request: ReadOptions) -> Any
 
     if spelt or stored or not present:
         # Beside a sheet's own numbers, which show 0.3 as 30%, a unit is in doubt.
-        bare = ({} if stored else without_unit(spelt)) or {t: t for t in spelt}
+        bare = ({} if stored else without_unit(spelt)) or with_signs(spelt, len(stored))
         numbers = _numbers(bare, name, style, request)
         if numbers is None:
-            _warn_of_strays(distinct, set(spelt), positions, name, request)
+            _warn_of_strays(distinct, bare, positions, name, request)
         elif not stored and (exact := _long_integers(numbers)):
             whole = np.array([*(exact.get(c, 0) for c in distinct), 0])[positions]
             return codes.blank(whole, spread([c in exact for c in distinct]) != 1)
@@ -89,14 +89,10 @@ def read_cells(cells: Any, name: str, style: Style, request: ReadOptions) -> Any
 
 
 def missing_words(
-    texts: list[str],
-    usual: Collection[str],
-    name: str,
-    request: ReadOptions,
-    mark: str | None = None,
+    texts: list[str], usual: Collection[str], name: str, request: ReadOptions
 ) -> set[Any]:
     """Return the distinct ``texts`` that are the ``usual`` words or declared codes."""
-    codes = request.codes(name, mark)
+    codes = request.codes(name)
     if codes.words and len(texts) <= _MOST_LEVELS:
         request.words_seen.update(text for text in texts if not readings(text))
     declared = set(filter(codes.match_text, texts))
@@ -112,6 +108,14 @@ def missing_words(
             f"keep_levels= (--keep-levels {name}=NA)."
         )
     return declared | assumed
+
+
+def warn_of_numbers_as_levels(
+    levels: list[str], name: str, request: ReadOptions
+) -> None:
+    for note in numbers_as_levels(name, levels[:_MOST_LEVELS]):
+        if note.warn:
+            request.warn(note.text)
 
 
 def _long_integers(numbers: dict[str, float]) -> dict[str, int]:
@@ -142,17 +146,6 @@ def _numbers(
             f"deny that, set {option('decimal')}."
         )
     return comma
-
-
-def read_all(texts: dict[str, str], mark: str) -> dict[str, float] | None:
-    """Map each cell to its number, given as text, or return None if one has none."""
-    numbers = {}
-    for cell, text in texts.items():
-        number = as_number(text, mark)
-        if number is None:
-            return None
-        numbers[cell] = number
-    return numbers
 
 
 def _settle(
@@ -203,7 +196,7 @@ def _whole(values: Any) -> Any:
 
 def _warn_of_strays(
     distinct: list[Any],
-    spelt: set[str],
+    spelt: dict[str, str],
     positions: Any,
     name: str,
     request: ReadOptions,
@@ -213,9 +206,12 @@ def _warn_of_strays(
     with_unit = amounts(sorted(spelt))
     if 2 * counts[[c in with_unit for c in distinct]].sum() < counts.sum():
         with_unit = {}  # a few values with a unit are themselves the strays
-    is_stray = [c in spelt and not (c in with_unit or readings(c)) for c in distinct]
+    is_stray = [
+        c in spelt and not (c in with_unit or readings(spelt[c])) for c in distinct
+    ]
     is_value = [c in spelt or not isinstance(c, str) for c in distinct]
     if 2 * counts[is_stray].sum() >= counts[is_value].sum():
+        warn_of_numbers_as_levels(list(spelt), name, request)
         return
     strays = dict.fromkeys(
         c for c, stray in zip(distinct, is_stray, strict=True) if stray

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-import pandas as pd
-
 from mnartest._base.wording import listing, nearest
 from mnartest._files.missing import is_gap, pieces
 from mnartest._files.request import ReadOptions, option
-from mnartest._files.spelling import cell_text
-from mnartest._files.units import MOST_LEVELS, amounts
+from mnartest._files.spelling import cell_text, readings
 
 _COLUMNS_SHOWN = 10  # a whole survey has such codes in thousands of columns
 
@@ -47,32 +44,30 @@ def warn_of_unused_codes(request: ReadOptions, names: Collection[str]) -> None:
                 if column in ("*", name)
             )
         )
+        for code in codes:
+            if (
+                code in used
+                and len(parts := pieces(code, request.mark)) > 1
+                and readings(code)
+            ):
+                request.warn(
+                    f"{code!r} in {option('na_values')} was taken for the codes "
+                    f"{' and '.join(parts)}, though the data hold that number too. "
+                    f"If it is the code, write it as {code.replace(',', '.')}."
+                )
         unused = [
             piece
             for code in codes
             if code not in used
-            for piece in pieces(code)
+            for piece in pieces(code, request.mark)
             if piece not in used and not is_gap(piece)
         ]
         if not unused:
             continue
         close = nearest(unused[0], request.words_seen)
-        hint = "Write a list as -1,-2 or with spaces, and a range as -5:-1."
+        hint = "Give several codes apart, as in 8 9 or [8, 9], and a range as -5:-1."
         request.warn(
             f"no value of {'the columns read' if column == '*' else repr(column)} "
             f"matches {listing(unused)} in {option('na_values')}. "
             + (f"Did you mean {close!r}?" if close else hint)
         )
-
-
-def warn_of_amounts_as_levels(request: ReadOptions, frame: pd.DataFrame) -> None:
-    """Name the file's own factors whose many levels are numbers with a unit."""
-    for name, dtype in frame.dtypes.items():
-        if isinstance(dtype, pd.CategoricalDtype):
-            levels = list(amounts(map(str, dtype.categories)))
-            if len(levels) > max(MOST_LEVELS, len(dtype.categories) / 2):
-                request.warn(
-                    f"{name!r} is stored as a factor, with levels such as "
-                    f"{listing(levels, 2)}. To use them as numbers, wrap the name in "
-                    "as.numeric() in a formula."
-                )

@@ -15,7 +15,7 @@ from mnartest._files.spelling import are_long
 
 # Spellings that no program gives to a measurement: 007, and 12E3 with no sign.
 ODD_SPELLING = re.compile(r"0\d+|\d+[eE]\d+")
-_DOTTED = re.compile(r"\d+\.(0|[1-9]\d*)")  # a site and a number within it, as in 2.10
+_DOTTED = re.compile(r"\d+[.,](0|[1-9]\d*)")  # a site and a number within it: 2.10
 _TENTH = 0.1 - 1e-6  # less what the whole part costs in rounding
 
 
@@ -39,7 +39,7 @@ def are_identifiers(
         return False
     spellings: dict[float, set[str]] = defaultdict(set)
     for text, number in numbers.items():
-        spellings[number].add(text.removesuffix(".0"))  # which a NaN adds in pandas
+        spellings[number].add(re.sub(r"[.,]0$", "", text))  # which a NaN adds in pandas
     merged = [number for number, texts in spellings.items() if len(texts) > 1]
     if not merged:
         return False

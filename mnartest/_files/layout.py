@@ -96,6 +96,7 @@ def find_layout(sample: list[Row], sep: str | None, request: ReadOptions) -> Lay
     numbers = (text for text in set().union(*texts.values()) if kind(text) == _NUMBER)
     shown = (mark_shown(without_symbol(text)) for text in numbers)
     marks = {request.decimal} if request.decimal else set(filter(None, shown))
+    request.mark = next(iter(marks)) if len(marks) == 1 else None
     return Layout(
         last_skipped=rows[start - 1][0],
         names=names,

@@ -45,11 +45,13 @@ class Codes:
     ----------
     words : the codes that match text or a value label.
     spans : the codes that match numbers, each with its lowest and highest.
+    doubts : the lists, such as 99,98, that could also be one number, with that number.
     used : the codes that have matched a value.
     """
 
     words: set[str] = field(default_factory=set)
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+    doubts: dict[str, float] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
 
     @classmethod
@@ -57,10 +59,11 @@ class Codes:
         """Read the ``codes`` as the user wrote them, for a file with this mark."""
         found = cls()
         for code in codes:
-            for piece in pieces(code):
-                if span := _span(piece, mark):
-                    found.spans[piece] = span
-            found.words |= {code, *pieces(code)}
+            parts = pieces(code, mark)
+            found.spans |= {x: span for x in parts if (span := _span(x, mark))}
+            found.words |= {code, *parts}
+            if len(parts) > 1 and not mark and (number := as_number(code, ",")):
+                found.doubts[code] = number
         found.words = {word for word in found.words if not readings(word)}
         return found
 
@@ -86,6 +89,7 @@ class Codes:
 
     def match(self, values: NDArray[Any]) -> NDArray[np.bool_]:
         """Mark the numbers that are codes."""
+        self.used.update(c for c, x in self.doubts.items() if (values == x).any())
         found = np.zeros(len(values), dtype=bool)
         for code, (low, high) in self.spans.items():
             hits = (low <= values) & (values <= high)
@@ -111,8 +115,10 @@ class Codes:
         return np.where(found, np.nan, values)
 
 
-def pieces(code: str) -> list[str]:
+def pieces(code: str, mark: str | None) -> list[str]:
     """Split a list such as -1,-2, but neither the number -99,9 nor "No, never"."""
+    if mark == "," and as_number(code, mark) is not None:
+        return [code]
     parts = [part.strip() for part in code.split(",")]
     if readings(code):
         # Codes side by side differ, and two of them have as many digits, as in 97,98.

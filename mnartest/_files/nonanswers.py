@@ -14,9 +14,14 @@ _PHRASES = re.compile(
     r"\b(?:(?:do|does|did) ?no?t (?:know|remember|recall|answer|apply|respond"
     r"|(?:want|wish) to (?:say|answer))|can ?no?t (?:say|choose|remember|recall)"
     r"|(?:prefers?|rather) not|(?:refus|declin)\w* to (?:answer|say|state|respond)"
-    r"|no (?:answer|reply|data|information)|non ?response|inapplicable"
+    r"|no (?:answer|reply|data|information)|inapplicable|no(?:n ?| )response"
     r"|not (?:applicable|asked|answered|ascertained|available|stated|reported"
-    r"|recorded|known|specified|collected|measured|in universe)"
+    r"|recorded|known|specified|collected|measured|in universe|done|performed"
+    r"|obtained|examined|determined|documented|provided|interviewed|assessed|evaluated)"
+    r"|(?:not |non ?|un|in)(?:evalu|assess)able|lost to (?:follow ?up|fu)"
+    r"|(?:unable to|(?:could|can) ?no?t be) (?:answer|assess|evaluat|determin)\w*"
+    r"|withdr[ae]w\w* (?:of |by )?(?:consent|subject|patient|participant|from study)"
+    r"|consent (?:was )?withdrawn|missed visit|visit missed"
     r"|(?:valid|legitimate|logical) skip|skipped on web|(?:system|user|item) missing"
     r"|missing (?:data|value|by design)"
     r"|weiss (?:ich )?nicht|keine (?:angabe|antwort)|verweigert"
@@ -29,7 +34,13 @@ _PHRASES = re.compile(
 # "Missing teeth" are answers.
 _WORDS = re.compile(
     r"refus(?:ed|al|es?)?|declined|missing|unknown|not sure|unsure|blank|skip(?:ped)?"
-    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|unbekannt|fehlend|inconnu|manquant|ignorado"
+    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|unk|ltfu|withdrew"
+    r"|unbekannt|fehlend|inconnu|manquant|ignorado"
+)
+# Beside these, "No response" is what a treatment did, and not a refusal.
+_RESPONSE = re.compile(r"respon", re.IGNORECASE)
+_RECOVERY = re.compile(
+    r"(?i:respon|remission|improve|progress|partial|cured)|\b[CP]R\b"
 )
 _PARTS = re.compile(r"[/,;:()\[\]]| - | or ")
 
@@ -43,7 +54,10 @@ def are_place_codes(levels: Collection[str]) -> bool:
 def nonanswers_among(levels: Collection[str]) -> list[str]:
     """Return those of a column's levels or labels that mean missing."""
     shortest = 3 if are_place_codes(levels) else 1
-    return [x for x in levels if len(x) >= shortest and is_nonanswer(x)]
+    found = [x for x in levels if len(x) >= shortest and is_nonanswer(x)]
+    if found and any(_RECOVERY.search(x) for x in set(levels).difference(found)):
+        return [x for x in found if not _RESPONSE.search(x)]
+    return found
 
 
 @lru_cache(maxsize=4096)  # a survey repeats its labels in every column

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +17,7 @@ from mnartest._files.limits import check_cells
 from mnartest._files.request import ReadOptions, option
 from mnartest._files.typed import read_typed
 
+_MOST_OBJECTS = 50_000
 _MICROSECONDS = {"Date": 86_400e6, "POSIXct": 1e6}
 _MARKED_ENCODINGS = {1 << 3: "utf-8", 1 << 2: "cp1252"}  # by a string's flag
 
@@ -50,11 +52,7 @@ class _Object:
 def read_r(kind: str, path: Path, request: ReadOptions) -> pd.DataFrame:
     rdata = request.library("rdata", "rdata")
     with request.parsing(kind):
-        parsed = rdata.parser.parse_data(
-            path.read_bytes(),
-            extension=f".{kind}",
-            altrep_constructor_dict=_bounded(rdata.parser.DEFAULT_ALTREP_MAP, request),
-        )
+        parsed = _parse(rdata.parser, kind, path, request)
         converter = rdata.conversion.SimpleConverter()
         native = parsed.extra.encoding or "utf-8"
         top = _Object(parsed.object, partial(_bare, converter, native, request))
@@ -74,6 +72,25 @@ def read_r(kind: str, path: Path, request: ReadOptions) -> pd.DataFrame:
                 request.describe(name, label)
             columns[name] = _column(vector, name, request)
         return pd.DataFrame(columns, copy=False)
+
+
+def _parse(parser: Any, kind: str, path: Path, request: ReadOptions) -> Any:
+    """Let the parser recurse, as it does once for each object of a workspace."""
+    limit = sys.getrecursionlimit()  # readers take turns, so no other changes it
+    sys.setrecursionlimit(limit + _MOST_OBJECTS)
+    try:
+        return parser.parse_data(
+            path.read_bytes(),
+            extension=f".{kind}",
+            altrep_constructor_dict=_bounded(parser.DEFAULT_ALTREP_MAP, request),
+        )
+    except RecursionError:
+        raise request.error(
+            f"it holds more than {_MOST_OBJECTS:,} objects, which is the limit. Save "
+            "the data frame alone, with saveRDS()."
+        ) from None
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def _frame(objects: dict[str, _Object], request: ReadOptions) -> _Object:

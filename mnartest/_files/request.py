@@ -35,6 +35,7 @@ class ReadOptions:
     name : the source, as messages call it.
     scratch : a folder for copies, which is removed after reading.
     columns, ..., identifiers : the arguments. Codes and levels become dicts by column.
+    mark : the one decimal mark that the file shows or the user gave, if there is one.
     notes : the warnings so far.
     encoding_doubt : the warning to give if a code page that was assumed matters.
     variable_labels : the label of each column that has one.
@@ -58,6 +59,7 @@ class ReadOptions:
     na_labels: bool
     keep_levels: Any
     identifiers: Any
+    mark: str | None = None
     notes: list[Note] = field(default_factory=list)
     encoding_doubt: str = ""
     variable_labels: dict[str, str] = field(default_factory=dict)
@@ -116,9 +118,8 @@ class ReadOptions:
         if label and tidy(label):
             self.variable_labels[column] = tidy(label)
 
-    def codes(self, column: str, mark: str | None = None) -> Codes:
-        """Return a column's missing codes, in a file with this decimal mark."""
-        codes = Codes.of(_for_column(self.na_values, column), mark)
+    def codes(self, column: str) -> Codes:
+        codes = Codes.of(_for_column(self.na_values, column), self.mark)
         codes.used = self.used_codes.setdefault(column, set())
         return codes
 

@@ -56,6 +56,17 @@ def readings(text: str) -> set[float]:
     return {number for number in found if number is not None}
 
 
+def read_all(texts: dict[str, str], mark: str) -> dict[str, float] | None:
+    """Map each cell to its number, given as text, or return None if one has none."""
+    numbers = {}
+    for cell, text in texts.items():
+        number = as_number(text, mark)
+        if number is None:
+            return None
+        numbers[cell] = number
+    return numbers
+
+
 def mark_shown(text: str) -> str | None:
     """Return the decimal mark that a cell proves, as 1.5 and 1.234,5 do."""
     fits = [mark for mark in ".," if as_number(text, mark) is not None]

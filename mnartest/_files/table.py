@@ -14,11 +14,7 @@ import pandas as pd
 
 from mnartest._base.errors import WARNING_FILTERS, MNARTestError, issue_warnings
 from mnartest._files.attrs import NONANSWERS, ByColumn
-from mnartest._files.doubts import (
-    warn_of_amounts_as_levels,
-    warn_of_nonanswers,
-    warn_of_unused_codes,
-)
+from mnartest._files.doubts import warn_of_nonanswers, warn_of_unused_codes
 from mnartest._files.excel import read_excel
 from mnartest._files.parquet import read_parquet
 from mnartest._files.rds import read_r
@@ -155,7 +151,6 @@ def _read(reader: _Reader, file: Path, request: ReadOptions) -> pd.DataFrame:
     frame = reader(file, request)
     if not len(frame):
         raise request.error("it has no rows of data.")
-    warn_of_amounts_as_levels(request, frame)
     warn_of_nonanswers(request)
     warn_of_unused_codes(request, frame.columns)
     for key, found in (

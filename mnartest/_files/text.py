@@ -229,7 +229,7 @@ def _columns(
         if all(part.dtype.kind in ("if" if trusted else "i") for part in parts):
             values = np.concatenate(parts)
             if values.dtype.kind == "i" or not may_have_merged(values):
-                columns[i] = request.codes(chosen[i], style.mark).blank(values)
+                columns[i] = request.codes(chosen[i]).blank(values)
     rest = [i for i in chosen if i not in columns]
     parsed = body.parse(rest, dtype=object, na_filter=False)
     for i in rest:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._files.cells import missing_words, read_all
+from mnartest._files.cells import missing_words, warn_of_numbers_as_levels
 from mnartest._files.missing import Codes
 from mnartest._files.nonanswers import nonanswer_codes
 from mnartest._files.request import ReadOptions
 from mnartest._files.spelling import are_long, cell_text, tidy
-from mnartest._files.units import without_unit
+from mnartest._files.units import MOST_LEVELS, read_amounts
 
 _NUMBERS = ("decimal", "integer", "floating", "mixed-integer-float")
 
@@ -33,14 +33,20 @@ def read_typed(
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = _tidy_levels(column.cat.categories.tolist(), name, request, missing)
         kept = pd.Series(levels).dropna().unique()
+        if len(kept) > MOST_LEVELS:  # fewer were made a factor on purpose
+            warn_of_numbers_as_levels(list(map(str, kept)), name, request)
         values = np.array([*levels, np.nan], dtype=object)[column.cat.codes]
         return pd.Categorical(values, kept, ordered=column.cat.ordered)
     held = pd.api.types.infer_dtype(column, skipna=True)
     if held == "string":
         positions, distinct = pd.factorize(column)
         levels = _tidy_levels(distinct.tolist(), name, request, missing)
-        if not labels and (amounts := _amounts(levels)) is not None:
-            return codes.blank(np.array([*amounts, np.nan])[positions])
+        spelt = [level for level in levels if isinstance(level, str)]
+        if not labels:
+            if amounts := read_amounts(spelt):
+                found = [amounts.get(level, np.nan) for level in levels]
+                return codes.blank(np.array([*found, np.nan])[positions])
+            warn_of_numbers_as_levels(spelt, name, request)
         labels = {tidy(k): text for k, text in labels.items() if isinstance(k, str)}
         texts = pd.Series([*levels, np.nan]).array.take(positions)
         return _labelled(texts, labels, name, request)
@@ -84,16 +90,6 @@ def _tidy_levels(
     tidied = [tidy(level) if isinstance(level, str) else level for level in levels]
     absent = missing_words(list(map(str, tidied)), missing, name, request)
     return [np.nan if str(level) in absent else level for level in tidied]
-
-
-def _amounts(levels: list[Any]) -> list[Any] | None:
-    """Return the numbers in text such as "30%", if the decimal mark is in no doubt."""
-    bare = without_unit([level for level in levels if isinstance(level, str)])
-    found = [read_all(bare, mark) for mark in ".,"]
-    fits = [numbers for numbers in found if numbers]
-    if not fits or fits[0] != fits[-1]:
-        return None
-    return [fits[0].get(level, np.nan) for level in levels]
 
 
 def _labelled(

@@ -36,10 +36,10 @@ def test_a_small_level_with_no_respondent_is_set_aside(site, data):
 
 
 def test_a_large_level_or_an_instruments_is_refused(data):
-    with pytest.raises(MNARTestError, match="no respondent at 1 level: 'f'"):
+    with pytest.raises(MNARTestError, match="no observed outcome at 1 level: 'f'"):
         build_design("y ~ sex | z", data.assign(y=data["y"].where(data["sex"] == "m")))
     data.loc[data["site"] == 3, "y"] = np.nan  # this is evidence against MAR
-    with pytest.raises(MNARTestError, match="no respondent at 1 level: 3"):
+    with pytest.raises(MNARTestError, match="no observed outcome at 1 level: 3"):
         build_design("y ~ u | C(site)", data)
 
 

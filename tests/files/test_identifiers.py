@@ -44,6 +44,14 @@ def test_spellings_that_only_identifiers_have(read, cells):
         assert read(column(cells, ","))["y"] == cells
 
 
+def test_identifiers_with_a_decimal_comma(read):
+    cells = [text.replace(".", ",") for text in DOTTED]
+    with pytest.warns(MNARTestWarning, match="to keep identifiers"):
+        assert read(column(cells, ";"))["y"] == cells
+    assert read(column(cells, ";"), identifiers="y")["y"] == cells
+    assert read(column(["1", "1,0", "2,5"], ";"), identifiers="y")["y"] == [1, 1, 2.5]
+
+
 def test_measurements_spelt_in_two_ways_stay_numbers(read):
     assert read(column(["2.1", "2.10", "2.05"], ","))["y"] == [2.1, 2.1, 2.05]
     assert read(column(["01", "02", "10"], ","))["y"] == [1, 2, 10]

@@ -50,6 +50,22 @@ def test_lists_and_ranges(read, codes, gone):
     ]
 
 
+def test_the_files_decimal_mark_tells_a_list_from_a_number(read):
+    commas, points = "y;n\n99;99\n98;98\n99,98;1\n", "y,n\n99,99\n98,98\n99.98,1\n"
+    assert read(commas, na_values="99,98") == {"y": [99, 98, None], "n": [99, 98, 1]}
+    assert read(points, na_values="99,98")["y"] == [None, None, 99.98]
+    assert read("y;n\n99;1\n5;1\n98;1\n", na_values="99,98")["y"] == [None, 5, None]
+    with pytest.warns(MNARTestWarning, match="Give several codes apart"):
+        assert read("y;n\n8;1\n9;1\n", na_values="8,9", decimal=",")["y"] == [8, 9]
+
+
+def test_with_no_mark_a_list_that_is_also_a_value_is_pointed_out(read, tmp_path):
+    pd.DataFrame({"y": [99, 98, 99.98]}).to_parquet(tmp_path / "typed")
+    for file in (tmp_path / "typed", "y;n\n" + "99;1\n98;1\n" * 1000 + "99,98;1\n"):
+        with pytest.warns(MNARTestWarning, match=r"write it as 99\.98"):
+            assert read(file, na_values="99,98")["y"][-2:] == [None, 99.98]
+
+
 def test_a_comma_in_a_number_or_a_label_makes_no_list(read):
     text = "y;g\n-9,99;No, never\n-9;No\n99;never\n"
     table = read(text, na_values=["-9,99", "No, never"])
@@ -130,13 +146,24 @@ def test_which_labels_give_no_answer():
     none += ["N/A", "n.a.", "Prefer not to say", "NIU (not in universe)", "NS/NC"]
     none += ["Ne sait pas", "Não sabe", "Not applicable: never worked", "Valid skip"]
     real = ["Refused treatment", "Missing teeth", "None", "No", "Other", "Na", "Never"]
-    real += [
+    none += [
         "No response",
-        "Trifft eher nicht zu",
-        "Trifft nicht zu",
-        "Unknown primary",
+        "Not done",
+        "NOT EVALUABLE",
+        "Non-evaluable",
+        "Not assessed",
     ]
+    none += ["Lost to follow-up", "LOST TO FOLLOWUP", "Withdrew consent", "LTFU"]
+    none += ["Consent withdrawn", "Withdrawal by subject", "Could not be assessed"]
+    real += ["Trifft eher nicht zu", "Trifft nicht zu", "Unknown primary", "Withdrawal"]
     assert list(filter(is_nonanswer, none + real)) == none
+
+
+def test_no_response_is_an_answer_only_among_responses(survey):
+    assert read_table(survey({8: "No response"}, [8]), na_labels=True).y.count() == 140
+    for other in ("Partial response", "Remission", "CR"):
+        labels = {1: other, 8: "No response", 9: "Not evaluable"}
+        assert read_table(survey(labels, [8, 9]), na_labels=True).y.count() == 160
 
 
 def test_words_in_a_text_file_are_declared_by_the_same_option(read):

@@ -2,7 +2,7 @@
 
 To record a release, put its checkout first on the path, and keep the list here:
 
-    PYTHONPATH=<checkout> python tests/released/surface.py > <version>.txt
+    PYTHONPATH=<checkout> python tests/released/surface.py > <commit>.txt
 
 Each line is one promise. A later version may add lines, and must keep them all.
 """
@@ -31,7 +31,7 @@ VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 def promises():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return sorted({*_modules(), *_returned(), *_command()})
+        return sorted({*_modules(), *_returned(), *_later(), *_command()})
 
 
 def _modules():
@@ -116,9 +116,33 @@ def _returned():
     }.items():
         yield from _value(path, value)
     for name, summary in (("test", res), ("fit", res.mar), ("check", check)):
-        for place, table in enumerate(summary.summary().tables):
+        # The later tables are held by their places and shapes, in meaning.py.
+        for place, table in enumerate(summary.summary().tables[:6]):
             title = table.title.replace(":", "").split()[0]
             yield f"table {place} of the {name}'s summary begins with {title}"
+
+
+def _later():
+    """List what the functions return that the first release did not have."""
+    if not hasattr(mnartest, "sensitivity"):
+        return
+    data = mnartest.simulate.paper_design(300, c1=0.3, rng=0)
+    data["arm"] = np.arange(300) % 2
+    sens = mnartest.sensitivity("y ~ arm + u", data, by="arm", instrument="z")
+    seen = mnartest.describe_missing(data, by="arm")
+    for instance in (
+        *(sens, sens.mar, sens.tipping_point("u"), sens.selection_range()),
+        *(seen, mnartest.pool([sens.mar, sens.at(shift=1)])),
+    ):
+        yield from _instance(instance)
+    for path, value in {
+        "SensitivityResults.to_dict()": sens.to_dict(),
+        "MissingData.to_dict()": seen.to_dict(),
+        "curve()": sens.curve("u"),
+        "rank_instruments()": mnartest.rank_instruments("y ~ u", data, ["z"]),
+    }.items():
+        yield from _value(path, value)
+    yield from _value("load('opt')", mnartest.datasets.load("opt"))
 
 
 def _instance(instance):
@@ -137,6 +161,9 @@ def _command():
 
     def noting(parser, *given, **options):
         parsers.append(parser)
+        for action in parser._actions:
+            if isinstance(action, argparse._SubParsersAction):
+                parsers.extend(action.choices.values())
         return real(parser, *given, **options)
 
     with (

@@ -105,11 +105,13 @@ class FormulaEncoder:
     blocks : the columns to fill.
     recipes : how to evaluate each atom in them.
     numeric : for each raw column, whether it held numbers.
+    outcome : how to evaluate the outcome, for imputations to undo it.
     """
 
     blocks: tuple[Block, ...]
     recipes: dict[Atom, Recipe]
     numeric: dict[str, bool]
+    outcome: Recipe
 
     def exog(self, data: Any) -> Floats:
         table = DataTable(data)

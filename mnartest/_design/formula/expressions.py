@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,9 +23,9 @@ from mnartest._design.formula.transforms import Transform, learn_with_patsy
 from mnartest._design.size import check_levels
 from mnartest._design.table import align, as_array
 
-# What each call learnt from the training rows, by its place from 1, and at 0 the scales
-# of the columns.
-Memory = dict[int, Any]
+# What each call learnt from the training rows, by its place from 1; the "scales" of the
+# columns; and whether levels such as "5%" were taken as "amounts".
+Memory = dict[int | str, Any]
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def evaluate(
     inputs = [columns[name] for name in code.columns]
     if code.is_column:
         return Value(inputs[0])
-    result, _ = _run(code, inputs, memory, learn)
+    result, _ = run(code, inputs, memory, learn)
     column = _as_column(result, code.name, inputs)
     _check_defined(column, inputs)
     return _as_value(result, column, learn)
@@ -67,7 +68,7 @@ def evaluate_outcome(code: Code, raw: Mapping[str, Column], kept: Mask) -> Colum
     if code.is_column:
         return raw[code.name].take(kept)
     inputs = [raw[name].take(rows) for name in code.columns]
-    result, blank = _run(code, inputs, {}, True)
+    result, blank = run(code, inputs, {}, True)
     column = _as_column(result, code.name, inputs)
     if column.values.size > len(column.values):
         raise MNARTestError("The outcome must be one column, and this is several.")
@@ -88,17 +89,37 @@ def _may_skip_a_column(source: str) -> bool:
     return "ifelse" in called and called <= safe
 
 
-def _run(
+def run(
     code: Code, inputs: list[Column], memory: Memory, learn: bool
 ) -> tuple[Any, Mask]:
-    """Return what the code gives, and the rows in which an ifelse chose NA."""
+    """Return what the code gives, and the rows in which an ifelse chose NA.
+
+    Levels such as "$5" are numbers to code that cannot run on text, as in log(price).
+    """
+    if "amounts" not in memory:
+        try:
+            return _execute(code, inputs, memory, learn)
+        except MNARTestError as error:
+            if not learn or all(column.as_amounts() is column for column in inputs):
+                raise
+            memory.clear()
+            memory["amounts"] = True
+            with suppress(MNARTestError):
+                return run(code, inputs, memory, learn)
+            raise error
+    return _execute(code, [column.as_amounts() for column in inputs], memory, learn)
+
+
+def _execute(
+    code: Code, inputs: list[Column], memory: Memory, learn: bool
+) -> tuple[Any, Mask]:
     program = compiled(code.source)
     scope = {f"_{i}": column.to_series() for i, column in enumerate(inputs)}
     scales = [logic.Scale.of(column) for column in inputs]
-    scales = memory.setdefault(0, scales) if learn else memory.get(0, scales)
+    scales = memory.setdefault("scales", scales)
     by_id = dict(zip(map(id, scope.values()), scales, strict=True))
-    calls = _Calls(memory, learn, len(inputs[0].values))
     comparer = logic.Comparer(by_id, strict=learn)
+    calls = _Calls(memory, comparer, len(inputs[0].values))
     helpers = {"_call": calls, "_compare": comparer.compare, "_among": comparer.among}
     try:
         with np.errstate(all="ignore"):
@@ -165,8 +186,9 @@ class _Calls:
     That covers a transform such as ``poly``, and a summary such as ``x.mean()``.
     """
 
-    def __init__(self, memory: Memory, learn: bool, n_rows: int) -> None:
-        self.memory, self.learn, self.n_rows = memory, learn, n_rows
+    def __init__(self, memory: Memory, comparer: logic.Comparer, n_rows: int) -> None:
+        self.memory, self.comparer, self.n_rows = memory, comparer, n_rows
+        self.learn = comparer.strict
         self.blank = np.zeros(n_rows, dtype=bool)  # where an ifelse chose NA
 
     def __call__(self, place: int, function: Any, /, *args: Any, **options: Any) -> Any:
@@ -183,6 +205,8 @@ class _Calls:
         result = function(*args, **options)
         if function is logic.ifelse or function is np.where:
             self._note_blanks(*args, **options)
+        elif self.learn:
+            self.comparer.check_call(function, [*args, *options.values()], result)
         is_array = isinstance(result, np.ndarray | pd.Series)
         summary = np.isscalar(result) or (
             is_array
@@ -211,6 +235,7 @@ _GLOBALS: dict[str, Any] = {
     **{functions.python_name(name): f for name, f in functions.FUNCTIONS.items()},
     "_number": logic.number,
     "_power": _power,
+    "_times": logic.times,
     "_range": functions.sequence,
     "_all": logic.all_of,
     "_any": logic.any_of,

@@ -14,8 +14,8 @@ from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._design.columns import FLOAT, Column, read_column
 from mnartest._design.formula.transforms import Fitted
-from mnartest._files.spelling import as_number, cell_text, tidy
-from mnartest._files.units import split_unit
+from mnartest._files.spelling import as_number, cell_text, read_all, tidy
+from mnartest._files.units import read_amounts, split_marks, with_signs
 
 
 @dataclass(frozen=True)
@@ -142,13 +142,22 @@ def as_numeric(x: Any) -> Any:
         return np.asarray(x.astype(FLOAT) if isinstance(x, pd.Series) else x, float)
     codes, distinct = pd.factorize(x)
     texts = [tidy(cell_text(value)) for value in distinct.tolist()]
-    parts = [split_unit(text) for text in texts]
-    numbers = [as_number(number, ".") for number, _ in parts]
-    if wrong := [t for t, n in zip(texts, numbers, strict=True) if n is None]:
+    parts = [split_marks(text) for text in with_signs(texts).values()]
+    bare = {
+        text: number
+        for text, (number, _) in zip(dict.fromkeys(texts), parts, strict=True)
+    }
+    units = {unit for _, unit in parts} - {""}
+    numbers = read_all(bare, ".") or (read_all(bare, ",") if units else None)
+    if texts and not numbers:
+        wrong = [text for text in texts if as_number(bare[text], ".") is None]
         raise ValueError(
             f"{listing(wrong[:3])} cannot be read as numbers with a decimal point. For "
             "the codes of a labelled file, read it with labels=False (--no-labels)"
         )
-    if len(units := {unit.rstrip("s") for _, unit in parts} - {""}) > 1:
+    if len(units) > 1:
         raise ValueError(f"its values are in several units: {listing(sorted(units))}")
-    return np.array([*numbers, np.nan])[codes]
+    # Those who write 1.000 beside a euro sign most often mean a thousand.
+    if units == {"\u20ac"} and not (read_amounts(texts, 0) or "," in "".join(texts)):
+        raise ValueError(f"the decimal mark of {listing(texts, 3)} is in doubt")
+    return np.array([*map((numbers or {}).get, texts), np.nan])[codes]

@@ -21,6 +21,7 @@ from mnartest._design.columns import FLOAT, Column, read_column
 from mnartest._design.formula.factors import Factor, plain, spelling
 from mnartest._files.spelling import as_number
 
+_COMPARING = {"eq", "ne", "equal", "not_equal", "isin", "in1d", "__eq__", "__ne__"}
 _LABELS_ADVICE = (
     "If they are the value labels of a Stata, SPSS or R file, labels=False "
     "(--no-labels) keeps the numeric codes"
@@ -98,6 +99,38 @@ class Comparer:
             found = pd.Series(values).isin(choices)
         return _condition(found, pd.isna(values))
 
+    def check_call(self, function: Any, arguments: list[Any], result: Any) -> None:
+        """Refuse what ``==`` would, when NumPy or pandas compares, as in g.eq(2).
+
+        Any other function is held to that only if it is true in no row, or in all.
+        """
+        owner = getattr(function, "__self__", None)
+        operands = [x for x in (owner, *map(plain, arguments)) if x is not None]
+        columns = [x for x in operands if _is_column(x, result)]
+        mappings = [x for x in operands if isinstance(x, dict)]
+        is_condition = _is_column(result, result) and _kind(result) == "b"
+        if len(columns) != 1 or not (is_condition or (mappings and owner is not None)):
+            return
+        column, scale = columns[0], self._scale(columns[0])
+        if (
+            mappings and not is_condition
+        ):  # as in g.map({2: 1}), where spare keys are fine
+            keys = list(mappings[0])
+            if scale and keys and not any(spelling(k) in scale.levels for k in keys):
+                self._check_level(scale, keys[0])
+            return
+        is_constant = len(set(pd.unique(result))) < 2
+        if not (is_constant or getattr(function, "__name__", "") in _COMPARING):
+            return
+        for value in (v for x in operands if x is not column for v in _constants(x)):
+            if scale is None:
+                _like(value, column, True)
+                continue
+            self._check_level(scale, value)
+            for level in pd.unique(column):
+                if spelling(level) == spelling(value) and level != value:
+                    raise scale.error(f"is never {value!r}", f"Write {level!r}")
+
     def _scale(self, values: Any) -> Scale | None:
         if id(values) in self.scales:
             return self.scales[id(values)]
@@ -131,6 +164,17 @@ class Comparer:
     def _check_level(self, scale: Scale, value: Any) -> None:
         if self.strict and not pd.isna(value) and spelling(value) not in scale.levels:
             raise scale.error(f"is never {spelling(value)!r}", "Name one in quotes")
+
+
+def _is_column(values: Any, like: Any) -> bool:
+    shape = getattr(values, "shape", ())
+    return len(shape) == 1 and shape == getattr(like, "shape", ())
+
+
+def _constants(value: Any) -> list[Any]:
+    """Return the numbers and strings that an argument is, or lists."""
+    items = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    return [x for x in items if np.isscalar(x) and not isinstance(x, bool)]
 
 
 def _operand(value: Any) -> Any:
@@ -181,6 +225,12 @@ def number(value: Any) -> Any:
     value = plain(value)
     is_condition = getattr(getattr(value, "dtype", None), "kind", "") == "b"
     return value.astype(FLOAT) if is_condition else value
+
+
+def times(left: Any, right: Any) -> Any:
+    if _kind(left) in "OUS" or _kind(right) in "OUS":  # which Python would repeat
+        raise TypeError("text cannot be multiplied")
+    return left * right
 
 
 def truth(value: Any) -> Any:

@@ -27,6 +27,7 @@ from mnartest._design.formula.roles import Roles
 from mnartest._design.formula.terms import Atom, Side, atoms_of
 from mnartest._design.size import Footprint, check_levels, check_memory
 from mnartest._design.terms import Draft, Terms
+from mnartest._files.units import MOST_LEVELS, numbers_as_levels
 
 Columns = Mapping[str, Column]
 
@@ -122,6 +123,13 @@ class FormulaModel:
             tuple(values[atom].column for atom in term if values[atom].column.is_factor)
             for term in self.parsed.left.terms + roles.instrument_terms
         )
+        notes = list(_coarsening_notes(covariates, codes, values) if right else ())
+        for atom, value in values.items():
+            column = value.column
+            is_chosen = column.kind == "category" and len(column.levels) <= MOST_LEVELS
+            if codes[atom].is_column and not is_chosen:
+                notes += numbers_as_levels(column.name, column.labels)
+        outcome = Recipe(self.codes[self.parsed.outcome], {}, (), 1)
         return Terms(
             exog=exog,
             names=column_names(blocks),
@@ -130,11 +138,11 @@ class FormulaModel:
             multiplier=multiplier,
             covariates=covariates,
             instruments=tuple(variables[name] for name in roles.instruments),
-            encoder=FormulaEncoder(blocks, recipes, numeric),
+            encoder=FormulaEncoder(blocks, recipes, numeric, outcome),
             basis=_basis(self.basis, self.codes, columns, n) if self.basis else None,
             crossings=tuple(crossed for crossed in factors if len(crossed) > 1),
             cause=coder.cause(),
-            notes=tuple(_coarsening_notes(covariates, codes, values) if right else ()),
+            notes=tuple(notes),
         )
 
 

@@ -18,6 +18,7 @@ _SPELLING = {"^": "**", "&": "and", "|": "or", "!": "not"}
 # therefore free to stand for the range 1:3.
 _TIGHT = {"%in%": "in", "%%": "%", "%/%": "//", ":": "@"}
 _LOOSE = {*"*/%&|!,=<>", "//", "<=", ">=", "==", "!=", *WORD_OPERATORS}
+_ARITHMETIC = {ast.Pow: "_power", ast.MatMult: "_range", ast.Mult: "_times"}
 _COMPARISONS: dict[type, str] = {ast.Eq: "eq", ast.NotEq: "ne"}
 _COMPARISONS |= {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 
@@ -95,10 +96,8 @@ class _Vectorise(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         left, right = _helper("_number", node.left), _helper("_number", node.right)
-        if isinstance(node.op, ast.Pow):
-            return _helper("_power", left, right)
-        if isinstance(node.op, ast.MatMult):
-            return _helper("_range", left, right)
+        if name := _ARITHMETIC.get(type(node.op)):
+            return _helper(name, left, right)
         return ast.BinOp(left, node.op, right)
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
