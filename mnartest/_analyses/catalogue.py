@@ -41,7 +41,7 @@ CHI_SQUARE_TESTS = {
         lambda analysis: analysis.robust.score.test,
     ),
     "selection": Kind(
-        "Selection",
+        "Omnibus",
         "Do missing rows differ in the instrument?",
         "Given the covariates, the instrument does not predict being observed.",
         lambda analysis: analysis.robust.selection.test,
@@ -53,9 +53,9 @@ CHI_SQUARE_TESTS = {
         lambda analysis: analysis.hausman.test,
     ),
     "misfit": Kind(
-        "Misfit",
-        "Is the outcome model wrong?",
-        "The outcome model fits the respondents.",
+        "Regression",
+        "Does the regression fit poorly?",
+        "The regression fits the observed outcomes.",
         lambda analysis: analysis.misfit,
     ),
 }

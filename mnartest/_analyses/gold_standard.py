@@ -109,7 +109,7 @@ def validate(fitted: FittedTest, gold: Any, data: Any) -> GoldStandard:
     instruments = slice(split, len(names))
     wide, wide_names = _response_columns(x, names, offset)
     full, full_names = np.column_stack([wide, y]), [*wide_names, name]
-    _check_rank(full, full_names, variance.clusters)
+    _check_rank(full, full_names, variance.n_units)
 
     family, start, logistic = _family("gaussian", "identity"), None, _family()
     if fitted.family != "ordinal":
@@ -187,8 +187,8 @@ def _response_columns(
     return x, names
 
 
-def _check_rank(x: Floats, names: list[str], clusters: Any) -> None:
-    if len(x) <= len(names) or (clusters is not None and np.ptp(clusters) == 0):
+def _check_rank(x: Floats, names: list[str], n_units: float) -> None:
+    if len(x) <= len(names) or n_units < 2:
         raise MNARTestError(
             f"Only {len(x):,} rows have a gold standard. The regressions need more "
             f"than {len(names)}, from two or more clusters if there are any."

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mnartest._analyses import visits
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.term import Term
+from mnartest._api.report_study import default_study, own_study
 from mnartest._api.viewer import Labels, Viewer
 from mnartest._present.mar_test.verdict import verdict
+from mnartest._present.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,11 +32,36 @@ class ResultsOutput:
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
         self.model, self._fitted, self._data = model, fitted, data
         self._show = Viewer(fitted, data)
+        self._studies: dict[bool, Study | None] = {}
         self.notes = [note.text for note in fitted.notes]
 
+    def _study(self, has_term: bool) -> Study | None:
+        if has_term not in self._studies:
+            found = default_study(self.model, self._fitted, has_term)
+            self._studies[has_term] = found
+        return self._studies[has_term]
+
+    def _view(
+        self,
+        alpha: float = 0.05,
+        labels: Labels = None,
+        bootstrap: Any = None,
+        term: Any = None,
+        null: float = 0.0,
+    ) -> View:
+        view = self._show(alpha, labels, self.notes, bootstrap)
+        if term is not None and self._fitted.design.visits is None:
+            Term.of(self._fitted.design.exog_names, term)
+        study = partial(self._study, term is not None)
+        return replace(view, study=study, term=term, null=finite(null, "null"))
+
     def verdict(self, alpha: float = 0.05) -> str:
-        """Say in plain words what ``robust_pvalue`` shows at level ``alpha``."""
-        return verdict(self._show(alpha))
+        """Say in plain words what ``robust_pvalue`` shows at level ``alpha``.
+
+        A rejection has two readings, and each comes with its estimate of the first
+        term, as :meth:`sensitivity` gives them.
+        """
+        return verdict(self._view(alpha))
 
     def summary(
         self,
@@ -37,23 +69,27 @@ class ResultsOutput:
         *,
         labels: Labels = None,
         bootstrap: BootstrapResults | None = None,
+        full: bool = False,
+        term: str | None = None,
+        null: float = 0.0,
     ) -> Summary:
         """Return the summary, to print or to export as HTML, LaTeX, CSV or Markdown.
 
-        ``bootstrap`` is a result of :meth:`bootstrap`, and adds a table.
+        It fits one screen, unless ``full`` asks for every table and remark. The other
+        options are those of :meth:`report`.
         """
-        from mnartest._present.mar_test.sections import results_document
+        from mnartest._present.mar_test import sections
         from mnartest._present.summary import Summary
 
-        return Summary(
-            results_document(self._show(alpha, labels, self.notes, bootstrap))
-        )
+        view = self._view(alpha, labels, bootstrap, term, null)
+        short = None if full else sections.short_document(view)
+        return Summary(partial(sections.whole_document, view), short)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain JSON values: the format to store them in."""
         from mnartest._present.stored import results_dict
 
-        return results_dict(self._show(notes=self.notes))
+        return results_dict(self._view())
 
     def report(
         self,
@@ -64,6 +100,7 @@ class ResultsOutput:
         bootstrap: BootstrapResults | None = None,
         sensitivity: SensitivityResults | bool = True,
         term: str | None = None,
+        null: float = 0.0,
     ) -> None:
         """Write one self-contained HTML page. A failed write spares an old one.
 
@@ -78,16 +115,22 @@ class ResultsOutput:
             A result of :meth:`bootstrap`, to be reported too.
         sensitivity : SensitivityResults or bool
             Your own analysis of whether the conclusion survives, as from
-            :meth:`sensitivity`. The default studies the test's regression, group by
-            group if its first covariate names a few groups. False leaves it out.
+            :meth:`sensitivity`; every estimate then comes from it. The default is
+            that of the test's regression. False leaves out the tipping points.
         term : str, optional
-            The coefficient that the conclusion is about. The default is the first.
+            The coefficient or contrast that the conclusion is about. The default is
+            the first term as typed.
+        null : float
+            The value that it is tested against, on the scale of the coefficients.
         """
-        from mnartest._api.default_sensitivity import with_study
-        from mnartest._present.mar_test.report import write_report
+        from mnartest._present.report import write_test_report
 
-        view = self._show(alpha, labels, self.notes, bootstrap)
-        write_report(lambda: with_study(view, self.model, sensitivity, term), path)
+        view = self._view(alpha, labels, bootstrap, None, null)
+        study: Callable[[], Study | None] = partial(self._study, term is not None)
+        if not isinstance(sensitivity, bool | None):
+            study = partial(own_study, sensitivity, self._fitted)
+        view = replace(view, study=study, term=term)
+        write_test_report(view, sensitivity is not False, path)
 
     def plot_coefficients(
         self,
@@ -111,7 +154,7 @@ class ResultsOutput:
     def plot_response(
         self, covariate: str | None = None, *, ax: Any = None, labels: Labels = None
     ) -> Figure:
-        """Plot the share observed against each covariate, with the fitted propensity.
+        """Plot the share observed against each covariate, with the fitted chance.
 
         Parameters
         ----------
@@ -150,7 +193,7 @@ class ResultsOutput:
     ) -> Figure:
         """Plot the MAR fit's Pearson residuals against its fitted means.
 
-        A curve or a funnel is a sign of a wrong outcome model, though MNAR can bend
+        A curve or a funnel is a sign of a wrong regression, though MNAR can bend
         the residuals too. At most 2,000 points are drawn; the means use every row.
         """
         from mnartest._present.plots import diagnostics

@@ -45,6 +45,13 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> Number:
     return Number(f"{value:{commas}.{max(digits - 1 - exponent, 0)}f}", value)
 
 
+def share(value: float) -> str:
+    """Give ``23%`` or ``3.9%``, for a sentence."""
+    if 0.1 <= value <= 0.99 or value in (0, 1):
+        return f"{value:.0%}"
+    return f"{100 * value:.2g}%" if value < 0.1 else f"{value:.1%}"
+
+
 def with_interval(value: float, low: float, high: float, alpha: float) -> str:
     """Give ``3.12 (95% CI 2.21 to 4.04)``, for a sentence."""
     middle, start, end = aligned(value, low, high)
@@ -93,11 +100,15 @@ def pvalue(value: float) -> Number:
 
 
 def p_equals(value: float) -> str:
-    """Give ``p = 0.0312`` or ``p < 0.0001``, for a sentence."""
+    """Give ``p = 0.031`` or ``p < 0.0001``, for a sentence."""
     text = pvalue(value)
     if text is UNKNOWN:
         return "p not available"
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+    if text.startswith("<"):
+        return f"p < {text[1:]}"
+    # A further digit shows on which side of a customary level it lies.
+    rounded = f"{value:#.2g}"
+    return f"p = {text if float(rounded) in (0.1, 0.05, 0.01) else rounded}"
 
 
 def percent(share: float) -> Number:

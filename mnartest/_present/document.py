@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
 from mnartest._base.wording import printable
 from mnartest._present.cells import Number, width
@@ -58,6 +59,7 @@ class Document:
     verdict : the answer, which is read first.
     notes : numbered remarks, which are read last.
     findings : further paragraphs under the verdict.
+    is_short : whether it is laid out to fit one screen, with the verdict last.
     """
 
     title: str
@@ -65,6 +67,7 @@ class Document:
     verdict: str = ""
     notes: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
+    is_short: bool = False
 
     @property
     def lead(self) -> tuple[str, ...]:
@@ -77,13 +80,18 @@ class Plot:
 
     Attributes
     ----------
-    draw : makes the figure by ``canvas.one_axes(None)`` or ``canvas.new_figure``. It
-        imports the plots itself, as matplotlib may be absent.
+    draw : makes the figure by ``canvas.one_axes(None)`` or ``canvas.new_figure``.
     caption : its first sentence also describes the picture to a screen reader.
     """
 
     draw: Callable[[], Figure]
     caption: str
+
+
+def drawing(function: str, *arguments: Any) -> Callable[[], Figure]:
+    """Call ``module.function`` of the plots later, as only they need matplotlib."""
+    module, _, name = f"mnartest._present.plots.{function}".rpartition(".")
+    return lambda: getattr(import_module(module), name)(*arguments)
 
 
 @dataclass(frozen=True)
@@ -149,7 +157,7 @@ def column_blocks(
             (f"{mark} {row[0]}", *row[1:])
             for mark, row in zip(marks, whole.rows, strict=True)
         )
-        whole = replace(whole, header=("", *marks), rows=rows)
+        whole = replace(whole, header=(whole.header[0], *marks), rows=rows)
     label, *widths = whole.widths(measure)
     left = 0
     spans: list[list[int]] = []

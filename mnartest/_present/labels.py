@@ -6,6 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from mnartest._base.wording import in_words
+
 _TIMES = " \N{MULTIPLICATION SIGN} "
 _LEVEL = r"\[(?:T\.)?(?P<level>.*?)\](?=:|\Z)"
 # What may follow a factor's variable in its call: a reference level, for example.
@@ -70,3 +72,13 @@ def _substituted(name: str, pattern: re.Pattern[str], labels: Mapping[str, str])
     if not any(match["variable"] for match in pattern.finditer(name)):
         return name
     return pattern.sub(rewritten, name)
+
+
+def named_in_words(
+    names: Iterable[str], labels: Mapping[str, str], most: int = 12
+) -> str:
+    """Give ``a, b and c``, and past ``most`` names count the rest."""
+    shown = readable_all(names, labels)
+    if len(shown) > most + 1:
+        shown[most:] = [f"{len(shown) - most:,} other variables"]
+    return in_words(shown)

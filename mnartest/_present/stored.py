@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mnartest._analyses.adjusted import direct_effect
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.version import __version__
@@ -49,6 +50,7 @@ def results_dict(view: View) -> dict[str, Any]:
     fitted = view.fitted
     design, health, tests = fitted.design, fitted.health, fitted.tests
     hausman, selection = tests["hausman"], fitted.effects.selection
+    said, direct = verdict(view), direct_effect(fitted.adjustment, design)
     return plain(
         {
             "schema_version": SCHEMA_VERSION,
@@ -63,7 +65,7 @@ def results_dict(view: View) -> dict[str, Any]:
             "nobs_dropped_missing": design.n_dropped_missing,
             "nobs_outside": design.n_outside,
             "converged": fitted.analysis.converged,
-            "verdict": verdict(view),
+            "verdict": said,
             **{
                 f"{name}_test": asdict(test)
                 for name, test in tests.items()
@@ -89,7 +91,7 @@ def results_dict(view: View) -> dict[str, Any]:
             "mar": fit_dict(fitted.mar),
             "mnar": fit_dict(fitted.mnar),
             "adjusted": _adjusted_dict(fitted),
-            "advice": asdict(fitted.advice(view.alpha)),
+            "advice": _advice(view, said),
             "comparison": fitted.comparison().to_dict("list"),
             "W": fitted.W,
             "selection": {
@@ -97,6 +99,7 @@ def results_dict(view: View) -> dict[str, Any]:
                 "bse": selection.error,
                 "conf_int": fitted.selection_interval(view.alpha),
             },
+            "direct_effect": {"estimate": direct.value, "bse": direct.error},
             "mean": {
                 name: {"mean": mean.value, "se": mean.error}
                 for name, mean in fitted.effects.means.items()
@@ -110,6 +113,12 @@ def results_dict(view: View) -> dict[str, Any]:
             "notes": view.notes,
         }
     )
+
+
+def _advice(view: View, said: str) -> dict[str, str]:
+    """Once MAR is rejected, the data favour no estimate."""
+    stands = view.fitted.robust_pvalue >= view.alpha
+    return {"choice": "mar" if stands else "neither", "text": said}
 
 
 def _adjusted_dict(fitted: FittedTest) -> dict[str, Any]:

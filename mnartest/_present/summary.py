@@ -6,6 +6,7 @@ only its classes are used and none of its rendering.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -50,24 +51,34 @@ def _contents(simple: SimpleTable) -> Table:
 class Summary(statsmodels_summary.Summary):
     """A statsmodels ``Summary``: print it, show it in a notebook, or export it.
 
-    Every format holds all of the tables, the verdict and the notes, and keeps the
-    names of variables and levels as text.
+    A short summary prints the main results alone. Its ``tables`` and ``as_csv()`` hold
+    everything all the same, and if you edit the tables, they are all printed. Every
+    format keeps the names of variables and levels as text.
     """
 
-    def __init__(self, document: Document) -> None:
+    def __init__(
+        self, whole: Document | Callable[[], Document], short: Document | None = None
+    ) -> None:
         # The parent's constructor would only overwrite ``tables``.
-        self._document = document
+        self._source, self._short = whole, short
         self.extra_txt: str | None = None
+
+    def _whole(self) -> Document:
+        if not isinstance(self._source, Document):
+            self._source = self._source()
+        return self._source
 
     @cached_property
     def tables(self) -> list[SimpleTable]:
-        """The tables in the order printed, each a statsmodels ``SimpleTable``."""
-        return [_SafeTable(source) for source in self._document.tables]
+        """Those of the full summary, in order, each a statsmodels ``SimpleTable``."""
+        return [_SafeTable(source) for source in self._whole().tables]
 
-    def _current(self) -> Document:
-        document = self._document
+    def _current(self, whole: bool = False) -> Document:
+        document = self._whole() if whole or self._short is None else self._short
         if "tables" in vars(self):
-            document = replace(document, tables=tuple(map(_contents, self.tables)))
+            edited = tuple(map(_contents, self.tables))
+            if edited != self._whole().tables:
+                document = replace(self._whole(), tables=edited)
         notes = (*document.notes, *(self.extra_txt or "").splitlines())
         return replace(
             document,
@@ -81,7 +92,9 @@ class Summary(statsmodels_summary.Summary):
 
     def __getstate__(self) -> dict[str, Any]:
         # A SimpleTable does not survive pickling.
-        return {"_document": self._current(), "extra_txt": None}
+        whole, shown = self._current(whole=True), self._current()
+        short = shown if shown.is_short else None
+        return {"_source": whole, "_short": short, "extra_txt": None}
 
     def as_text(self) -> str:
         """Return plain text, 80 columns wide unless a single name is wider."""
@@ -96,11 +109,11 @@ class Summary(statsmodels_summary.Summary):
         return latex.render(self._current())
 
     def as_csv(self) -> str:
-        """Return the tables one below another, with their numbers unrounded.
+        """Return all the tables, one below another, with their numbers unrounded.
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """
-        return csv.render(self._current())
+        return csv.render(self._current(whole=True))
 
     def as_markdown(self) -> str:
         """Return Markdown with pipe tables."""

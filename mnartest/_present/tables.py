@@ -1,4 +1,4 @@
-"""The tables of a model, its settings and its tests, and parts that others reuse."""
+"""The tables of a model and of its coefficients, which every analysis shares."""
 
 from __future__ import annotations
 
@@ -8,18 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
-from mnartest._analyses.estimates import ChiSquareTest, interval, two_sided_pvalue
+from mnartest._analyses.estimates import (
+    ChiSquareTest,
+    Coefficients,
+    interval,
+    two_sided_pvalue,
+)
 from mnartest._base.wording import count_of
 from mnartest._core.sample.survey import Replicated, Stratified
 from mnartest._design.design import Design
 from mnartest._present.cells import UNKNOWN, Number, count, number, pvalue
-from mnartest._present.document import Row, Table, table
+from mnartest._present.document import INDENT, Row, Table, table
 from mnartest._present.labels import readable, readable_all
-from mnartest._present.stored import settings
-from mnartest._present.view import View
 
 TEST_HEADER = ("", "chi2", "df", "p-value", "Question")
+MORE = "summary(full=True) has every table and remark."
+INSTRUMENT_QUESTION = "Does what Instrument-based assumes fail?"
+INSTRUMENT_BASED_LEGEND = (
+    "The instrument-based estimate allows for outcomes missing not at random. It "
+    "assumes that the instrument has no direct effect on being observed, and that the "
+    "log odds of being observed are linear in the outcome. "
+)
 _OPTION_TITLES = {
     "groups": "Clusters",
     "basis": "Extra basis",
@@ -27,6 +36,7 @@ _OPTION_TITLES = {
     "time": "Visit",
     "missing": "Incomplete rows",
 }
+_SHORT_OPTIONS = ("weights", "groups", "strata", "replicates", "subset", "exposure")
 _MOST_LISTED = 4  # of an option's columns, such as 80 replicate weights
 
 
@@ -56,6 +66,38 @@ def model_table(
     return table("facts", "Model", (), [*rows, *extra])
 
 
+def heading(
+    design: Design,
+    family: str,
+    labels: Mapping[str, str],
+    facts: Iterable[Row] = (),
+    settings: Iterable[Row] = (),
+) -> tuple[Table, Table]:
+    """Return the top of a short summary. With visits, it counts the subjects."""
+    formula, outcome, *_ = model_table(design, labels=labels).rows
+    stated = [formula, *[outcome] * bool(design.formula and design.outcome_levels)]
+    used = [role for role in _SHORT_OPTIONS if design.sources[role] is not None]
+    if used:
+        sized = (option_size(design, role) or role for role in used)
+        stated.append(("Design", ", ".join(sized)))
+    size, lacking = len(design.endog), int(np.isnan(design.endog).sum())
+    nouns = "No. observations", "Outcome missing"
+    if visits := design.visits:
+        size, lacking = visits.n_observed + visits.n_missing, visits.n_missing
+        nouns = "Subjects", f"Missing at {readable(visits.label, labels)}"
+    counts = [
+        ("Family", family),
+        *settings,
+        ("Rows dropped", count(design.n_dropped)),
+        (nouns[0], count(size)),
+        (nouns[1], Number(f"{lacking:,} ({lacking / size:.1%})", lacking)),
+    ]
+    return (
+        table("facts", "Model", (), [*stated, *facts]),
+        table("settings", "Counts", (), counts),
+    )
+
+
 def option_size(design: Design, role: str) -> str:
     """Count what an option names, such as ``49 clusters``, where that can be done."""
     variance, visits = design.variance, design.visits
@@ -71,10 +113,6 @@ def option_size(design: Design, role: str) -> str:
     if role == "time" and visits:
         return count_of(len(visits.times), "visit")
     return ""
-
-
-def model_table_of(view: View) -> Table:
-    return model_table(view.fitted.design, labels=view.labels)
 
 
 def source_text(source: Any) -> str:
@@ -109,45 +147,6 @@ def link_name(family: str, link: str) -> str:
     return f"adjacent-category {link}" if family == "ordinal" else link
 
 
-def settings_table(view: View) -> Table:
-    fitted, used = view.fitted, settings(view.fitted)
-    scale = used["scale_used"]
-    if fitted.family == "ordinal":
-        scale = "ordered levels"
-    elif scale == "none":
-        scale = "fixed at 1"
-    elif scale == "known":
-        scale = f"known, {used['scale']:.6g}"
-    elif scale != used["scale"]:
-        scale += " (auto)" if used["scale"] == "auto" else f" ({used['scale']} refused)"
-    rows: list[Row] = [
-        ("Family", fitted.family),
-        ("Link", link_name(fitted.family, fitted.link)),
-        ("MAR estimator", used["estimator"]),
-        ("Smoother", used["smoother"]),
-    ]
-    if used["smoother"] == "kernel":
-        rows += [
-            ("Response bandwidth (sd)", number(used["response_bandwidth"])),
-            ("Density bandwidth (sd)", number(used["density_bandwidth"])),
-        ]
-    rows += [
-        ("Scale", scale),
-        ("Debiased", "yes" if used["debias"] else "no"),
-        ("Form of T", used["form"]),
-        *count_rows(fitted.design),
-        ("Effective respondents", count(round(fitted.health.effective_size))),
-        ("Instrument strength (F)", number(fitted.health.first_stage_f)),
-        ("Converged", "yes" if fitted.analysis.converged else "no"),
-    ]
-    if math.isfinite(fitted.df):
-        rows += [
-            ("Covariance type", fitted.design.variance.name),
-            ("Design df", count(round(fitted.df))),
-        ]
-    return table("settings", "Settings and counts", (), rows)
-
-
 def interval_header(alpha: float) -> tuple[str, str]:
     return f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
 
@@ -160,34 +159,32 @@ def chi_square_cells(test: ChiSquareTest) -> Row:
     return number(test.statistic), count(test.df), pvalue(test.pvalue)
 
 
-def tests_table(view: View) -> Table:
-    fitted = view.fitted
-    robust = pvalue(fitted.robust_pvalue)
-    rows: list[Row] = [("Robust", "", "", robust, "Is MAR violated? Act on this one.")]
-    rows += [
-        (kind.label, *chi_square_cells(fitted.tests[name]), kind.question)
-        for name, kind in CHI_SQUARE_TESTS.items()
-    ]
-    check = chi_square_cells(fitted.instrument_test)
-    rows.append(("Instrument", *check, "Are the adjusted estimates in doubt?"))
-    legend = (
-        "A small p-value answers yes. The robust test combines the score test and the "
-        "selection test, which allow for the covariates. It holds even if the outcome "
-        "model is wrong, and T does not. The selection test asks whether there is any "
-        "departure from MAR; the selection effect estimates the size of one. The "
-        "instrument test looks for a direct effect of the instrument, or a selection "
-        "effect of another form."
-    )
-    if any(row[3] is UNKNOWN for row in rows[:-1]):
-        legend += " A note says why a test is not available (n/a)."
-    elif check[-1] is UNKNOWN:
-        legend += " These data leave it nothing to test (n/a)."
-    if math.isfinite(fitted.df):
-        legend += (
-            " Each statistic is referred to an F distribution, allowing for the "
-            f"design's {count_of(round(fitted.df), 'degree')} of freedom."
-        )
-    return table("tests", "Tests", TEST_HEADER, rows, legend)
+def fits_table(
+    title: str,
+    names: Sequence[str],
+    places: Iterable[int],
+    fits: Mapping[str, Coefficients],
+    alpha: float,
+    legend: str,
+) -> Table:
+    """Give each coefficient a heading, and under it a row for each fit."""
+    columns = {
+        name: (fit.params, fit.bse, *fit.interval(alpha), fit.pvalues)
+        for name, fit in fits.items()
+    }
+    rows: list[Row] = []
+    for place in places:
+        rows.append((names[place], *[""] * 5))
+        for name, parts in columns.items():
+            value, error, low, high, p = (part[place] for part in parts)
+            sizes = number(value, error), number(error)
+            ends = number(low, error), number(high, error)
+            test = pvalue(p) if math.isfinite(error) else UNKNOWN
+            rows.append((INDENT + name, *sizes, *ends, test))
+    if any(np.isinf(fit.bse).any() for fit in fits.values()):
+        legend += "An interval from -inf to inf is unbounded."
+    header = ("", "estimate", "std err", *interval_header(alpha), "p-value")
+    return table("numbers", title, header, rows, legend.strip())
 
 
 def coefficient_table(
@@ -197,15 +194,16 @@ def coefficient_table(
     errors: Iterable[float],
     alpha: float,
     legend: str = "",
-    df: float = math.inf,
+    dfs: Any = math.inf,
 ) -> Table:
     """Lay out one regression as statsmodels does."""
     rows = []
-    for name, value, error in zip(names, params, errors, strict=True):
+    dfs = np.broadcast_to(dfs, len(names))
+    for name, value, error, df in zip(names, params, errors, dfs, strict=True):
         z = value / error if error > 0 else math.nan
         estimate = (number(value, error), number(error))
         test = (number(z), pvalue(two_sided_pvalue(z, df)))
         rows.append((name, *estimate, *test, *interval_cells(value, error, alpha, df)))
-    letter = "z" if math.isinf(df) else "t"
+    letter = "z" if np.isinf(dfs).all() else "t"
     header = ("", "coef", "std err", letter, f"P>|{letter}|", *interval_header(alpha))
     return table("numbers", title, header, rows, legend)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._base.wording import in_words
-from mnartest._design.design import Design, Variable
-from mnartest._present.labels import in_use, readable, readable_all
+from mnartest._present.labels import in_use, named_in_words, readable, readable_all
+from mnartest._present.sensitivity.view import StudyView
 
 if TYPE_CHECKING:
     from mnartest._analyses.resampling import BootstrapResults
@@ -22,8 +20,7 @@ if TYPE_CHECKING:
 
 CONSTANTS = ("Intercept", "const")
 _LEVELS = re.compile(r"\[.*?\](?=:|\Z)", re.DOTALL)
-_MOST_GROUPS = 4  # with more, each has too few missing outcomes to be taken by itself
-_MOST_NAMED = 12  # variables that a sentence lists before it counts the rest
+_FEW_LEVELS = 4  # a factor with no more coefficients is likely of interest
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +34,10 @@ class View:
     labels : readable names, by variable or term.
     notes : the fit's notes, with any that the user added or removed.
     bootstrap : the resampling results to show beside the others.
-    study : the sensitivity analysis that a report includes.
-    term : the coefficient that it leads with, or None for its own choice.
+    study : returns the sensitivity analysis that the estimates come from, if there is
+        one. It is called only when a sentence needs them.
+    term, null : the term that they are about (None for the leading one), and the value
+        that it is tested against.
     """
 
     fitted: FittedTest
@@ -46,8 +45,24 @@ class View:
     labels: Mapping[str, str]
     notes: tuple[str, ...] = ()
     bootstrap: BootstrapResults | None = None
-    study: Study | None = None
-    term: str | None = None
+    study: Callable[[], Study | None] = lambda: None
+    term: Any = None
+    null: float = 0.0
+
+    @cached_property
+    def answer(self) -> StudyView | None:
+        if (study := self.study()) is None:
+            return None
+        answer = Answer.of(study, self.term, self.null, self.alpha, self.fitted)
+        notes = tuple(note.text for note in study.notes)
+        return StudyView(answer, self.labels, notes, self.term)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that change the reading of the test."""
+        quiet = {note.text for note in self.fitted.notes if not note.warn}
+        extra = self.bootstrap.notes if self.bootstrap else ()
+        return (*(note for note in self.notes if note not in quiet), *extra)
 
     def name(self, name: str) -> str:
         return readable(name, self.labels)
@@ -58,11 +73,11 @@ class View:
 
     @property
     def instruments(self) -> str:
-        return self._listed(self.fitted.design.instrument_names)
+        return named_in_words(self.fitted.design.instrument_names, self.labels)
 
     @property
     def covariates(self) -> str:
-        return self._listed(self.fitted.design.covariate_names)
+        return named_in_words(self.fitted.design.covariate_names, self.labels)
 
     @cached_property
     def terms(self) -> list[str]:
@@ -71,7 +86,7 @@ class View:
 
     @property
     def all_notes(self) -> list[str]:
-        """The notes of the fit, of the adjusted estimates and of any bootstrap."""
+        """The notes of the fit, of the instrument-based one and of any bootstrap."""
         adjusted = [note.text for note in self.fitted.adjusted_fit.notes]
         return [
             *self.notes,
@@ -88,21 +103,6 @@ class View:
     def main_terms(self, most: int) -> list[int]:
         return main_terms(self.fitted.mar.names, most)
 
-    def _listed(self, names: list[str]) -> str:
-        shown = readable_all(names, self.labels)
-        if len(shown) > _MOST_NAMED + 1:
-            shown[_MOST_NAMED:] = [f"{len(shown) - _MOST_NAMED:,} others"]
-        return in_words(shown)
-
-
-def leading_groups(design: Design) -> Variable | None:
-    """Return the first covariate if it names a few groups, as a trial's arm does."""
-    if not design.covariates:
-        return None
-    first = design.covariates[0]
-    most = _MOST_GROUPS if first.levels else 2
-    return first if 2 <= len(np.unique(first.values)) <= most else None
-
 
 def without_levels(name: str) -> str:
     """Return the term that a coefficient belongs to."""
@@ -113,14 +113,18 @@ def main_terms(names: Sequence[str], most: int) -> list[int]:
     """Return the places of at most ``most`` coefficients to show.
 
     A factor with many levels, such as a trial's sites, goes first and goes whole: it
-    is there to be adjusted for. Then the last terms go.
+    is there to be controlled for. Then the last terms go.
     """
     places = list(range(len(names)))
     if len(places) <= most:
         return places
     terms = [without_levels(name) for name in names]
     for term, size in Counter(terms).most_common():
-        if len(places) <= most or size <= most / 2 or size == len(places):
+        if (
+            len(places) <= most
+            or size <= max(most / 2, _FEW_LEVELS)
+            or size == len(places)
+        ):
             break
         places = [place for place in places if terms[place] != term]
     return places[:most]

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mnartest._analyses import visits
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._design.design import Design
 from mnartest._present.cells import count, percent, pvalue
-from mnartest._present.document import Plot, Row, Table, table
+from mnartest._present.document import Plot, Row, Table, drawing, table
 from mnartest._present.labels import readable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def by_visit_table(fitted: FittedTest, labels: Mapping[str, str]) -> Table:
@@ -42,8 +40,8 @@ def by_visit_table(fitted: FittedTest, labels: Mapping[str, str]) -> Table:
     return table("numbers", "The test at each visit", header, rows, legend)
 
 
-def retention_table(fitted: FittedTest, labels: Mapping[str, str]) -> Table:
-    found = visits.retention(fitted.design, visits.default_arm(fitted.design))
+def retention_table(design: Design, labels: Mapping[str, str]) -> Table:
+    found = visits.retention(design, visits.default_arm(design))
     header = (readable(found.time, labels), "Observed", "Share", "Lost", "Returned")
     rows: list[Row] = []
     for label, part in found.groups():
@@ -66,18 +64,13 @@ def retention_table(fitted: FittedTest, labels: Mapping[str, str]) -> Table:
     return table("numbers", "Retention", header, rows, legend)
 
 
-def retention_plot(fitted: FittedTest, labels: Mapping[str, str]) -> Plot:
-    def draw() -> Figure:
-        from mnartest._present.plots.visits import plot_retention
-
-        found = visits.retention(fitted.design, visits.default_arm(fitted.design))
-        return plot_retention(found, labels, None)
-
+def retention_plot(design: Design, labels: Mapping[str, str]) -> Plot:
     caption = (
         "The share of subjects whose outcome was observed at each visit. Lines that "
         "part show dropout that differs between groups, which MAR allows."
     )
-    return Plot(draw, caption)
+    found = visits.retention(design, visits.default_arm(design))
+    return Plot(drawing("visits.plot_retention", found, labels, None), caption)
 
 
 def visits_dict(fitted: FittedTest) -> dict[str, Any] | None:

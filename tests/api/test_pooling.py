@@ -15,7 +15,6 @@ from mnartest import MNARTestError, MNARTestWarning, mar_test, pool, sensitivity
 from mnartest._analyses.estimates import Coefficients
 from mnartest._api.fit import Estimates
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:There are only")
 
 

@@ -18,14 +18,19 @@ _LEAST_LABEL = 16
 
 def render(document: Document) -> str:
     lines = [_centred(document.title), _HEAVY]
-    if document.lead:
-        paragraphs = ("\n".join(_wrapped(paragraph)) for paragraph in document.lead)
-        lines += ["Verdict:", "\n\n".join(paragraphs), _HEAVY]
-    for table in document.tables:
-        if table.header:
-            lines += ["", render_table(table)]
-        else:
-            lines += [*_pairs(table), _LIGHT if table.kind == "facts" else _HEAVY]
+    lead = "\n\n".join("\n".join(_wrapped(each)) for each in document.lead)
+    if document.is_short:
+        for table in document.tables:
+            lines += [*_body(table), *_wrapped(table.legend)]
+            lines += [_HEAVY] * (table.kind != "facts")
+        lines.append(lead)
+    else:
+        lines += ["Verdict:", lead, _HEAVY] * bool(lead)
+        for table in document.tables:
+            if table.header:
+                lines += ["", render_table(table)]
+            else:
+                lines += [*_pairs(table), _LIGHT if table.kind == "facts" else _HEAVY]
     if document.notes:
         lines += ["", "Notes:"]
     for number, note in enumerate(document.notes, 1):
@@ -34,13 +39,17 @@ def render(document: Document) -> str:
 
 
 def render_table(table: Table) -> str:
-    lines = [_centred(table.title), _HEAVY]
+    lines = [_centred(table.title), _HEAVY, *_body(table), _HEAVY]
+    return "\n".join([*lines, *_wrapped(table.legend)])
+
+
+def _body(table: Table) -> Iterator[str]:
     if not table.header:
-        lines += _pairs(table)
-    else:
-        for index, block in enumerate(_blocks(table)):
-            lines += [_LIGHT] * (index > 0) + list(_grid(block))
-    return "\n".join([*lines, _HEAVY, *_wrapped(table.legend)])
+        yield from _pairs(table)
+        return
+    for index, block in enumerate(_blocks(table)):
+        yield from [_LIGHT] * (index > 0)
+        yield from _grid(block)
 
 
 def _blocks(table: Table) -> list[Table]:

@@ -1,137 +1,91 @@
-"""The one list of sections that the summary and the report of a test are made from.
-
-To show a new analysis, add an entry at the end of ``SECTIONS``.
-"""
+"""The summary of a test: one screen, or every table."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
-
 from mnartest._analyses.estimates import Coefficients
-from mnartest._analyses.mar_test import FittedTest
 from mnartest._design.design import Design
 from mnartest._present import tables, visits
 from mnartest._present.cells import number
-from mnartest._present.document import Block, Document, Table, table
+from mnartest._present.document import Document, table
 from mnartest._present.labels import readable_all
-from mnartest._present.mar_test import (
-    estimates,
-    figures,
-    findings,
-    methods,
-    with_sensitivity,
+from mnartest._present.mar_test import estimates
+from mnartest._present.mar_test.tables import (
+    main_tests_table,
+    settings_table,
+    tests_table,
 )
-from mnartest._present.mar_test.verdict import advice, verdict, what_is_held_fixed
+from mnartest._present.mar_test.verdict import held_fixed, verdict
 from mnartest._present.view import View
 
-T = TypeVar("T")
-STORY = (
-    MISSING := "What is missing?",
-    AT_RANDOM := "Is it missing at random?",
-    MATTERS := "How much does it matter?",
-    SURVIVES := "Does the conclusion survive?",
-    METHODS := "Methods, for a paper",
-    RESULTS := "Results, for a paper",
-    REPEAT := "To repeat this analysis",
+_TITLE = "Test of Missing at Random (MAR)"
+_SHORT_TERMS, _SHORT_W = 8, 5  # what fits on one screen
+_COMPARISON = (
+    "These are the two fits that the Hausman test compares, and diff is MNAR less MAR. "
+    "p(diff) tests that difference, not the coefficient. rel. bias is diff over MAR. "
+    "Each is left out (n/a) where the fits coincide, or where MAR is near zero. "
 )
-APPENDIX = (
-    REMARKS := "Remarks",
-    ASSUMPTIONS := "Assumptions",
-    COMPARISON := "The comparison behind the Hausman test",
-    DIAGNOSTICS := "Diagnostics",
-    SETTINGS := "Settings",
+_AT_EACH_VISIT = (
+    "These coefficients pool the visits that followed an attended one, to test MAR. "
+    "They are not effects at the last visit. "
 )
 _ASSUMPTION = (
-    "The tests assume that the instrument predicts the outcome, and that it does not "
-    "affect being observed once the outcome and the covariates are given. The second "
-    "part cannot be checked without the missing outcomes: it rests on subject "
-    "knowledge."
+    "The tests assume that the instrument predicts the outcome, and that it has no "
+    "direct effect on being observed. The second part cannot be checked without the "
+    "missing outcomes: it rests on subject knowledge."
 )
 _NEXT_STEP = (
-    "res.sensitivity(formula) fits your own model, with or without the instrument, and "
-    "shows whether its conclusion survives a departure from MAR."
+    "res.sensitivity() shows how large a departure from MAR your conclusion can bear."
 )
 
 
-def _nothing(view: View) -> None:
-    return None
-
-
-def _of_visits(
-    build: Callable[[FittedTest, Mapping[str, str]], T],
-) -> Callable[[View], T | None]:
-    """Apply ``build`` to a study with repeated visits, and to no other."""
-    return lambda view: (
-        build(view.fitted, view.labels) if view.fitted.design.visits else None
-    )
-
-
-@dataclass(frozen=True)
-class Section:
-    """One topic. Any of its parts may be None for a fit that it does not apply to.
-
-    Attributes
-    ----------
-    chapter : the heading of the report that it stands under.
-    table : its entry in the summary, which the report shows too.
-    before, after : what only the report has around that table: prose and plots.
-    """
-
-    chapter: str
-    table: Callable[[View], Table | None] = _nothing
-    before: Callable[[View], Sequence[Block] | None] = _nothing
-    after: Callable[[View], Sequence[Block] | None] = _nothing
-
-    def blocks(self, view: View) -> list[Block]:
-        parts = (
-            *(self.before(view) or ()),
-            self.table(view),
-            *(self.after(view) or ()),
+def short_document(view: View) -> Document:
+    fitted, shown = view.fitted, view.main_terms(_SHORT_TERMS)
+    legend = estimates.left_out(view, shown, "")
+    if fitted.design.visits:
+        legend = _AT_EACH_VISIT + legend
+    elif fitted.robust_pvalue < view.alpha:
+        legend += (
+            "These are the Hausman test's two fits, which need the regression to be "
+            "right. The estimates in the text below do not."
         )
-        return [part for part in parts if part is not None]
+    strength = [
+        ("Instrument strength (F)", number(fitted.health.first_stage_f, digits=3))
+    ]
+    parts = (
+        *tables.heading(fitted.design, fitted.family, view.labels, (), strength),
+        estimates.comparison_table(view, shown, legend),
+        estimates.w_table(view, _SHORT_W, "W"),
+        main_tests_table(view),
+        estimates.bootstrap_table(view),
+    )
+    closing = (f"{_NEXT_STEP} {tables.MORE}",)
+    kept = tuple(filter(None, parts))
+    return Document(_TITLE, kept, verdict(view), view.warnings, closing, is_short=True)
 
 
-# The tables stand in the order of ``Summary.tables``, which users' programs index.
-SECTIONS = (
-    Section(MISSING, tables.model_table_of, findings.missing, figures.first_covariates),
-    Section(SETTINGS, tables.settings_table),
-    Section(COMPARISON, estimates.comparison_table),
-    Section(COMPARISON, estimates.w_table, after=figures.correlations),
-    Section(MATTERS, estimates.effects_table, findings.size),
-    Section(AT_RANDOM, tables.tests_table, findings.logic, figures.evidence),
-    Section(
-        MATTERS,
-        estimates.estimates_table,
-        lambda view: [what_is_held_fixed(view)],
-        figures.coefficients,
-    ),
-    Section(MISSING, _of_visits(visits.retention_table), after=figures.retention),
-    Section(AT_RANDOM, _of_visits(visits.by_visit_table)),
-    Section(MATTERS, estimates.bootstrap_table),
-    Section(SURVIVES, before=with_sensitivity.chapter),
-    Section(METHODS, before=methods.paragraphs, after=with_sensitivity.methods),
-    Section(METHODS, after=lambda view: [methods.CITATION]),
-    Section(
-        RESULTS, before=findings.results_paragraphs, after=with_sensitivity.results
-    ),
-    Section(REPEAT, before=with_sensitivity.repeat_blocks),
-    Section(ASSUMPTIONS, before=methods.assumptions),
-    Section(DIAGNOSTICS, after=figures.residuals),
-    Section(DIAGNOSTICS, after=figures.power),
-    Section(DIAGNOSTICS, after=figures.other_covariates),
-)
-
-
-def results_document(view: View) -> Document:
-    built = (section.table(view) for section in SECTIONS)
+def whole_document(view: View) -> Document:
+    """The tables stand in the order of ``Summary.tables``, which programs index."""
+    fitted, labels = view.fitted, view.labels
+    has_visits = fitted.design.visits is not None
+    legend = _COMPARISON + _AT_EACH_VISIT * has_visits
+    parts = (
+        tables.model_table(fitted.design, labels=labels),
+        settings_table(view),
+        estimates.comparison_table(view, range(len(view.terms)), legend),
+        estimates.w_table(view),
+        estimates.effects_table(view),
+        tests_table(view),
+        estimates.estimates_table(view),
+        visits.retention_table(fitted.design, labels) if has_visits else None,
+        visits.by_visit_table(fitted, labels) if has_visits else None,
+        estimates.bootstrap_table(view),
+    )
     return Document(
-        "Test of Missing at Random (MAR)",
-        tuple(each for each in built if each is not None),
+        _TITLE,
+        tuple(filter(None, parts)),
         verdict(view),
         (*view.all_notes, _ASSUMPTION),
-        (advice(view), f"{what_is_held_fixed(view)} {_NEXT_STEP}"),
+        (held_fixed(view), _NEXT_STEP),
     )
 
 
@@ -150,11 +104,11 @@ def fit_document(
         tables.model_table(design),
         table("settings", "Settings and counts", (), rows),
         tables.coefficient_table(
-            "Coefficients", names, fit.params, fit.bse, alpha, df=fit.df
+            "Coefficients", names, fit.params, fit.bse, alpha, dfs=fit.dfs
         ),
     )
     notes = (
-        "These estimates hold only if the outcome model and the assumption in the "
+        "These estimates hold only if the regression and the assumption in the "
         "title are right. See the summary of the test for the evidence and warnings.",
     )
     return Document(f"Outcome Model under {fit.method}", parts, "", notes)

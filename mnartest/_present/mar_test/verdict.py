@@ -6,44 +6,39 @@ import math
 
 from mnartest._base.wording import printable
 from mnartest._present.cells import p_equals
+from mnartest._present.sensitivity import readings
 from mnartest._present.view import View
+
+# A selection effect is large if a standard deviation of the outcome triples the odds
+# of being observed, which takes a chance of 50% to 75%.
+_LARGE = math.log(3)
 
 
 def verdict(view: View) -> str:
-    return printable(_verdict(view))
-
-
-def advice(view: View) -> str:
-    """Say which of the estimates to believe, or that none can be."""
-    return view.fitted.advice(view.alpha).text
-
-
-def what_is_held_fixed(view: View) -> str:
-    return (
-        f"All the coefficients are adjusted for the instrument ({view.instruments}), "
-        "as it is a term of the regression. That distorts the effect of a treatment if "
-        "the instrument was measured after it."
-    )
-
-
-def _verdict(view: View) -> str:
-    p, outcome, instruments = view.fitted.robust_pvalue, view.outcome, view.instruments
-    if math.isnan(p):
-        return (
+    fitted, y, z = view.fitted, view.outcome, view.instruments
+    if math.isnan(p := fitted.robust_pvalue):
+        return printable(
             "MAR could not be tested with these data: the notes say why. That is no "
-            f"evidence that {outcome} is missing at random, nor that it is not."
+            f"evidence that {y} is missing at random, nor that it is not."
         )
     evidence = f"at the {100 * view.alpha:g}% level (robust {p_equals(p)})"
     if p < view.alpha:
-        return (
-            f"MAR is rejected {evidence}. Given the covariates, the chance of being "
-            f"observed varies with {instruments}: either {outcome} is missing not at "
-            "random, or the instrument affects that chance directly. The data cannot "
-            "tell which."
+        return printable(
+            f"MAR is rejected {evidence}: given the covariates, who is observed varies "
+            f"with {z}. {readings.for_verdict(view.answer, fitted, y, z)}"
         )
+    largest = max(map(abs, fitted.selection_interval(view.alpha)))
+    limit = "the test can miss a small departure"
+    if not largest * fitted.analysis.sample.y.std() < _LARGE:
+        limit = f"in this sample, {z} cannot rule out a large departure"
+    return printable(
+        f"MAR is not rejected {evidence}. That does not prove it: {limit}."
+    )
+
+
+def held_fixed(view: View) -> str:
     return (
-        f"MAR is not rejected {evidence}. Given the covariates, there is no clear "
-        f"sign that the chance of being observed varies with {instruments}. This does "
-        f"not prove that {outcome} is missing at random: a weak instrument or a small "
-        "sample can hide a departure."
+        f"The coefficients control for the instrument ({view.instruments}), which "
+        "distorts the effect of a treatment if it was measured after the treatment. "
+        "res.sensitivity(formula) fits a regression without it."
     )

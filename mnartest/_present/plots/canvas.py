@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import printable
 from mnartest._core.numerics.blocks import Floats
 
 DARK, LIGHT, FAINT = "#12355b", "#e08a1e", "#9aa3ad"
-SIZE = (6.8, 3.6)
+# So narrow that on a phone, which shrinks a figure to fit, its text stays full size.
+SIZE = (4.8, 3.7)
 _MOST_POINTS = 2000
+LINE, _HALF_LINE = 48, 26  # characters that fit across a figure, and in half a legend
 _OFF_SCREEN: ContextVar[bool] = ContextVar("mnartest_off_screen", default=False)
 
 
@@ -77,10 +82,14 @@ def figure_of(ax: Axes) -> Figure:
     return cast(Figure, ax.figure.figure)
 
 
-def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Figure:
+def finish(
+    ax: Axes, title: str, xlabel: str, ylabel: str, with_legend: bool = False
+) -> Figure:
     ax.set_title(title, fontsize="medium", fontweight="bold")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
+    if with_legend:
+        legend(ax)
     return figure_of(ax)
 
 
@@ -89,17 +98,50 @@ def share_shown(shown: int, terms: int) -> str:
     return "" if shown == terms else f"\n({shown} of {terms:,} terms)"
 
 
-def legend(ax: Axes) -> None:
-    """Put the legend in a strip added above the data, where it can hide nothing."""
-    low, high = ax.get_ylim()
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.set_ylim(low, high + (high - low) * 0.1 * -(-entries // 2))
+def legend(ax: Axes, handles: list[Any] | None = None) -> None:
+    """Put the legend under the axis's label, where it can hide nothing."""
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
+    is_short = all(len(handle.get_label()) <= _HALF_LINE for handle in handles)
+    points = -24 - 12 * (1 + ax.get_xlabel().count("\n"))
+    if any(text.get_rotation() for text in ax.get_xticklabels()):
+        points -= 5 * max(len(text.get_text()) for text in ax.get_xticklabels())
+    below = offset_copy(ax.transAxes, figure_of(ax), y=points, units="points")
     ax.legend(
-        loc="upper center", ncols=2, fontsize="small", frameon=False, borderaxespad=0
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=1 + is_short,
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
     )
 
 
-def label(name: str, room: int = 50, lines: int = 1) -> str:
+def mark_values(axis: Axis, shown: Callable[[Any], Any], mark: str = "") -> None:
+    """Label an axis of coefficients with round values of another scale."""
+    low, high = sorted(axis.get_view_interval())
+    grid = np.linspace(low, high, 200)
+    with np.errstate(all="ignore"):
+        values = shown(grid)
+    if np.array_equal(values, grid) or not np.isfinite(values).all():
+        return
+    order = np.argsort(values)
+    ticks = round_values(values.min(), values.max(), shown is np.exp)
+    places = np.interp(ticks, values[order], grid[order])
+    axis.set_ticks(places, [f"{tick:zg}{mark}" for tick in ticks])
+
+
+def round_values(low: float, high: float, is_ratio: bool) -> Floats:
+    """Return a few round values between two, evenly spread on a log scale if wide."""
+    locator: Locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    if is_ratio and high > 5 * low > 0:
+        locator = LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=6)
+    ticks = np.asarray(locator.tick_values(low, high))
+    return ticks[(low <= ticks) & (ticks <= high)]
+
+
+def label(name: str, room: int = LINE, lines: int = 1) -> str:
     """Fit a name into ``lines`` of ``room`` characters, and keep it from being math.
 
     The middle goes first, as a factor's terms differ at their ends.

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Transform
 
 from mnartest._core.numerics.blocks import Floats
@@ -17,15 +15,17 @@ from mnartest._present.cells import aligned, level, number, span
 from mnartest._present.mar_test import estimates
 from mnartest._present.plots import canvas
 from mnartest._present.plots.canvas import DARK, LIGHT, label
+from mnartest._present.sensitivity.scale import ratio_name
 from mnartest._present.view import View
 
 _STYLES: dict[str, dict[str, Any]] = {
     "MAR": {"fmt": "o", "color": DARK},
-    "Adjusted": {"fmt": "D", "color": "#1b8a6b", "markerfacecolor": "#a8e0cf"},
+    "Instrument-based": {"fmt": "D", "color": "#1b8a6b", "markerfacecolor": "#a8e0cf"},
     "MNAR": {"fmt": "s", "color": LIGHT, "markerfacecolor": "white"},
 }
 # Where things stand in a term's band, which runs down from -0.5 to 0.5.
-_FIRST_FIT, _LAST_FIT, _RULER = -0.35, 0.1, 0.24
+_FIRST_FIT, _LAST_FIT, _RULER = -0.19, 0.14, 0.27
+_WIDEST = 25  # the largest log ratio that a ruler marks
 _MARGIN = 0.06  # of a scale's length, on each side
 
 
@@ -33,43 +33,51 @@ def coefficients(
     view: View,
     raw: bool = False,
     ax: Axes | None = None,
-    places: Sequence[int] | None = None,
 ) -> Figure:
     """Draw a band for each term. Unless ``raw``, each band has a scale of its own."""
-    remark = ""
-    if places is None:
-        places = view.main_terms(estimates.MOST_TERMS)
-        remark = canvas.share_shown(len(places), len(view.terms))
-    ax = canvas.one_axes(ax, (canvas.SIZE[0], 0.8 + 0.68 * len(places)))
+    places = view.main_terms(estimates.MOST_TERMS)
+    ax = canvas.one_axes(ax, (canvas.SIZE[0], 1.2 + 0.95 * len(places)))
+    ratio = ratio_name(view.fitted.family, view.fitted.link)
+    shown: Any = np.exp if ratio else np.asarray
     fits = estimates.fits(view)
     fits.pop(estimates.ON_SCORES, None)
     # By fit, then estimate, lower end and upper end, then term.
     values = np.array([(f.params, *f.interval(view.alpha)) for f in fits.values()])
     heights = np.linspace(_FIRST_FIT, _LAST_FIT, len(fits))
+    beside: dict[str, Any] = {"xycoords": ax.get_yaxis_transform()}
+    beside |= {"va": "center", "fontsize": "small"}
     for row, place in enumerate(places):
         ends = _ends(values[..., list(places) if raw else [place]])
-        scale = ax.transData if raw else _own_scale(ax, row, *ends)
-        ax.plot([0, 0], [row - 0.5, row + _RULER], ":k", lw=0.9, transform=scale)
+        scale = ax.transData if raw else _own_scale(ax, row, *ends, bool(ratio))
+        ax.plot(
+            [0, 0],
+            [row + _FIRST_FIT - 0.08, row + _RULER],
+            ":k",
+            lw=0.9,
+            transform=scale,
+        )
         for name, fit, height in zip(fits, values[..., place], heights, strict=True):
-            _draw_fit(
-                ax, scale, row + height, fit, ends, name if row == 0 else f"_{name}"
-            )
+            _draw_fit(ax, scale, row + height, fit, ends, "_" * (row > 0) + name)
+            with np.errstate(over="ignore"):
+                middle, start, end = aligned(*shown(fit))
+            text = middle if np.isnan(fit[0]) else f"{middle} ({span(start, end)})"
+            ax.annotate(text, (1.02, row + height), **beside)
+        ax.annotate(
+            label(view.terms[place]), (0.01, row - 0.38), weight="bold", **beside
+        )
         if row % 2 == 0:
             ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
-    names = [label(view.terms[place], 18, 3) for place in places]
-    ax.set_yticks(np.arange(len(places)) - 0.1, names, fontsize="small")
-    ax.tick_params(axis="y", length=0)
-    ax.set_ylim(len(places) - 0.5, -1.0)
-    ax.legend(
-        loc="upper center", ncols=3, frameon=False, borderaxespad=0, fontsize="small"
-    )
+    ax.set(yticks=[], ylim=(len(places) - 0.5, -0.5))
     if raw:
         ax.set_xlim(ends)
+        canvas.mark_values(ax.xaxis, shown)
     else:
         ax.set(xlim=(0, 1), xticks=[])
         ax.spines[["left", "bottom"]].set_visible(False)
-    title = f"Coefficients with {level(view.alpha)} intervals{remark}"
-    return canvas.finish(ax, title, "Coefficient" if raw else "", "")
+    noun = (ratio or "coefficient").capitalize()
+    title = f"{noun}s, {level(view.alpha)} intervals"
+    title += canvas.share_shown(len(places), len(view.terms))
+    return canvas.finish(ax, title, noun if raw else "", "", with_legend=True)
 
 
 def _ends(values: Floats) -> tuple[float, float]:
@@ -79,20 +87,21 @@ def _ends(values: Floats) -> tuple[float, float]:
     return shown.min() - margin, shown.max() + margin
 
 
-def _own_scale(ax: Axes, row: int, low: float, high: float) -> Transform:
+def _own_scale(
+    ax: Axes, row: int, low: float, high: float, is_ratio: bool
+) -> Transform:
     """Draw a band's ruler, and return the transform that puts values along it."""
     scale = Affine2D().translate(-low, 0).scale(1 / (high - low), 1) + ax.transData
-    ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    ends = np.exp(np.clip([low, high], -_WIDEST, _WIDEST)) if is_ratio else (low, high)
+    values = canvas.round_values(ends[0], ends[1], is_ratio)
+    ticks = np.log(values) if is_ratio else values
     height = row + _RULER
     style: dict[str, Any] = {"color": "0.45", "transform": scale}
     ax.plot([low, high], [height, height], linewidth=0.6, **style)
     ax.plot(ticks, np.full(len(ticks), height), "|", markersize=3, mew=0.6, **style)
-    for tick in ticks:
-        text = re.sub(r"\.0+$|(\.\d*[1-9])0+$", r"\1", number(tick, digits=3))
-        ax.text(
-            tick, height + 0.05, text, ha="center", va="top", size="x-small", **style
-        )
+    for tick, value in zip(ticks, values, strict=True):
+        text = re.sub(r"\.0+$|(\.\d*[1-9])0+$", r"\1", number(value, digits=3))
+        ax.text(tick, height + 0.05, text, ha="center", va="top", size="small", **style)
     return scale
 
 
@@ -114,12 +123,4 @@ def _draw_fit(
         transform=scale,
         label=name,
         **_STYLES[name.lstrip("_")],
-    )
-    middle, start, end = aligned(*fit)
-    ax.annotate(
-        middle if np.isnan(value) else f"{middle} ({span(start, end)})",
-        (1.02, height),
-        xycoords=ax.get_yaxis_transform(),
-        va="center",
-        fontsize=8,
     )

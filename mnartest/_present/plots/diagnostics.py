@@ -42,12 +42,12 @@ def residuals(view: View, ax: Axes | None) -> Figure:
         zorder=3,
         label="Mean in bins, 95% interval",
     )
-    canvas.legend(ax)
     return canvas.finish(
         ax,
-        f"Outcome-model residuals (misfit {p_equals(fitted.tests['misfit'].pvalue)})",
-        f"Fitted mean of {label(view.outcome)} under MAR",
+        f"Check of the regression ({p_equals(fitted.tests['misfit'].pvalue)})",
+        f"Fitted mean of {label(view.outcome, 24)} under MAR",
         "Pearson residual",
+        with_legend=True,
     )
 
 
@@ -101,7 +101,7 @@ def power(
     styles = (
         ("robust", "Robust test", DARK, "-", "o"),
         ("score", "Score test", DARK, ":", "^"),
-        ("hausman", "Hausman T", LIGHT, "--", "s"),
+        ("hausman", "Hausman test", LIGHT, "--", "s"),
     )
     for test, name, colour, dashes, marker in styles:
         curve = table[table["test"] == test]
@@ -125,6 +125,6 @@ def power(
     return canvas.finish(
         ax,
         f"Power with {size:,} rows, at the {100 * alpha:g}% level",
-        f"Selection effect: log odds ratio of being observed per unit of {outcome}",
+        f"Selection effect: log odds ratio of being observed,\nper unit of {outcome}",
         "Chance of rejecting MAR",
     )

@@ -44,12 +44,12 @@ def propensities(found: GoldStandard, ax: Axes | None) -> Figure:
     )
     ax.plot(grid, line.predicted_mean, color=DARK, label="Linear fit")
     ax.plot(grid, grid, "--", color="black", linewidth=0.8, label="Equal, as under MAR")
-    canvas.legend(ax)
     return canvas.finish(
         ax,
         "Chance of being observed",
         "Without the gold standard (MAR)",
         "With the gold standard (MNAR)",
+        with_legend=True,
     )
 
 
@@ -70,10 +70,10 @@ def log_odds_ratio(found: GoldStandard, view: View, ax: Axes | None) -> Figure:
     ax.axhline(
         0, color="black", linewidth=0.8, linestyle="--", label="Zero, as under MAR"
     )
-    canvas.legend(ax)
     return canvas.finish(
         ax,
         "What the gold standard changes",
         f"Gold standard: {label(view.name(found.gold_name), 35)}",
         "Log odds ratio of being observed,\nMNAR to MAR",
+        with_legend=True,
     )

@@ -60,7 +60,7 @@ def _grouped(
     positions = np.arange(len(names), dtype=float)
     ax.set_xticks(positions, [label(name, 20) for name in names])
     if len(names) * max(map(len, names)) > 24:
-        size = "small" if len(names) <= 10 else "x-small"
+        size = "small" if len(names) <= 16 else "x-small"
         angle = 40 if len(names) <= 8 else 90
         for text in ax.get_xticklabels():
             text.set(rotation=angle, ha="right", va="center_baseline", size=size)
@@ -77,7 +77,7 @@ def against_covariates(view: View, covariate: str | None, ax: Any) -> Figure:
         title = _TITLE
         if len(variables) > _MOST_PANELS:
             title += f" (the first {_MOST_PANELS} of {len(variables)} covariates)"
-        return covariate_grid(view, range(len(variables))[:_MOST_PANELS], title)
+        return _grid(view, range(len(variables))[:_MOST_PANELS], title)
     axes = [canvas.one_axes(None)] if ax is None else canvas.several_axes(ax)
     for variable, panel in zip(variables or (None,), axes, strict=False):
         _covariate_panel(view, variable, panel, _TITLE, "Share observed")
@@ -86,15 +86,13 @@ def against_covariates(view: View, covariate: str | None, ax: Any) -> Figure:
     return canvas.figure_of(axes[0])
 
 
-def covariate_grid(view: View, places: Sequence[int], title: str = _TITLE) -> Figure:
+def _grid(view: View, places: Sequence[int], title: str) -> Figure:
     """Make a figure with a panel for each of the covariates at ``places``."""
     variables = [view.fitted.design.covariates[place] for place in places]
     columns = 2 if len(variables) == 4 else min(len(variables), 3)
     rows = -(-len(variables) // columns)
     height = 2.6 if any(variable.levels for variable in variables) else 2.2
-    figure = canvas.new_figure(
-        (max(canvas.SIZE[0], 3.1 * columns), 0.8 + height * rows)
-    )
+    figure = canvas.new_figure((3.1 * columns, 0.8 + height * rows))
     first = None
     for index, variable in enumerate(variables):
         ax = figure.add_subplot(rows, columns, index + 1, sharey=first)
@@ -134,7 +132,7 @@ def _covariate_panel(
         color=DARK,
         markersize=4,
         linewidth=1,
-        label="Observed in bins, 95% interval",
+        label="Observed, with 95% interval",
     )
     ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 9):zg}%")
     if variable.levels is None and few_values(variable.values) is None:
@@ -152,7 +150,7 @@ def _instrument_axis(
     elif len(variables) == 1 and len(variables[0].levels or ()) <= MOST_LEVELS:
         variable = variables[0]
     else:
-        text = "Fitted effect of the instruments on the outcome (link scale),"
+        text = "Fitted effect of the instruments on the outcome,"
         return analysis.directions.linear, None, f"{text}\ngiven the covariates"
     values, text = (
         variable.values[analysis.sample.order],
@@ -162,7 +160,7 @@ def _instrument_axis(
     if discrete or len(analysis.propensity.basis) == 1:
         return values, variable.levels, text
     values = _cleaned(analysis, values - values.mean())[0]
-    return values, None, f"{text}, less what the covariates predict"
+    return values, None, f"{text},\nless what the covariates predict"
 
 
 def _cleaned(analysis: Analysis, values: Floats) -> Floats:
@@ -196,15 +194,15 @@ def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> F
     bins, x = _grouped(sample.weights[rows], variance, values, levels, ax)
     groups = [rows[bins.codes == j] for j in range(len(x))]
     excess, error = 100 * _excesses(fitted.analysis, groups) / bins.totals
-    reach = Z95 * error
+    margin = Z95 * error
     shade: dict[str, Any] = {"color": FAINT, "alpha": 0.35, "linewidth": 0}
-    shade["label"] = "95% range of each point under MAR"
+    shade["label"] = "95% range under MAR"
     discrete = levels is not None or few_values(values) is not None
     if discrete:
-        ax.bar(x, 2 * reach, 0.4 * np.diff(x).min(), -reach, **shade)
+        ax.bar(x, 2 * margin, 0.4 * np.diff(x).min(), -margin, **shade)
         ax.use_sticky_edges = False
     else:
-        ax.fill_between(x, -reach, reach, **shade)
+        ax.fill_between(x, -margin, margin, **shade)
     ax.axhline(0, color="black", linewidth=0.8, linestyle="--")
     what = (
         "Rows with this value"
@@ -212,10 +210,10 @@ def against_instrument(view: View, instrument: str | None, ax: Axes | None) -> F
         else f"Bins of about {len(rows) // len(x):,} rows"
     )
     ax.plot(x, excess, "o" if discrete else "o-", color=DARK, linewidth=1, label=what)
-    canvas.legend(ax)
     return canvas.finish(
         ax,
-        f"Who is observed, by the instrument (robust {p_equals(fitted.robust_pvalue)})",
+        f"Who is observed (robust {p_equals(fitted.robust_pvalue)})",
         xlabel,
-        "Share observed less that predicted by\nthe covariates (percentage points)",
+        "Observed less predicted\n(percentage points)",
+        with_legend=True,
     )

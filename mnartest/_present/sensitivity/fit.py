@@ -12,11 +12,11 @@ from mnartest._present.document import Document, Table, table
 from mnartest._present.labels import readable_all
 
 
-def settings_table(design: Design, model: OutcomeModel) -> Table:
+def settings_table(design: Design, model: OutcomeModel, fit: Coefficients) -> Table:
     rows = [
         ("Family", model.family.name),
         ("Link", model.link.name),
-        ("Covariance type", design.variance.name),
+        ("Covariance type", fit.covariance_type or design.variance.name),
         # Earlier visits inform the estimates, so none is counted as left out.
         *(row for row in tables.count_rows(design) if row[0] != "Rows not at risk"),
     ]
@@ -33,9 +33,9 @@ def departure_document(
     names = readable_all(fit.names, design.labels)
     parts = (
         tables.model_table(design),
-        settings_table(design, model),
+        settings_table(design, model, fit),
         tables.coefficient_table(
-            "Coefficients", names, fit.params, fit.bse, alpha, df=fit.df
+            "Coefficients", names, fit.params, fit.bse, alpha, dfs=fit.dfs
         ),
     )
     caveat = (

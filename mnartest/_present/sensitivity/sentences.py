@@ -1,216 +1,258 @@
-"""The conclusion of a sensitivity analysis, in words that a paper can take over."""
+"""An answer in words that a paper can take over."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 
-from mnartest._analyses.sensitivity.path import TippingPoint
-from mnartest._analyses.sensitivity.study import SHIFT
-from mnartest._base.wording import printable
-from mnartest._present.cells import number, p_equals, with_interval
-from mnartest._present.labels import readable
+import numpy as np
+
+from mnartest._analyses.answer.question import Group, everyone
+from mnartest._analyses.answer.tipping import Tipping
+from mnartest._analyses.sensitivity.bounds import yardstick
+from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT
+from mnartest._base.wording import in_words, printable
+from mnartest._present.cells import number, p_equals, share, span
+from mnartest._present.labels import named_in_words
+from mnartest._present.sensitivity import readings, trial
 from mnartest._present.sensitivity.view import StudyView
 
-_LEVELS_IN_WORDS = 2
+_MOST_WORDS = 150  # of a paragraph of results
 
 
-def conclusion(view: StudyView) -> str:
-    """Give the estimate under MAR, where it tips, and what the instrument allows."""
-    fit, term = view.study.mar[0], view.term
-    name = view.terms[term]
-    if not view.is_tested:
-        return printable(f"Under MAR there is no estimate of {name}: see the notes.")
-    low, high = (end[term] for end in fit.interval(view.alpha))
-    quoted = with_interval(fit.params[term], low, high, view.alpha)
-    first, *others = view.levels_for(term)[:_LEVELS_IN_WORDS]
-    if view.is_a_mean:
-        link = view.study.regression.model.link.name
-        subject = f"the mean of {view.outcome}" + f" for {name}" * (len(view.terms) > 1)
-        subject += f", on the {link} scale," * (link != "identity")
-        sentences = [f"Under MAR, {subject} is {quoted}.", _reach(view, first)]
-        sentences.append(_plausibility(view, math.nan, first))
-    else:
-        test = p_equals(fit.pvalues[term])
-        sentences = [f"Under MAR, the coefficient of {name} is {quoted}, {test}."]
-        levels = [first, *(k for k in others if None not in (first, k))]
-        sentences += _tipping_sentences(view, levels)
-    check = view.study.instrument_test
-    if check is not None and check.pvalue < view.alpha:
-        sentences.append("The instrument test rejects, so what it allows is in doubt.")
-    return printable(" ".join(filter(None, sentences)))
+def conclusion(view: StudyView, with_tipping: bool = True) -> str:
+    """Say who is missing, the estimate, what would overturn it, and what a test says.
+
+    Details that the tables hold too give way if the paragraph would be long.
+    """
+    for cuts in range(4):
+        sentences = [_missing(view, cuts > 0), _estimate(view, cuts > 1)]
+        if with_tipping and view.answer.exists:
+            sentences += [trial.other_estimates(view), _survival(view, cuts > 2)]
+            sentences.append(_with_dependence(view))
+        sentences.append(readings.for_results(view))
+        text = " ".join(filter(None, sentences))
+        if len(text.split()) < _MOST_WORDS:
+            break
+    return printable(text)
 
 
-def _tipping_sentences(view: StudyView, levels: list[int | None]) -> Iterator[str]:
-    has_tipped = False
-    for level in levels:
-        point = view.tipping_point(view.term, level)
-        size = getattr(point, view.study.default_scale)
-        yield _tipping(view, point, level, has_tipped)
-        yield _plausibility(view, size, level)
-        has_tipped = not math.isnan(size)
-
-
-def _reach(view: StudyView, level: int | None) -> str:
-    """Say how far a large departure, either way, moves a mean."""
-    path = view.path(view.term, level)
-    size = float(f"{path.scales.unit(path.along):.2g}")
-    ends = path.curve([-size, size], 0.0, view.alpha)["estimate"]
-    noun = "shift" if path.along == SHIFT else "selection effect"
-    error = view.study.mar[0].bse[view.term]
-    first, second = (number(end, error, 3) for end in ends)
-    return (
-        f"A {noun} of {-size:g} in the missing values{view.where(level)} moves it to "
-        f"{first}, and one of {size:g} to {second}."
+def headline(view: StudyView) -> str:
+    """Give the answer in two sentences, to open a report."""
+    answer, scale = view.answer, view.scale
+    if not answer.exists:
+        return _estimate(view, True)
+    text = (
+        f"If the outcome is missing at random (MAR), the {view.quantity} is "
+        f"{scale.estimate(answer.mar, view.alpha)}{view.at_visit}"
     )
+    if answer.null:
+        text += f", and its interval {_against_margin(view)}"
+    elif answer.is_tested:
+        text += f", which is {'' if answer.side(answer.mar) else 'not '}significant"
+    return f"{text}. {_survival(view, True)}".strip()
 
 
-def _size(value: float) -> str:
-    return number(value, digits=3)
+def _missing(view: StudyView, is_brief: bool) -> str:
+    study, groups = view.study, view.answer.counted
+    noun = "subjects" if study.design.visits else "observations"
 
-
-def _tipping(
-    view: StudyView, point: TippingPoint, level: int | None, again: bool
-) -> str:
-    missing = f"the missing values of {view.outcome}{view.where(level)}"
-    is_shift = view.study.default_scale == SHIFT
-    if math.isnan(point.shift if is_shift else point.selection):
-        state = "significant" if point.significant else "short of significance"
-        return f"It stays {state} at every departure tried for {missing}."
-    if is_shift:
-        change = _shift_in_words(view, point.shift, missing)
-    else:
-        side = "above" if point.selection > 0 else "below"
-        change = f"the selection effect{view.where(level)} is {side} "
-        change += _size(point.selection)
-    if again:
-        return f"It also tips if {change}."
-    if point.significant:
-        return f"It stays significant unless {change}."
-    return f"It becomes significant if {change}."
-
-
-def _shift_in_words(view: StudyView, shift: float, missing: str) -> str:
-    link, like = view.study.regression.model.link.name, "what MAR predicts"
-    side = "higher" if shift > 0 else "lower"
-    if link == "identity":
-        spread = abs(shift) / view.study.working.sample.y.std()
-        size = f"{_size(abs(shift))} ({number(spread, digits=2)} sd)"
-        size = f"more than {size} {side}"
-        return f"{missing} are on average {size} than MAR predicts"
-    ratio = f"{'more' if shift > 0 else 'less'} than {_size(math.exp(shift))} times"
-    detail = f"(a shift of {_size(shift)})"
-    if link == "log":
-        return f"{missing} are on average {ratio} {like} {detail}"
-    if link == "logit":
-        event = (view.study.design.outcome_levels or ("0", "1"))[1]
-        return f"the odds of {event} among {missing} are {ratio} {like} {detail}"
-    if link.startswith("inverse"):  # on that scale, more stands for a smaller outcome
-        side = "lower" if shift > 0 else "higher"
-    return (
-        f"{missing} are {side} than MAR predicts, by more than {_size(abs(shift))} "
-        f"on the scale of the {link} link"
-    )
-
-
-def _plausibility(view: StudyView, size: float, level: int | None) -> str:
-    """Set a tipping point's ``size`` against the instrument's range, if any."""
-    ends = view.path(view.term, level).allowed(view.alpha)
-    if ends is None:
-        return ""
-    (low, high), is_shift = ends, view.study.default_scale == SHIFT
-    noun = "shift" if is_shift else "selection effect"
-    there = " there" if view.where(level) else ""
-    if math.isnan(low):
-        return f"The instrument fits no {noun}{there}, so it may be invalid."
-    if math.isinf(low) and math.isinf(high):
-        return f"The instrument is too weak to bound the {noun}{there}."
-    if math.isinf(high - low):
-        end = f"below {_size(high)}" if math.isinf(low) else f"above {_size(low)}"
-        allows = f"The instrument allows any {noun} {end}{there}"
-    else:
-        allows = (
-            f"The instrument allows {noun}s from {_size(low)} to {_size(high)}{there}"
+    def counted(group: Group, noun: str = "") -> str:
+        lacking, size = (group.rows & study.missing).sum(), group.rows.sum()
+        return (
+            f"{lacking:,} of {size:,} {noun}{' ' * bool(noun)}"
+            f"({share(lacking / size)}){view.within(group)}"
         )
-    if math.isnan(size):
-        return f"{allows}."
-    if low <= size <= high:
-        return f"{allows}, which includes that tipping point."
-    if (size > high and size > 0) or (size < low and size < 0):
-        return f"{allows}, which stops short of that tipping point."
-    return f"{allows}, all of it past that tipping point."
+
+    groups = groups[:2] if is_brief else groups
+    if sum(group.rows.sum() for group in groups) == study.nobs:
+        counts = in_words([counted(groups[0], noun), *map(counted, groups[1:])])
+    else:
+        counts = counted(everyone(study), noun)
+        counts += f", including {in_words(list(map(counted, groups)))}" * bool(groups)
+    if dropped := study.design.n_dropped:
+        counts += f"; {dropped:,} more had to be left out"
+    return f"The outcome, {view.outcome}{view.at_visit}, was missing for {counts}."
+
+
+def _estimate(view: StudyView, is_brief: bool) -> str:
+    answer, controls = view.answer, view.answer.question.controls
+    if not answer.exists:
+        return f"The {view.quantity} could not be estimated: see the notes."
+    is_tested = answer.is_tested and not answer.null
+    more = f"; {p_equals(answer.mar.pvalue())}" * is_tested
+    weighted = "weighted " * (view.study.design.weights is not None)
+    text = (
+        f"Assuming that it was missing at random (MAR), the {weighted}{view.quantity} "
+        f"was {view.quoted(answer.mar, more)}"
+    )
+    if controls and not is_brief:
+        text += f", controlling for {named_in_words(controls, view.labels, 3)}"
+    if answer.null:
+        text += f". That interval {_against_margin(view)}"
+    return f"{text}."
+
+
+def _against_margin(view: StudyView) -> str:
+    answer = view.answer
+    relation = ("includes", "lies above", "lies below")[answer.side(answer.mar)]
+    return f"{relation} the margin of {view.scale.exact(answer.null)}"
+
+
+def _survival(view: StudyView, is_brief: bool) -> str:
+    answer = view.answer
+    if not answer.is_tested:
+        return _movement(view)
+    is_significant = bool(answer.side(answer.mar))
+    subject = "The interval" if answer.null else f"The {view.scale.noun}"
+    subject += " under MAR" * bool(view.study.trial)
+    change = (
+        f"would cease to {'exclude the margin' if answer.null else 'be significant'}"
+    )
+    if not is_significant:
+        change = (
+            "would exclude the margin" if answer.null else "would become significant"
+        )
+    if tipping := answer.weakest:
+        if not is_significant:  # it can tip on either side
+            estimate = tipping.path.point(SHIFT, tipping.shift)[0]
+            side = "above" if estimate > answer.null else "below"
+            change = f"would lie {side} the margin"
+            if not answer.null:
+                change = f"would be significantly {side} {view.scale.shown(0.0):g}"
+        return f"{subject} {change} if {_supposing(view, tipping, is_brief)}."
+    return _no_tipping_point(view, subject, change)
+
+
+def _no_tipping_point(view: StudyView, subject: str, change: str) -> str:
+    """Say that no group tips it alone, and whether two can together."""
+    answer = view.answer
+    is_significant = bool(answer.side(answer.mar))
+    state = "significant" if is_significant else "non-significant"
+    state = (
+        f"{'clear' if is_significant else 'short'} of the margin"
+        if answer.null
+        else state
+    )
+    where = " in any one group" * (len(answer.tippings) > 1)
+    if answer.pair and answer.question.kind == "slope":
+        where = f" at high or at low {view.name(answer.question.variables[0])}"
+    elif answer.pair:
+        where = " in either group alone"
+    y, verb = view.study.sample.y, "averaged"
+    text = (
+        f"{subject} stays {state} for any mean of the missing values{where}, within "
+        f"the observed range ({y.min():.4g} to {y.max():.4g})."
+    )
+    if view.study.is_binary:
+        text = f"{subject} stays {state} at any rate among the missing outcomes{where}."
+        verb = "had a rate of"
+    if answer.opposite:
+        first, second = (
+            view.mean(mean) + view.within(tipping.group)
+            for mean, tipping in zip(answer.opposite, answer.pair, strict=True)
+        )
+        text += f" It {change} if they {verb} {first} and also {second}."
+    return text
+
+
+def _supposing(view: StudyView, tipping: Tipping, is_brief: bool) -> str:
+    """Describe the missing outcomes at a tipping point."""
+    link, where = view.study.model.link.name, view.within(tipping.group)
+    implied, predicted = tipping.implied, tipping.predicted
+    seen = [f"{view.mean(tipping.observed, implied)} observed"]
+    seen *= not math.isnan(tipping.observed)
+    if view.study.is_binary or link not in ("identity", "log"):
+        verb = "had a rate of" if view.study.is_binary else "averaged"
+        against = in_words([*seen, f"{view.mean(predicted, implied)} under MAR"])
+        return (
+            f"the missing outcomes{where} {verb} {view.mean(implied, predicted)}, "
+            f"against {against}"
+        )
+    if link == "log":
+        size = (
+            f"{number(math.exp(tipping.shift), abs(tipping.shift) / 3, 3)} times what"
+        )
+    else:
+        side = "higher" if tipping.shift > 0 else "lower"
+        size = f"{number(abs(tipping.shift), digits=3)} {side} than"
+    text = f"the missing values{where} were on average {size} MAR predicts"
+    if is_brief:
+        return text
+    text += f": they would have to average {view.mean(implied, predicted)}"
+    return ", against ".join([text, *seen])
+
+
+def _movement(view: StudyView) -> str:
+    """Say how far a mean could move."""
+    if not view.answer.movement:
+        return ""
+    (predicted, _), *moved = view.answer.movement
+    moved.sort()
+    means = " or ".join(view.mean(mean, predicted) for mean, _ in moved)
+    results = " or ".join(
+        view.scale.estimate(view.answer.mar._replace(estimate=value), view.alpha)
+        for _, value in moved
+    )
+    verb = "had a rate of" if view.study.is_binary else "averaged"
+    return (
+        f"If the missing outcomes {verb} {means}, in place of the "
+        f"{view.mean(predicted, moved[0][0])} that MAR predicts, it would be {results}."
+    )
+
+
+def _with_dependence(view: StudyView) -> str:
+    """Only a selection effect follows the user's ``dependence``."""
+    answer = view.answer
+    if view.study.request.dependence is None:
+        return ""
+    found = [
+        (size, tipping.group)
+        for tipping in answer.tippings
+        if tipping.path.rows is None
+        for path in [replace(tipping.path, along=SELECTION)]
+        if math.isfinite(size := path.tipping_point(answer.null, view.alpha).selection)
+    ]
+    if not found:
+        return ""
+    size, group = min(found, key=lambda pair: abs(pair[0]))
+    return (
+        "With the stated form of dependence, the tipping point is a selection effect "
+        f"of {number(size, digits=3)}{view.within(group)}."
+    )
+
+
+def plausibility(view: StudyView) -> str:
+    """Set the weakest tipping point against the shifts that the instrument allows."""
+    tipping, study = view.answer.weakest, view.study
+    if tipping is None or view.answer.doubt or study.request.dependence:
+        return ""
+    low, high = tipping.path.allowed(view.alpha) or (math.nan, math.nan)
+    if not np.isfinite([low, high]).all():
+        return ""
+    relation = "includes"
+    if not low <= tipping.shift <= high:
+        is_short = tipping.shift > high if tipping.shift > 0 else tipping.shift < low
+        relation = "stops short of" if is_short else "lies past"
+    ends = span(number(low, digits=2), number(high, digits=2))
+    return printable(
+        f"If the instrument is valid, the shift{view.within(tipping.group)} is "
+        f"{ends}, a range that {relation} the tipping point."
+    )
 
 
 def yardstick_sentence(view: StudyView) -> str:
-    """Compare the tipping point with how much the observed variables matter."""
-    found, study = view.yardstick, view.study
-    if found is None:
+    """Say how much the observed variables matter, to judge a shift by."""
+    if (found := yardstick(view.study)) is None:
         return ""
-    text = (
-        "As a yardstick, the observed variables already put the mean of the missing "
-        f"outcomes {_size(abs(found.shift))} {'above' if found.shift > 0 else 'below'} "
-        "that of the observed ones"
+    link = view.study.model.link.name
+    return printable(
+        "For comparison, the observed variables already put the mean of the missing "
+        f"outcomes {number(abs(found.shift), digits=2)} "
+        f"{'above' if found.shift > 0 else 'below'} that of the observed ones"
+        + f", on the {link} scale"
+        * (link != "identity")
+        + f". The strongest single predictor of being observed is "
+        f"{view.name(found.name)}, with an odds ratio of "
+        f"{math.exp(found.log_odds):.2f} per standard deviation."
     )
-    if (link := study.regression.model.link.name) != "identity":
-        text += f", on the {link} scale"
-    text += (
-        ". The strongest single predictor of being observed is "
-        f"{readable(found.name, view.labels)}, which "
-        f"{'raises' if found.log_odds > 0 else 'lowers'} the odds by a factor of "
-        f"{_size(math.exp(abs(found.log_odds)))} per standard deviation"
-    )
-    level = view.levels_for(view.term)[0]
-    effect = view.tipping_point(view.term, level).selection
-    is_plain = study.request.dependence is None and not view.is_a_mean
-    if math.isfinite(effect) and is_plain:
-        needed = math.exp(abs(effect) * study.working.sample.y.std())
-        text += (
-            f"; to tip the conclusion, {view.outcome} itself would have to "
-            f"{'raise' if effect > 0 else 'lower'} them by a factor of "
-            f"{_size(needed)}{view.where(level)}"
-        )
-    return printable(f"{text}.")
-
-
-def adjusted_sentence(view: StudyView) -> str:
-    adjusted, test = view.study.adjusted, view.study.instrument_test
-    if adjusted is None or test is None:
-        return ""
-    fit, term = adjusted.coefficients, view.term
-    if not adjusted.is_bounded:
-        return "The instrument does not bound the adjusted estimates: see the notes."
-    low, high = (end[term] for end in fit.interval(view.alpha))
-    text = (
-        "At the selection effect that the instrument points to, the estimate is "
-        f"{with_interval(fit.params[term], low, high, view.alpha)}. "
-    )
-    if math.isnan(test.pvalue):
-        return text + "This instrument offers no check of what that assumes."
-    if test.pvalue >= view.alpha:
-        return text + f"The instrument test finds no fault ({p_equals(test.pvalue)})."
-    return text + (
-        f"But the instrument test rejects ({p_equals(test.pvalue)}), so trust neither "
-        "that estimate nor the instrument's range: the instrument affects being "
-        "observed directly, or selection has another form (see by= and dependence=)."
-    )
-
-
-def method_sentences(view: StudyView) -> list[str]:
-    """Describe the analysis for a paper's methods section."""
-    study = view.study
-    sentences = [
-        "The missing outcomes were allowed for by a doubly robust estimator: a model "
-        "of the odds of being observed, calibrated to the covariates and any auxiliary "
-        "variables, and a weighted regression for the mean of the missing outcomes."
-    ]
-    if study.design.visits is not None:
-        sentences.append(
-            "The analysis is of the last visit. Each earlier visit was regressed on "
-            "those before it, so that the early visits of dropouts count."
-        )
-    sentences.append(
-        "The regression was refitted under departures from missing at random (MAR), "
-        "with sandwich standard errors that allow for both models, to find the "
-        f"smallest that changes significance at the {view.alpha:g} level."
-    )
-    return sentences

@@ -10,8 +10,13 @@ from dataclasses import asdict
 from typing import Any
 
 from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.sensitivity.bounds import yardstick
+from mnartest._analyses.sensitivity.path import Path
+from mnartest._analyses.term import Reading, Term
 from mnartest._base.version import __version__
+from mnartest._present.sensitivity import trial
 from mnartest._present.sensitivity.sentences import conclusion
+from mnartest._present.sensitivity.summary import levels_for, tipping_points
 from mnartest._present.sensitivity.view import StudyView
 from mnartest._present.stored import plain
 
@@ -20,19 +25,23 @@ SCHEMA_VERSION = 1
 
 def study_dict(view: StudyView) -> dict[str, Any]:
     study = view.study
-    design, model, adjusted = study.design, study.regression.model, study.adjusted
+    design, model, adjusted = study.design, study.model, study.adjusted
     has_instrument, labels = adjusted is not None, study.levels.labels
-    level = view.levels_for(view.term)[0]
+    answer, points = _answer_dict(view), tipping_points(view)
+    term, level = view.answer.term, levels_for(view)[0]
+    if view.asked is None and term.place is None:  # programs look it up in "terms"
+        term = Term.at(design.exog_names, int(term.weights.argmax()))
+    found = yardstick(study)
     return plain(
         {
             "schema": "mnartest.sensitivity",
             "schema_version": SCHEMA_VERSION,
             "mnartest_version": __version__,
             "conclusion": conclusion(view),
-            "term": view.term_name,
+            "term": term.name,
             "alpha": view.alpha,
-            "nobs": study.working.sample.n,
-            "nobs_observed": study.working.sample.n_observed,
+            "nobs": study.nobs,
+            "nobs_observed": study.nobs_observed,
             "nobs_dropped": design.n_dropped,
             "model": {
                 "formula": design.formula,
@@ -43,10 +52,11 @@ def study_dict(view: StudyView) -> dict[str, Any]:
                 "by": study.levels.name,
                 "levels": labels if study.levels.name else [],
                 "dependence": study.request.dependence is not None,
+                "direct_effect": study.request.direct_effect,
                 "family": model.family.name,
                 "link": model.link.name,
                 **design.sources,
-                "covariance_type": design.variance.name,
+                "covariance_type": study.mar[0].covariance_type or design.variance.name,
                 "design_df": study.df,
             },
             "terms": design.exog_names,
@@ -55,21 +65,51 @@ def study_dict(view: StudyView) -> dict[str, Any]:
             "adjusted": adjusted and _fit_dict(adjusted.coefficients),
             "instrument_test": study.instrument_test and asdict(study.instrument_test),
             "selection_effects": _effects(view) if has_instrument else None,
-            "tipping_points": [
-                asdict(view.tipping_point(term, place))
-                for term in view.tipped_terms
-                for place in view.levels_for(term)
-            ],
+            "tipping_points": [asdict(point) for own in points for point in own],
             "curve": {
-                "level": None if level is None else labels[level],
-                **view.path(view.term, level)
-                .curve(None, 0.0, view.alpha)
+                "level": level,
+                **Path.of(study, term, level)
+                .curve(None, view.answer.null, view.alpha)
                 .to_dict("list"),
             },
-            "yardstick": view.yardstick and asdict(view.yardstick),
+            "yardstick": found and asdict(found),
+            "answer": answer,
+            "visit": design.visits and design.visits.label,
+            "trial": trial.stored(view),
             "notes": view.notes,
         }
     )
+
+
+def _answer_dict(view: StudyView) -> dict[str, Any]:
+    answer = view.answer
+
+    def quoted(reading: Reading) -> dict[str, Any]:
+        return {
+            "estimate": reading.estimate,
+            "bse": reading.error,
+            "conf_int": reading.interval(view.alpha),
+            "pvalue": reading.pvalue(answer.null),
+        }
+
+    return {
+        "term": answer.term.name,
+        "null": answer.null,
+        "mar": quoted(answer.mar),
+        "adjusted": answer.mnar and quoted(answer.mnar),
+        "groups": [
+            {
+                "group": view.label(each.group),
+                "nobs": each.group.rows.sum(),
+                "nobs_missing": (each.group.rows & view.study.missing).sum(),
+                "shift": each.shift,
+                "observed_mean": each.observed,
+                "mar_mean": each.predicted,
+                "tipping_mean": each.implied,
+            }
+            for each in answer.tippings
+        ],
+    }
 
 
 def _fit_dict(fit: Coefficients) -> dict[str, Any]:

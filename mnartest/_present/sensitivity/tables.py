@@ -1,48 +1,27 @@
-"""The tables of a sensitivity analysis, and its summary."""
+"""The tables of one answer, which the short summary and the reports share."""
 
 from __future__ import annotations
 
 import math
 
-from mnartest._analyses.estimates import Coefficients
-from mnartest._base.wording import printable
+from mnartest._analyses.term import Reading
 from mnartest._present import tables
-from mnartest._present.cells import Number, level, number, pvalue
-from mnartest._present.document import Document, Row, Table, table
-from mnartest._present.labels import readable, readable_all
-from mnartest._present.sensitivity import sentences
-from mnartest._present.sensitivity.fit import settings_table
+from mnartest._present.cells import Number, number, pvalue
+from mnartest._present.document import INDENT, Row, Table, table
+from mnartest._present.labels import readable_all
 from mnartest._present.sensitivity.view import StudyView
 
-_NONE = Number("none")
-
-
-def study_document(view: StudyView) -> Document:
-    study = view.study
-    parts = (
-        model_table(view),
-        settings_table(study.design, study.regression.model),
-        estimates_table(view),
-        tipping_table(view),
-        *instrument_tables(view),
-    )
-    findings = (sentences.adjusted_sentence(view), sentences.yardstick_sentence(view))
-    return Document(
-        "Sensitivity to Outcomes Missing Not at Random",
-        parts,
-        sentences.conclusion(view),
-        tuple(map(printable, view.notes)),
-        findings,
-    )
+INSTRUMENT_BASED = "Instrument-based"
+NONE = Number("none")
+_MOST_GROUPS = 5
 
 
 def model_table(view: StudyView) -> Table:
     study = view.study
+    own = study.design.instruments
     roles = {
         "Auxiliary": study.auxiliary_names,
-        "Instrument": []
-        if study.design.instruments
-        else study.context.instrument_names,
+        "Instrument": [] if own else study.context.instrument_names,
         "Departure by": [study.levels.name] if study.levels.name else [],
     }
     extra: list[Row] = [
@@ -55,102 +34,93 @@ def model_table(view: StudyView) -> Table:
     return tables.model_table(study.design, extra, view.labels)
 
 
-def fits_of(view: StudyView) -> dict[str, Coefficients]:
-    study = view.study
-    fits = {"Complete cases": study.complete_case, "MAR": study.mar[0]}
-    if study.adjusted is not None:
-        fits["Adjusted"] = study.adjusted.coefficients
-    return fits
+def reading_cells(view: StudyView, reading: Reading) -> list[Number]:
+    """Give an estimate and its interval on the reader's scale, and any p-value."""
+    scale, answer = view.scale, view.answer
+    texts, values = scale.texts(reading, view.alpha), scale.values(reading, view.alpha)
+    cells = list(map(Number, texts, values))
+    return cells + [pvalue(reading.pvalue(answer.null))] * answer.is_tested
 
 
-def estimates_table(view: StudyView, terms: list[int] | None = None) -> Table:
-    """Give each coefficient under each assumption, one below the other."""
-    rows: list[Row] = []
-    for j in range(len(view.terms)) if terms is None else terms:
-        rows.append((view.terms[j], *[""] * 5))
-        for name, fit in fits_of(view).items():
-            value, error = fit.params[j], fit.bse[j]
-            ends = tables.interval_cells(value, error, view.alpha, fit.df)
-            cells = (number(value, error), number(error), pvalue(fit.pvalues[j]))
-            rows.append((f"  {name}", *cells[:2], *ends, cells[2]))
-    header = ("", "estimate", "std err", *tables.interval_header(view.alpha), "p-value")
-    legend = "MAR is given all the variables above, auxiliary ones and instruments too."
-    if view.study.adjusted is not None:
-        legend += " Adjusted is at the selection effect that the instrument points to."
-    return table("numbers", "Estimates", header, rows, legend)
+def reading_header(view: StudyView) -> Row:
+    ends = tables.interval_header(view.alpha)
+    return (view.scale.noun, *ends, *["p-value"] * view.answer.is_tested)
 
 
-def tipping_table(view: StudyView) -> Table:
-    study, rows = view.study, []
-    is_linear = study.regression.model.link.name == "identity"
-    for term in view.tipped_terms:
-        places = view.levels_for(term)
-        for place in places:
-            point = view.tipping_point(term, place)
-            sizes = [point.shift, point.selection, point.estimate]
-            if is_linear:
-                sizes.insert(1, point.shift / study.working.sample.y.std())
-            cells = [_NONE if math.isnan(v) else number(v, digits=3) for v in sizes]
-            label = view.terms[term]
-            if len(places) > 1:
-                if place == places[0]:
-                    rows.append((label, *[""] * (len(cells) + 1)))
-                label = f"  {_level_label(view, place)}"
-            rows.append(
-                (label, "significant" if point.significant else "not sig.", *cells)
+def margin_legend(view: StudyView) -> str:
+    if not view.answer.null:
+        return ""
+    return f"Each p-value is two-sided, against {view.scale.exact(view.answer.null)}. "
+
+
+def answer_table(view: StudyView) -> Table | None:
+    """Give the term under each assumption for which it has a sound estimate."""
+    answer, study = view.answer, view.study
+    if not answer.exists:
+        return None
+    found = {"Complete cases": answer.term.read(study.complete_case), "MAR": answer.mar}
+    legend = margin_legend(view)
+    if answer.mnar:
+        found[f"MNAR, {INSTRUMENT_BASED.lower()}"] = answer.mnar
+        by, bound = study.levels.name, study.request.direct_effect
+        legend += (
+            "The instrument-based estimate assumes one selection effect for "
+            + (f"each level of {view.name(by)}" if by else "all rows")
+            + (
+                f", and a direct effect of at most {bound:g}."
+                if bound
+                else ", and no direct effect."
             )
-    header = (
-        "",
-        "Under MAR",
-        "Shift",
-        *["in sd"] * is_linear,
-        "Selection",
-        "estimate",
-    )
-    legend = (
-        f"The smallest departure from MAR that changes significance at {view.alpha:g}, "
-        "and the coefficient there. A shift is the mean of the missing outcomes less "
-        "what MAR predicts from similar rows"
-        + ("" if is_linear else ", on the scale of the link")
-        + ". A selection effect is the log odds ratio of being observed, per unit of "
-        "the outcome. It only reweights the observed values, so it may not reach a "
-        "tipping point that a shift does (none)."
-    )
-    if len(study.levels) > 1:
-        legend += " While one level departs, the others stay MAR."
-    return table("numbers", "Tipping points", header, rows, legend)
-
-
-def _level_label(view: StudyView, place: int | None) -> str:
-    levels = view.study.levels
-    if place is None or levels.name is None:
-        return "All rows"
-    return f"{readable(levels.name, view.labels)} = {levels.labels[place]}"
-
-
-def instrument_tables(view: StudyView) -> list[Table]:
-    study, test = view.study, view.study.instrument_test
-    if test is None:
-        return []
-    effects = study.selection_effects(view.alpha)
-    rows = [
-        (
-            _level_label(view, place),
-            number(row["selection"], row["se"], 3),
-            number(row["lower"], digits=3),
-            number(row["upper"], digits=3),
-            pvalue(row["pvalue"]),
         )
-        for place, row in enumerate(effects.to_dict("records"))
+    if study.is_binary:
+        levels = study.design.outcome_levels or ("0", "1")
+        for value, role in enumerate(("failure", "success")):
+            fit = study.missing_as(value)
+            found[f"Missing counts as {role} ({levels[value]})"] = answer.term.read(fit)
+    rows = [
+        (name, *reading_cells(view, reading))
+        for name, reading in found.items()
+        if math.isfinite(reading.estimate + reading.error)
     ]
+    header = ("Assumption", *reading_header(view))
+    title = f"The {view.quantity.rstrip(',')}{view.at_visit}"
+    return table("numbers", title, header, rows, legend.strip())
+
+
+def groups_table(views: list[StudyView]) -> Table | None:
+    """Give each group's tipping point, and what it implies for the missing outcomes."""
+    if not (views := [view for view in views if view.answer.tippings]):
+        return None
+    rows: list[Row] = []
+    for view in views:
+        if len(views) > 1:
+            rows.append((" vs ".join(map(view.label, view.answer.question.groups)),))
+        first, *others = view.answer.tippings
+        # A shift of all rows cancels between groups, so it would reassure falsely.
+        shown = [first, *(each for each in others if each.group.conditions)]
+        for each in shown[:_MOST_GROUPS]:
+            cells = (
+                NONE if math.isnan(mean) else Number(view.mean(mean, beside), mean)
+                for mean, beside in (
+                    (each.observed, each.implied),
+                    (each.predicted, each.implied),
+                    (each.implied, each.predicted),
+                )
+            )
+            shift = NONE if math.isnan(each.shift) else number(each.shift, digits=3)
+            label = INDENT * (len(views) > 1) + view.label(each.group)
+            rows.append((label, shift, *cells))
+    link = views[0].study.model.link.name
     legend = (
-        f"The range holds the effects that the instrument allows at {level(view.alpha)}"
-        " confidence, however weak it is. The p-value is that of the score test of MAR."
+        "A shift moves one group's missing outcomes away from what MAR predicts"
+        + f", on the {link} scale" * (link != "identity")
+        + ". Its tipping point is the smallest that changes significance"
+        + " (none: no mean within the observed range does)"
+        * any(NONE in row for row in rows)
+        + "."
     )
-    header = ("", "Selection", "Range from", "to", "p-value")
-    question = "Is it, or the form of selection, wrong?"
-    check = [("Instrument", *tables.chi_square_cells(test), question)]
-    return [
-        table("numbers", "What the instrument says", header, rows, legend),
-        table("tests", "Check", tables.TEST_HEADER, check),
-    ]
+    noun = "rate" if views[0].study.is_binary else "mean"
+    means = f"observed {noun}", "missing: MAR", "missing: tips"
+    header = ("Tipping point", "shift", *means)
+    padded = (row + ("",) * (len(header) - len(row)) for row in rows)
+    return table("numbers", "Tipping points by group", header, padded, legend)

@@ -1,162 +1,140 @@
-"""A sensitivity analysis as it is to be shown: which term leads, under which names."""
+"""An answer as it is to be shown: on which scale, and under which names."""
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from mnartest._analyses.sensitivity.bounds import Yardstick, yardstick
-from mnartest._analyses.sensitivity.path import Path, TippingPoint
+from mnartest._analyses.answer.question import Condition, Group, Questions
+from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.sensitivity.study import Study
-from mnartest._base.checks import check_share
-from mnartest._base.errors import MNARTestError
-from mnartest._present.labels import readable, readable_all
-from mnartest._present.view import CONSTANTS, main_terms
+from mnartest._analyses.term import Reading
+from mnartest._present.cells import number, share
+from mnartest._present.labels import named_in_words, readable, readable_all
+from mnartest._present.sensitivity.scale import Scale, scale_of
 
-_MOST_TIPPED = 6  # coefficients whose tipping points are shown
-_MOST_LEVELS = 4  # of by, for each of which they are shown
+_RELATIONS = {">": "above", ">=": "from", "<=": "up to", "<": "below"}
+_MOST_TERMS = 3  # of the leading variable, such as the other arms of a trial
 
 
 @dataclass(frozen=True, eq=False)
 class StudyView:
-    """What the summary, the report, the plots and the stored form are drawn from.
+    """What the sentences, tables, plots and stored form of an answer are drawn from.
 
     Attributes
     ----------
-    study : the record.
-    alpha : the level of the tests, and one less that of the intervals.
+    answer : the record.
     labels : readable names, by variable or term.
-    term : the place of the coefficient that the conclusion is about.
     notes : the study's notes, with any that the user added or removed.
+    asked : the term as the user gave it, or None for the leading one.
     """
 
-    study: Study
-    alpha: float
+    answer: Answer
     labels: Mapping[str, str]
-    term: int
-    notes: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls,
-        study: Study,
-        alpha: float,
-        labels: Mapping[str, str],
-        term: Any = None,
-        notes: Sequence[str] | None = None,
-    ) -> StudyView:
-        check_share(alpha)
-        place = _leading_terms(study)[0] if term is None else study.term(term)
-        notes = [note.text for note in study.notes] if notes is None else notes
-        return cls(study, alpha, labels, place, tuple(notes))
+    notes: tuple[str, ...] = ()
+    asked: Any = None
 
     @property
-    def term_name(self) -> str:
-        return self.study.design.exog_names[self.term]
+    def study(self) -> Study:
+        return self.answer.study
+
+    @property
+    def alpha(self) -> float:
+        return self.answer.alpha
+
+    @cached_property
+    def scale(self) -> Scale:
+        return scale_of(self.answer)
 
     @cached_property
     def terms(self) -> list[str]:
         """The readable name of each coefficient."""
         return readable_all(self.study.design.exog_names, self.labels)
 
+    @cached_property
+    def others(self) -> list[StudyView]:
+        """The leading variable's further comparisons, unless a term was asked for."""
+        if self.asked is not None or self.answer.question.kind != "comparison":
+            return []
+        terms = Questions(self.study).leading()[1:_MOST_TERMS]
+        return [replace(self, answer=self.answer.about(term)) for term in terms]
+
+    def name(self, name: str) -> str:
+        return readable(name, self.labels)
+
     @property
     def outcome(self) -> str:
-        return readable(self.study.design.endog_name, self.labels)
+        return self.name(self.study.design.endog_name)
 
-    def where(self, level: int | None) -> str:
-        levels = self.study.levels
-        if level is None or levels.name is None:
-            return ""
-        return f" where {readable(levels.name, self.labels)} is {levels.labels[level]}"
+    @property
+    def at_visit(self) -> str:
+        visits = self.study.design.visits
+        return "" if visits is None else f" at {self.name(visits.label)}"
 
-    def levels_for(self, term: int) -> list[int | None]:
-        """Return the departures worth showing: of single levels, and of all together.
+    @property
+    def event(self) -> str:
+        """The outcome, and if it is binary, the level that counts as the event."""
+        levels = self.study.design.outcome_levels
+        if self.study.is_binary and (levels or "01")[1] != "True":
+            return f"{self.outcome} = {(levels or '01')[1]}"
+        return self.outcome + " score" * (len(levels or ()) > 2)
 
-        A level that the term names comes first, and then the one it is compared with.
-        """
-        labels, names = self.study.levels.labels, self.study.design.exog_names
-        if len(labels) == 1:
-            return [None]
-
-        def is_in(name: str, level: int) -> bool:
-            return _mentions(name, self.study.levels.name) and bool(
-                re.search(rf"\[(T\.)?{re.escape(labels[level])}(\.0)?\]", name)
+    @property
+    def quantity(self) -> str:
+        """Name the term, as in ``odds ratio of death by arm (drug vs placebo)``."""
+        question, scale = self.answer.question, self.scale
+        groups, name = question.groups, self.name(question.term.name)
+        if not scale.of:
+            text = f"{scale.noun} {'of ' * (question.term.place is not None)}{name}"
+            link = self.study.model.link.name
+            text += f", on the {link} scale," * (link != "identity")
+        elif question.kind == "comparison":
+            first, second = (group.conditions[0] for group in groups)
+            relation = "vs" if scale.is_ratio else "minus"
+            text = (
+                f"{scale.noun} {scale.of} {self.event} by {self.name(first.variable)} "
+                f"({first.value} {relation} {second.value})"
             )
-
-        places = range(len(labels))
-        own = [k for k in places if is_in(names[term], k)]
-        unnamed = [k for k in reversed(places) if not any(is_in(n, k) for n in names)]
-        chosen = own + unnamed if own else list(reversed(places))
-        lacking = self.study.levels.codes[np.isnan(self.study.design.endog)]
-        shown = [k for k in chosen if k in lacking][:_MOST_LEVELS]
-        if own or (len(labels) == 2 and _mentions(names[term], self.study.levels.name)):
-            return [*shown, None]
-        return [None, *shown]
-
-    def pair(self, given: Any = None) -> tuple[int, int]:
-        """Return the two levels of a map: the user's, or the term's own two."""
-        levels = self.study.levels
-        if (
-            given is not None
-            and not isinstance(given, str)
-            and hasattr(given, "__len__")
-        ):
-            places = [levels.find(level) for level in given]
-        elif given is None:
-            own = [k for k in self.levels_for(self.term) if k is not None]
-            places = [0, 1] if len(levels) == 2 else own[::-1]
         else:
-            places = []
-        if len(set(places)) != 2 or len(places) != 2:
-            raise MNARTestError(
-                "A map needs two levels of by, such as a trial's arms. Give by= to "
-                "sensitivity, and with more than two levels name a pair in levels=."
-            )
-        return places[0], places[1]
+            ending = {"mean": self.within(groups[0]) if groups else ""}
+            ending |= {"slope": f" per unit of {name}", "other": f" for {name}"}
+            text = f"{scale.noun} {scale.of} {self.event}{ending[question.kind]}"
+        if question.interacts:
+            crossed = named_in_words(question.interacts, self.labels)
+            text = f"{text.rstrip(',')}, with {crossed} at zero or the reference level,"
+        return text
 
-    def path(self, term: int, level: int | None) -> Path:
-        return Path(self.study, term, level, self.study.default_scale)
+    def quoted(self, reading: Reading, more: str = "") -> str:
+        return self.scale.quoted(reading, self.alpha, more)
 
-    def tipping_point(self, term: int, level: int | None) -> TippingPoint:
-        return self.path(term, level).tipping_point(0.0, self.alpha)
+    def mean(self, value: float, beside: float = 0.0) -> str:
+        """Give a mean of the outcome, finely enough to tell it from one ``beside``."""
+        if self.study.is_binary:
+            return share(value)
+        return number(value, abs(value - beside) / 3, 3)
 
-    @cached_property
-    def tipped_terms(self) -> list[int]:
-        """The coefficients whose tipping points are shown, the leading one first."""
-        places = dict.fromkeys([self.term, *_leading_terms(self.study)])
-        return list(places)[:_MOST_TIPPED]
+    def label(self, group: Group) -> str:
+        """Name a group in a table."""
+        return " and ".join(map(self._condition, group.conditions)) or "All together"
 
-    @cached_property
-    def yardstick(self) -> Yardstick | None:
-        return yardstick(self.study)
+    def within(self, group: Group) -> str:
+        """Name a group at the end of a clause, as in `` in the treated group``."""
+        match group.conditions:
+            case ():
+                return ""
+            case (Condition(_, "=", str(value)),) if _is_a_name(value):
+                return f" in the {value} group"
+        return f" in the group with {self.label(group)}"
 
-    @property
-    def is_a_mean(self) -> bool:
-        """Whether the coefficients are means, which nobody tests against zero."""
-        exog = self.study.design.exog
-        is_indicator = ((exog == 0) | (exog == 1)).all()
-        return bool(is_indicator and (exog.sum(axis=1) == 1).all())
-
-    @property
-    def is_tested(self) -> bool:
-        """Whether the leading coefficient has a p-value under MAR."""
-        return not math.isnan(self.study.mar[0].pvalues[self.term])
-
-
-def _mentions(term: str, variable: str | None) -> bool:
-    pattern = rf"(?<![\w.]){re.escape(variable or '')}(?![\w.])"
-    return variable is not None and bool(re.search(pattern, term.partition("[")[0]))
+    def _condition(self, condition: Condition) -> str:
+        variable, relation, value = condition
+        text = value if isinstance(value, str) else f"{value:.4g}"
+        return f"{self.name(variable)} {_RELATIONS.get(relation, relation)} {text}"
 
 
-def _leading_terms(study: Study) -> list[int]:
-    """Return the coefficients of ``by``, or else the main ones but the intercept."""
-    names = study.design.exog_names
-    own = [j for j, name in enumerate(names) if _mentions(name, study.levels.name)]
-    main = [j for j in main_terms(names, _MOST_TIPPED + 1) if names[j] not in CONSTANTS]
-    return own or main or [0]
+def _is_a_name(level: str) -> bool:
+    """Say whether a level's label means something without its variable's name."""
+    is_answer = level.casefold() in ("yes", "no", "true", "false")
+    return sum(map(str.isalpha, level)) > 1 and not is_answer

@@ -1,0 +1,216 @@
+"""The record of one answer. Each part is worked out when a sentence first needs it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from mnartest._analyses.answer.question import (
+    MOST_GROUPS,
+    Group,
+    Question,
+    Questions,
+    everyone,
+    levels_of_by,
+)
+from mnartest._analyses.answer.tipping import (
+    Tipping,
+    find_tipping,
+    is_possible,
+    opposite_tipping,
+    path_of,
+)
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.term import Reading, Term
+from mnartest._base.checks import check_share
+
+Doubt = Literal["no instrument", "check", "weak", "overlap"]
+CHECK_LEVEL = 0.05  # of a check of an assumption, whatever the level of the tests
+
+
+class UnderStrategy(NamedTuple):
+    """A term with its frequentist and its information-anchored standard error."""
+
+    own: Reading
+    anchored: Reading
+    tipping: Tipping
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One term: who is missing, its estimate by assumption, and what would overturn it.
+
+    Attributes
+    ----------
+    study, question : the analysis, and what is asked of it.
+    null, alpha : the value that the term is tested against, and the level.
+    test : the test of MAR that goes with it, if there is one.
+    strategy : the one of a trial's strategies that the user asked to have quoted.
+    """
+
+    study: Study
+    question: Question
+    null: float
+    alpha: float
+    test: FittedTest | None
+    strategy: Any = None
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        term: Any = None,
+        null: float = 0.0,
+        alpha: float = 0.05,
+        test: FittedTest | None = None,
+        strategy: Any = None,
+    ) -> Answer:
+        check_share(alpha)
+        test = test or study.test or study.request.test
+        study.strategy(strategy)  # refuses one that this analysis cannot have
+        question = Questions(study).ask(term)
+        return cls(study, question, finite(null, "null"), alpha, test, strategy)
+
+    @property
+    def term(self) -> Term:
+        return self.question.term
+
+    def about(self, term: Term) -> Answer:
+        return replace(self, question=Questions(self.study).ask(term))
+
+    @property
+    def is_tested(self) -> bool:
+        """Nobody tests a mean against zero."""
+        return self.question.kind != "mean" or self.null != 0
+
+    def side(self, reading: Reading) -> int:
+        """Return 1 if significantly above the null, -1 if below, and otherwise 0."""
+        significant = reading.pvalue(self.null) < self.alpha
+        return int(np.sign(reading.estimate - self.null)) if significant else 0
+
+    @cached_property
+    def mar(self) -> Reading:
+        return self.term.read(self.study.mar[0])
+
+    @property
+    def exists(self) -> bool:
+        is_finite = math.isfinite(self.mar.estimate) and 0 < self.mar.error < math.inf
+        return is_finite and self.study.identifies(self.term)
+
+    @cached_property
+    def doubt(self) -> Doubt | None:
+        """Why the instrument-based estimate is not fit to quote, if it is not."""
+        adjusted, check = self.study.adjusted, self.study.instrument_test
+        if adjusted is None or check is None:
+            return "no instrument"
+        if check.pvalue < CHECK_LEVEL:
+            return "check"
+        if not self._adjusted or not np.isfinite(self._adjusted[:2]).all():
+            return "weak"
+        return "overlap" if adjusted.may_fail else None
+
+    @property
+    def mnar(self) -> Reading | None:
+        """The instrument-based estimate, unless there is a doubt."""
+        return None if self.doubt else self._adjusted
+
+    @cached_property
+    def _adjusted(self) -> Reading | None:
+        return self.study.instrument_based(self.term)
+
+    @cached_property
+    def strategies(self) -> dict[str, UnderStrategy]:
+        """The term under a trial's strategies, given a reference or a strategy."""
+        trial, found = self.study.trial, {}
+        if trial is None or not self.exists:
+            return {}
+        asked = [] if self.strategy is None else [self.strategy]
+        group = (*self.question.groups, everyone(self.study))[0]
+        for given in (
+            [*trial.strategies, *asked] if asked or trial.reference is not None else []
+        ):
+            strategy, readings = trial.strategy(given), []
+            for anchored in (False, True):
+                value, variance = trial.fit(
+                    strategy, self.term.weights[None], anchored=anchored
+                )
+                readings.append(
+                    Reading(value.item(), math.sqrt(variance.item()), trial.df)
+                )
+            path = path_of(self.study, self.term, group, given)
+            tipping = find_tipping(group, path, self.null, self.alpha)
+            found[strategy.name] = UnderStrategy(readings[0], readings[1], tipping)
+        return found
+
+    @cached_property
+    def counted(self) -> list[Group]:
+        """The groups whose missing outcomes a paper would count."""
+        question, levels = self.question, levels_of_by(self.study)
+        if question.kind == "comparison":
+            own = {group.conditions for group in question.groups}
+            rest = [group for group in levels if group.conditions not in own]
+            is_by = len(rest) < len(levels) <= MOST_GROUPS
+            return [*question.groups, *(rest if is_by else ())]
+        if question.kind == "mean" and question.groups[0].conditions:
+            return list(question.groups)
+        return levels if len(levels) <= MOST_GROUPS else []
+
+    @cached_property
+    def tippings(self) -> list[Tipping]:
+        """One for each group that bears on the term, the weakest point first."""
+        if not (self.exists and self.is_tested):
+            return []
+        study, own = self.study, self.question.groups
+        levels = levels_of_by(study)
+        if own and levels and own[0].conditions[:1] in [g.conditions for g in levels]:
+            levels = []  # the term's own levels of by are the ones that bear on it
+        groups = {g.conditions: g for g in (*own, *levels, everyone(study))}
+        found = [
+            find_tipping(group, path_of(study, self.term, group), self.null, self.alpha)
+            for group in groups.values()
+            if (group.rows & study.missing).any()
+        ]
+        return sorted(found, key=lambda t: np.nan_to_num(abs(t.shift), nan=np.inf))
+
+    @property
+    def weakest(self) -> Tipping | None:
+        found = self.tippings
+        return found[0] if found and not math.isnan(found[0].shift) else None
+
+    @cached_property
+    def pair(self) -> list[Tipping]:
+        """The term's own two groups, if it has two and both lack some outcomes."""
+        found = {tipping.group.conditions: tipping for tipping in self.tippings}
+        own = [group.conditions for group in self.question.groups]
+        is_pair = len(own) == 2 and all(key in found for key in own)
+        return [found[key] for key in own] if is_pair else []
+
+    @cached_property
+    def opposite(self) -> tuple[float, float] | None:
+        """The missing means in ``pair`` that tip together, if neither tips alone."""
+        if self.weakest or not self.pair:
+            return None
+        return opposite_tipping(self.pair[0], self.pair[1], self.null, self.alpha)
+
+    @cached_property
+    def movement(self) -> list[tuple[float, float]]:
+        """For a mean: the missing outcomes' mean, and the estimate, at three shifts.
+
+        They are MAR, and a large but possible shift on each side of it.
+        """
+        group = self.question.groups[0]
+        if not (self.exists and (group.rows & self.study.missing).any()):
+            return []
+        path = path_of(self.study, self.term, group)
+        for size in path.unit / np.array([1, 2, 4, 8]):
+            if is_possible(path, size) and is_possible(path, -size):
+                shifts = (0.0, -size, size)
+                return [
+                    (path.missing_mean(s), path.point("shift", s)[0]) for s in shifts
+                ]
+        return []

@@ -1,0 +1,48 @@
+"""Choose the sensitivity analysis behind a test's verdict and its report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.sensitivity.study import Study
+from mnartest._analyses.visits import default_arm
+from mnartest._api.sensitivity import after_test
+from mnartest._api.sensitivity_results import SensitivityResults
+from mnartest._base.errors import MNARTestError, muted
+from mnartest._design.formula.sides import sides_of
+
+
+def default_study(model: Any, fitted: FittedTest, has_term: bool) -> Study | None:
+    """Return that of ``res.sensitivity()``, or None if it cannot be fitted.
+
+    A test with no covariates is about the outcome's mean, unless a term is asked for.
+    """
+    design, formula = fitted.design, None
+    if design.formula and not design.covariates and not has_term:
+        formula = f"{sides_of(design.formula).outcome} ~ 1"
+    by = default_arm(design) if design.visits else None
+    try:
+        with muted():  # the report has the notes
+            found = after_test(model, fitted, formula, by=by, family=None, link=None)
+    except MNARTestError:
+        return None
+    return found._study
+
+
+def own_study(asked: Any, fitted: FittedTest) -> Study:
+    if not isinstance(asked, SensitivityResults):
+        raise MNARTestError(
+            "sensitivity must be what res.sensitivity() or mnartest.sensitivity() "
+            f"returns, or False to leave it out; got {type(asked).__name__}."
+        )
+    test = asked._study.request.test
+    # Equal estimates and not identity, as either may have been pickled.
+    if test is not None and not np.array_equal(test.mar.params, fitted.mar.params):
+        raise MNARTestError(
+            "That sensitivity analysis follows another test. Give the result of this "
+            "fit's own sensitivity()."
+        )
+    return asked._study

@@ -1,0 +1,101 @@
+"""The two readings of a rejection, each with its estimate.
+
+The data cannot choose between them, so no sentence here does.
+"""
+
+from __future__ import annotations
+
+import math
+
+from mnartest._analyses.adjusted import direct_effect, strongest_covariate
+from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.notes import structure_source
+from mnartest._present.cells import p_equals
+from mnartest._present.labels import named_in_words
+from mnartest._present.sensitivity.view import StudyView
+
+DOUBTS = {
+    "no instrument": "",
+    "check": "the check of the instrument fails",
+    "weak": "the instrument does not bound it",
+    "overlap": "it would rest on too few observed outcomes",
+}
+
+
+def for_results(view: StudyView) -> str:
+    """Report the test of MAR in a paragraph that has given the estimate under MAR."""
+    answer, test = view.answer, view.answer.test
+    if test is None or math.isnan(p := test.robust_pvalue):
+        return ""
+    z = named_in_words(test.design.instrument_names, view.labels, 2)
+    text = f"A test with {z} as the instrument"
+    if p >= view.alpha:
+        return f"{text} did not reject MAR ({p_equals(p)}), which does not prove it."
+    mnar = "the outcome is missing not at random"
+    if answer.exists and answer.mnar:
+        mnar += f", and the {view.scale.noun} is {view.quoted(answer.mnar)}"
+    elif answer.doubt != "no instrument":
+        mnar += ", by an amount that could not be estimated reliably"
+    mar = "the instrument itself affects who is observed"
+    mar += ", and the first estimate stands" * answer.exists
+    if test.analysis.robust.leftover_structure:
+        mar += "; or leftover structure in the covariates caused a false alarm"
+    return (
+        f"{text} rejected MAR ({p_equals(p)}). Either {mnar}; or {mar}. {_which(view)}"
+    )
+
+
+def for_verdict(view: StudyView | None, test: FittedTest, y: str, z: str) -> str:
+    """Spell out the readings. Without a ``view`` they have no estimates."""
+    mnar = f"{y} is missing not at random (MNAR)"
+    mar = f"{z} has a direct effect on being observed{_size(view, test)}"
+    if view is not None and view.answer.exists:
+        answer, quantity = view.answer, f"the {view.quantity}"
+        if answer.mnar:
+            mnar += f", and the instrument-based estimate of {quantity} is "
+            mnar += view.quoted(answer.mnar)
+            quantity = f"the {view.scale.noun}"
+        elif reason := DOUBTS[answer.doubt or "no instrument"]:
+            mnar += f", and there is no reliable estimate, as {reason}"
+        mar += f", and under MAR given {z} too, {quantity} is "
+        mar += view.quoted(answer.mar) + view.at_visit
+    sentences = [f"Either {mnar}.", f"Or {mar}."]
+    if test.analysis.robust.leftover_structure:
+        source = structure_source(test.analysis, test.design)
+        sentences.append(
+            f"Or it is a false alarm, from leftover structure in {source} that the "
+            "test could remove only in part."
+        )
+    return " ".join([*sentences, _which(view)])
+
+
+def _size(view: StudyView | None, test: FittedTest) -> str:
+    """Give the direct effect that MAR would need, beside a covariate's own effect."""
+    effect = direct_effect(test.adjustment, test.design).value
+    if not abs(effect) < math.log(1000):  # the instrument all but decides who is seen
+        return ""
+    text = f"an odds ratio of {math.exp(effect):.2f} per standard deviation"
+    if found := strongest_covariate(test.analysis.sample, test.design):
+        name = view.name(found[0]) if view else found[0]
+        text += (
+            f", against {math.exp(found[1]):.2f} for the strongest covariate, {name}"
+        )
+    return f" ({text})"
+
+
+def _which(view: StudyView | None) -> str:
+    """Say whether the conclusion differs between the two estimates."""
+    text = "The data cannot tell which"
+    if view is None or not (view.answer.exists and view.answer.is_tested):
+        return f"{text}."
+    answer = view.answer
+    if answer.mnar is None:
+        return f"{text}."
+    mar, mnar = answer.side(answer.mar), answer.side(answer.mnar)
+    if mar == mnar:
+        return f"{text}, but the conclusion is the same."
+    how = "in opposite directions"
+    if not (mar and mnar):
+        how = "only under MAR" if mar else "only if MAR fails"
+    holds = "excludes the margin" if answer.null else "is significant"
+    return f"{text}, and the conclusion differs: the {view.scale.noun} {holds} {how}."
