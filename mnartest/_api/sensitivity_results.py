@@ -257,5 +257,6 @@ class SensitivityResults(SensitivityOutput):
         """
         study = self._study
         departure = study.departure(shift, selection)
+        completing.check_size(study.design, self._data, n_imputations)
         draws = completing.imputations(study, departure, n_imputations, rng)
         return completing.completed_frames(study.design, self._data, draws)

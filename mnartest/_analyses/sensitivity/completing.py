@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +26,11 @@ from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.estimate import shifted
 from mnartest._core.departure.imputation import Imputation, impute
 from mnartest._core.numerics.blocks import Codes, Floats, computing
+from mnartest._design.columns import read_column
 from mnartest._design.design import Design
-from mnartest._design.formula import formula_columns
-from mnartest._design.formula.sides import sides_of
+from mnartest._design.formula.encoder import FormulaEncoder
+from mnartest._design.formula.inverse import Inverse
+from mnartest._design.formula.names import Code
 from mnartest._design.table import DataTable, as_frame
 
 _REFINEMENTS = 3  # of the selection effects that are to give a stated shift
@@ -35,6 +39,17 @@ _SHORTFALL = 0.05  # standard deviations by which imputations may miss their mea
 # A row that a resample leaves out keeps this much weight, or a small level could lose
 # every respondent.
 _LEAST_FACTOR = 1e-3
+_MOST_BYTES = 2 << 30  # that the imputed frames of one call may add
+_FRAME_BYTES = 50_000  # for pandas' own objects; it also bounds the count, and the wait
+_MANY_TO_ONE = (
+    "The outcome {name} does not determine {column!r}, so the values filled into "
+    "{column!r} are good only for computing that outcome."
+)
+_NO_INVERSE = (
+    "The imputed values of {name} cannot be traced back to one incomplete column, so "
+    "they are in a new column of that name. Use Q({name!r}) as the outcome of your "
+    "model: the original formula would use the complete cases alone."
+)
 
 
 def weights(study: Study, departure: Departure | None, data: Any) -> pd.Series:
@@ -91,17 +106,16 @@ def _estimated(study: Study) -> tuple[Floats, Floats]:
     if not np.isfinite(found.covariance).all():
         raise MNARTestError(
             "The instrument does not bound the selection effect, so there is no "
-            "adjusted fit to follow. State a departure with shift= or selection=; "
-            "shift=0 is MAR."
+            "instrument-based estimate to follow. State a departure with shift= or "
+            "selection=; shift=0 is MAR."
         )
     return found.estimates, found.covariance
 
 
 def imputations(
     study: Study, departure: Departure | None, count: int, rng: Any
-) -> list[Codes]:
-    """Return, for each imputation, the row in use whose outcome each row takes."""
-    check_count(count, "n_imputations")
+) -> list[Floats]:
+    """Return, for each imputation, the outcomes of the rows in use."""
     entropy, sample = entropy_from(rng), study.working.sample
     with computing():
         draws = [
@@ -122,8 +136,7 @@ def imputations(
             )
         )
     issue_warnings(notes)
-    own, back = np.arange(sample.n_observed), np.argsort(sample.order)
-    return [sample.order[np.append(own, draw.donors)][back] for draw in draws]
+    return [sample.in_user_order(np.append(sample.y, draw.values)) for draw in draws]
 
 
 def _draw(
@@ -156,46 +169,104 @@ def _drawn_effects(study: Study, rng: np.random.Generator) -> Floats:
 
 def _too_extreme() -> MNARTestError:
     return MNARTestError(
-        "This departure is too extreme to impute from: no respondents are left to "
-        "stand in for the missing outcomes. Try a smaller one, or a shift."
+        "This departure is too extreme to impute from: no observed outcomes are left "
+        "to stand in for the missing ones. Try a smaller one, or a shift."
     )
 
 
-def completed_frames(design: Design, data: Any, draws: list[Codes]) -> list[Any]:
-    """Copy the data once for each draw, with the outcomes of the rows drawn."""
-    name = design.endog_name
-    if design.formula is None:
-        frame = pd.DataFrame(design.exog, design.index, list(design.exog_names))
-        return [frame.assign(**{name: design.endog[donors]}) for donors in draws]
-    frame = as_frame(data)
-    outcome = sides_of(design.formula).outcome
-    columns = formula_columns(f"{outcome} ~ 1", frame.columns)
-    if design.visits is None:
-        places = np.flatnonzero(design.kept)
-    else:
-        frame, places = _last_visits(design, frame, columns), np.arange(len(draws[0]))
-    if len(columns) == 1:
-        label = next(label for label in frame.columns if str(label) == columns[0])
-        values = frame[label].array
-    else:  # a function of several columns cannot be undone, so it gets its own
-        label, values = name, np.full(len(frame), np.nan)
-        values[places] = design.endog
-    frames = []
-    for donors in draws:
-        rows = np.arange(len(frame))
-        rows[places] = places[donors]
-        frames.append(frame.copy())
-        frames[-1][label] = values[rows]
+def check_size(design: Design, data: Any, count: int) -> None:
+    """Refuse, before any work, imputations that would not fit in memory."""
+    check_count(count, "n_imputations")
+    frame = _frame(design, data)
+    each = _FRAME_BYTES + 3 * 8 * len(frame)  # the draw, and two columns at most
+    advice = ""
+    if not _can_share():
+        each += int(frame.memory_usage().sum())
+        advice = " With pd.options.mode.copy_on_write = True they share their columns."
+    if count > (most := max(_MOST_BYTES // each, 1)):
+        raise MNARTestError(
+            f"{count:,} imputations of these data would pass the limit of "
+            f"{_MOST_BYTES >> 30} GiB. Ask for at most {most:,} at a time, with a new "
+            f"rng for each call, and pool all the fits together.{advice}"
+        )
+
+
+def _can_share() -> bool:
+    """Only with copy-on-write does editing one frame leave the others as they are."""
+    major = int(pd.__version__.partition(".")[0])
+    return major >= 3 or pd.get_option("mode.copy_on_write") is True
+
+
+def completed_frames(design: Design, data: Any, outcomes: list[Floats]) -> list[Any]:
+    """Return the data once for each of ``outcomes``, which are on the rows in use."""
+    frame = _frame(design, data).copy()
+    is_subset = design.visits is None and design.formula is not None
+    places = np.flatnonzero(design.kept) if is_subset else np.arange(len(frame))
+    frames = [frame.copy(deep=not _can_share()) for _ in outcomes]
+    for name, columns in _filled(design, frame, places, outcomes).items():
+        label = next((label for label in frame.columns if str(label) == name), name)
+        for completed, column in zip(frames, columns, strict=True):
+            completed[label] = column
     return frames
 
 
-def _last_visits(design: Design, frame: pd.DataFrame, outcome: list[str]) -> Any:
-    """Return each subject's last visit. An absent one keeps what never changes."""
-    assert design.visits is not None
-    schedule, table = design.visits.schedule, DataTable(frame)
-    cells = (design.visits.subject + 1) * len(schedule.times) - 1
-    columns = {
-        name: schedule.spread(table[name], carry=[name] != outcome).array[cells]
+def _filled(
+    design: Design, frame: pd.DataFrame, places: Codes, outcomes: list[Floats]
+) -> dict[str, Iterable[Any]]:
+    """Return the columns that change, each with its values in every imputation."""
+    name, missing = design.endog_name, np.isnan(design.endog)
+    own = (_placed(np.full(len(frame), np.nan), places, each) for each in outcomes)
+    if (code := _outcome_code(design)) is None:
+        return {name: own}
+    table = DataTable(frame)
+    raw = {column: read_column(table[column], column) for column in code.columns}
+    in_use = {key: replace(c, values=c.values[places]) for key, c in raw.items()}
+    inverse = Inverse(code, in_use, design.endog)
+    source = inverse.column.name
+    distinct, holders = np.unique(design.endog[~missing], return_index=True)
+    if len(raw) == 1 and all(np.isin(each, distinct).all() for each in outcomes):
+        # Copy from a row that has the outcome drawn, which keeps labels and types.
+        def donors(values: Floats) -> Codes:
+            return places[~missing][holders[np.searchsorted(distinct, values)]]
+
+        back = raw[source].values[donors(design.endog[~missing])]
+        if not (code.is_column or np.allclose(back, in_use[source].values[~missing])):
+            issue_warnings([Note(_MANY_TO_ONE.format(name=name, column=source))])
+        rows, column = np.arange(len(frame)), table[source].array
+        taken = (_placed(rows, places[missing], donors(y[missing])) for y in outcomes)
+        return {source: (column[each] for each in taken)}
+    if code.is_column:
+        found: list[Floats] | None = [each[missing] for each in outcomes]
+    else:
+        found = inverse.fill(outcomes)
+    if found is None:
+        issue_warnings([Note(_NO_INVERSE.format(name=name))])
+        return {name: own}
+    columns = (_placed(raw[source].values, places[missing], each) for each in found)
+    return {name: own, source: columns} if len(raw) > 1 else {source: columns}
+
+
+def _placed(values: Any, places: Codes, new: Any) -> Any:
+    values = values.copy()
+    values[places] = new
+    return values
+
+
+def _outcome_code(design: Design) -> Code | None:
+    encoder = design.encoder
+    return encoder.outcome.code if isinstance(encoder, FormulaEncoder) else None
+
+
+def _frame(design: Design, data: Any) -> pd.DataFrame:
+    """Return the rows to complete: with visits, each subject at the visit analysed."""
+    if (code := _outcome_code(design)) is None:
+        return pd.DataFrame(design.exog, design.index, list(design.exog_names))
+    if (visits := design.visits) is None:
+        return as_frame(data)
+    table = DataTable(data)
+    # An absent visit keeps what never changes, but not the outcome.
+    spread = {
+        name: visits.schedule.spread(table[name], carry=(name,) != code.columns)
         for name in table.names
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame({name: v.array[visits.cells] for name, v in spread.items()})
