@@ -80,11 +80,11 @@ def local_curves(
 ) -> dict[str, Curve]:
     """Return the curves of Theorem 4, in which the noncentrality is n effect^2 rate."""
     pi = np.clip(analysis.response, 1e-9, 1 - 1e-9)
-    stretch = np.ones_like(pi)
+    factor = np.ones_like(pi)
     if link == "probit":
         density = np.exp(-0.5 * special.ndtri(pi) ** 2) / math.sqrt(2 * math.pi)
-        stretch = density / (pi - pi**2)
-    drifts = local_drift(analysis, dependence, stretch)
+        factor = density / (pi - pi**2)
+    drifts = local_drift(analysis, dependence, factor)
     best = max(drift.rate for drift in drifts.values())
     if not best > 0:
         raise _no_power()

@@ -16,13 +16,12 @@ from mnartest._core.inference.direction import instrument_curve
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import Codes, Floats, gram
 from mnartest._core.numerics.linalg import whitener
+from mnartest._core.numerics.newton import Point, maximise
 
 _MOST_ROWS = 5000  # a noncentrality from so many is good to a few percent
 _NODES = 24
 _CLEAR_CHI_SQUARE = 12.0  # a fainter curve in the instrument may be the pilot's noise
-_MOST_STEPS = 30
-_LONGEST_STEP = 2.0  # in any row's index, so that a step cannot leap to a flat tail
-_CALIBRATED = 1e-9  # the squared step, in standard errors for one row
+_TOLERANCE = 1e-9  # a squared Newton step, in standard errors for one row
 
 
 class Alternative:
@@ -87,16 +86,20 @@ class Alternative:
         return (self._mass * chance).sum(axis=0), (self._mass * slope).sum(axis=0)
 
     def calibrated(self, effect: float) -> Floats:
-        """Return a(u)."""
-        index = self._link.of_mean(self._pi) - effect * self._centre
-        for _ in range(_MOST_STEPS):
-            chance, slope = self._chances(index, effect)
-            slope += 1e-9
-            step = self._fit((self._pi - chance) / slope, self._w * slope)
-            index += step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
-            if np.average(slope * step**2, weights=self._w) < _CALIBRATED:
-                break
-        return index
+        """Return a(u), at which the share observed matches the pilot's along b(u)."""
+        start, b, w = (
+            self._link.of_mean(self._pi) - effect * self._centre,
+            self._basis,
+            self._w / len(self._w),
+        )
+
+        def evaluate(gamma: Floats) -> Point:
+            """The value serves only to halve a step that would widen the gap."""
+            chance, slope = self._chances(start + gamma @ b, effect)
+            gap = b @ (w * (self._pi - chance))
+            return Point(-gap @ gap, gap, gram(b, w * (slope + 1e-9)))
+
+        return start + maximise(evaluate, np.zeros(len(b)), _TOLERANCE).best @ b
 
     def rates(self, effect: float) -> Floats:
         """Return the noncentrality per row of the score test, and of its square."""

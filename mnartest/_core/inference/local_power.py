@@ -24,9 +24,9 @@ class Drift:
 
 
 def local_drift(
-    analysis: Analysis, dependence: Callable[[Floats], Floats], stretch: Floats
+    analysis: Analysis, dependence: Callable[[Floats], Floats], factor: Floats
 ) -> dict[str, Drift]:
-    """The alternative adds ``effect * stretch_i * dependence(y)`` to logit pi(u_i).
+    """The alternative adds ``effect * factor_i * dependence(y)`` to logit pi(u_i).
 
     The paper's eta = Cov(phi - psi, zeta) is an expectation under MAR. It is taken by
     quadrature over the outcome, which is less noisy than a sample covariance.
@@ -39,7 +39,7 @@ def local_drift(
         """Return E[f | x], then its products with each score."""
         law = model.at(sample.predictor(beta, rows), lam)
         y, mass = law.nodes(32)
-        tilt = mass * dependence(y) * stretch[rows]
+        tilt = mass * dependence(y) * factor[rows]
         scores = [np.ones_like(y), law.score(y), *law.nuisance_scores(y)]
         return np.array([(tilt * score).sum(axis=0) for score in scores])
 
@@ -55,7 +55,7 @@ def local_drift(
     contrast, _ = expected_contrast(
         analysis.posterior,
         mar.theta,
-        lambda y, rows: dependence(y) * stretch[rows] - absorbed[rows],
+        lambda y, rows: dependence(y) * factor[rows] - absorbed[rows],
     )
     at_mar = analysis.mnar.at_mar
     shifted = replace(at_mar, mar_influence=psi[:, None])

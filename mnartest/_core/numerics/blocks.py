@@ -25,7 +25,7 @@ Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
 T = TypeVar("T")
 
-_BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
+BLOCK_ELEMENTS = 2**17  # a megabyte an array: in cache, yet worth a thread's while
 _MAX_THREADS = 8  # more would only wait for memory, and for the interpreter
 _SECONDS_FOR_A_THREAD = 0.0015  # a quicker block costs more to hand over than it saves
 _SHORTEST_BLOCK = 1024  # rows: products of wide matrices are slow on fewer
@@ -85,8 +85,8 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
     We take over the threads that BLAS was allowed. joblib lowers that allowance in
     its workers, and users set it with threadpoolctl or ``OMP_NUM_THREADS``.
     """
-    # Freeing one large untouched array makes glibc's allocator keep the blocks' work
-    # arrays, instead of returning each to the system and faulting it back in.
+    # Freeing one large array raises glibc's threshold for mapping memory. The blocks'
+    # work arrays are then reused, instead of being mapped and paged in each time.
     np.empty(2**21)
     with _BLAS as allowed, np.errstate(all="ignore"):
         threads = 1 if in_worker() else min(allowed, _MAX_THREADS)
@@ -105,7 +105,7 @@ def computing(tick: Callable[[], None] = lambda: None) -> Iterator[None]:
 def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[T]:
     """Yield ``work(block)`` in order. ``width`` is the height of its work arrays."""
     step = rows.step or 1
-    span = step * max(_BLOCK_ELEMENTS // width, _SHORTEST_BLOCK)
+    span = step * max(BLOCK_ELEMENTS // width, _SHORTEST_BLOCK)
     starts = range(rows.start or 0, rows.stop, span)
     blocks = [slice(a, min(a + span, rows.stop), step) for a in starts]
     run = _RUN.get() or _Run()

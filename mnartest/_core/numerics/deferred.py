@@ -17,9 +17,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mnartest._core.numerics.blocks import Floats, each_block, fill_blocks, sum_blocks
 
-# A matrix is kept if it has at most this many entries (100 MB), or so few variables
-# that it weighs little beside the data.
-_KEPT_ENTRIES, _KEPT_VARIABLES = 12_500_000, 8
+_KEPT_ENTRIES = 12_500_000  # 100 MB
 _AT_ONCE = 16  # variables that are built together, when they are wanted one by one
 
 
@@ -28,7 +26,7 @@ def by_blocks(height: int, n: int, work: Callable[[slice], Floats]) -> Floats:
 
     ``work`` may be called later, so nothing that it reads may be changed.
     """
-    if height <= _KEPT_VARIABLES or height * n <= _KEPT_ENTRIES:
+    if height * n <= _KEPT_ENTRIES:
         return fill_blocks(np.empty((height, n)), work)
     return deferred(height, n, work)
 
@@ -110,7 +108,7 @@ def packed(table: Floats) -> Floats:
 
     Unlike the core's matrices, ``table`` has one variable to a column.
     """
-    if table.shape[1] <= _KEPT_VARIABLES or table.size <= _KEPT_ENTRIES:
+    if table.size <= _KEPT_ENTRIES:
         return table
     is_indicator = [bool(((c == 0) | (c == 1)).all()) for c in table.T]
     if 2 * sum(is_indicator) < len(is_indicator):

@@ -16,11 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.blocks import BLOCK_ELEMENTS, Codes, Floats
 from mnartest._core.numerics.linalg import eigen
 from mnartest._core.numerics.patterns import Patterns
-
-_BATCH_ELEMENTS = 2**16  # in a batch's largest array, which then stays in cache
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def batches(rows: Floats, of_row: Codes, patterns: Patterns) -> Iterator[Batch]:
     order = np.lexsort((of_row, lacks))
     for group in np.split(order, np.flatnonzero(np.diff(lacks[order])) + 1):
         count, labels = int(lacks[group[0]]), of_row[group]
-        length = max(_BATCH_ELEMENTS // max(count**2, rows.shape[1]), 1)
+        length = max(BLOCK_ELEMENTS // max(count**2, rows.shape[1]), 1)
         cuts = np.unique(np.searchsorted(labels, labels[::length]))
         for members in np.split(group, cuts[1:]):
             used, pattern = np.unique(of_row[members], return_inverse=True)

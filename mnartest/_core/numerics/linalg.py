@@ -9,8 +9,7 @@ from mnartest._core.numerics.blocks import Floats
 
 _LARGEST_INVERSE = 1e11  # on a unit diagonal: past it, rounding error has taken over
 _SMALLEST_SINGULAR = 1e-13  # on a unit diagonal: about 500 times the rounding error
-# By a float's size in bytes: products of tinier numbers are denormal, and very slow.
-_LOWEST_LOGIT = {4: -40.0, 8: -150.0}
+_LOWEST_SINGLE = -40.0  # a logit: in single precision, lower ones give slow denormals
 
 
 def solve_positive(matrix: Floats, vector: Floats) -> Floats | None:
@@ -67,7 +66,7 @@ def standardise(columns: Floats, weights: Floats) -> Floats:
     """Return uncorrelated variables of unit variance with the span of ``columns``."""
     share = weights / weights.sum()
     centred = columns - (columns @ share)[:, None]
-    # Centring a constant leaves rounding error, which must not count as variation.
+    # A constant with rounding error must not count as varying.
     centred[np.ptp(columns, axis=1) <= 1e-13 * np.abs(columns[:, 0])] = 0.0
     return whitener((centred * share) @ centred.T) @ centred
 
@@ -76,9 +75,8 @@ def exponentiate(logits: Floats) -> Floats:
     """Exponentiate in place, less each column's largest entry, and return those."""
     top = logits.max(axis=0)
     logits -= top
-    lowest = _LOWEST_LOGIT[logits.itemsize]
-    if logits.min() < lowest:
-        np.maximum(logits, lowest, out=logits)
+    if logits.itemsize == 4 and logits.min() < _LOWEST_SINGLE:
+        np.maximum(logits, _LOWEST_SINGLE, out=logits)
     np.exp(logits, out=logits)
     return top
 

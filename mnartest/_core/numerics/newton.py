@@ -87,18 +87,20 @@ def maximise(
     tolerance: float,
     max_steps: int = 60,
     first: Point | None = None,
+    is_short: Callable[[Floats], bool] = lambda step: False,
 ) -> Solution:
     """Climb until the squared length of a step, in standard errors, is small.
 
     That length (the Newton decrement) has no units, so the path does not depend on
     how the parameters are coded. ``first`` is ``evaluate(start)``, if it is known.
+    ``is_short`` may accept a step as the last by another measure.
     """
     params, point = start, evaluate(start) if first is None else first
     for _ in range(max_steps):
         if not point.is_finite():
             break
         step = point.step()
-        if point.gradient @ step < tolerance:
+        if point.gradient @ step < tolerance or is_short(step):
             return Solution(params, point, step, True)
         floor = point.value - _ROUNDING * abs(point.value)
         for _ in range(_MAX_HALVINGS):

@@ -90,15 +90,15 @@ def maximise_by_sketch(
     point = solution.point if params is start else rough(params)
     previous = np.inf
     while True:
-        # Tilt the sketch's likelihood to have the true gradient here, and maximise it.
-        # Unlike one Newton step, that is exact for a small level, which is all there.
-        tilt = gradient(params) - point.gradient
-        first = _tilted(point, tilt, params)
+        # Add a linear term that gives the sketch the true gradient here, and maximise.
+        # Unlike a Newton step, that is exact for a rare level, whose rows are all in.
+        shift = gradient(params) - point.gradient
+        first = _shifted(point, shift, params)
         length = float(first.gradient @ first.step())
         if not 0 <= length < _SLOWEST_RATE * previous:
             return None
         solution = maximise(
-            lambda at, tilt=tilt: _tilted(rough(at), tilt, at),  # type: ignore[misc]
+            lambda at, by=shift: _shifted(rough(at), by, at),  # type: ignore[misc]
             params,
             tolerance,
             _MAX_STEPS,
@@ -109,10 +109,10 @@ def maximise_by_sketch(
         if length * max(sketch.rate, length / previous) < len(params) * error**2:
             return solution.best
         params, previous = solution.params, length
-        point = _tilted(solution.point, -tilt, params)
+        point = _shifted(solution.point, -shift, params)
 
 
-def _tilted(point: Point, tilt: Floats, params: Floats) -> Point:
-    """Return the likelihood plus ``tilt @ params``."""
-    value = point.value + float(tilt @ params)
-    return replace(point, value=value, gradient=point.gradient + tilt)
+def _shifted(point: Point, slope: Floats, params: Floats) -> Point:
+    """Return the likelihood plus ``slope @ params``."""
+    value = point.value + float(slope @ params)
+    return replace(point, value=value, gradient=point.gradient + slope)

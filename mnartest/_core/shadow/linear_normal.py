@@ -42,15 +42,15 @@ class LinearNormal:
         return fast if np.abs(fast._cells).max() < _LARGEST_EFFECT else None
 
     def _unnormalised(
-        self, e: Floats, rows: slice, precision: Any = np.float64
+        self, e: Floats, rows: slice, precision: Any
     ) -> tuple[Floats, Floats]:
         """Return the posterior's weights, and the log of what they were divided by."""
         t = self._cells
-        left = np.array([t, -t * t / 2], precision).T
-        right = np.array([e, np.ones_like(e)], precision)
-        mass = self._posterior.density.log_weights_plus(rows, left, right)
-        top = mass.max(axis=0)
-        mass -= top
+        left, right = np.array([t, -t * t / 2]).T, np.array([e, np.ones_like(e)])
+        logits = self._posterior.density.log_weights_plus(rows, left, right)
+        top = logits.max(axis=0)
+        logits -= top
+        mass = logits.astype(precision, copy=False)
         return np.exp(mass, out=mass), top
 
     def terms(self, rows: slice, scores: Floats) -> Terms:
@@ -59,11 +59,11 @@ class LinearNormal:
         u, z, w = sample.u[:, rows], sample.z[:, rows], sample.weights[rows]
         e = (sample.y[rows] - sample.predictor(self._beta_u, rows)) / sigma
         own = self._effects @ z
-        mass, top = self._unnormalised(e, rows)
-        total = mass.sum(axis=0)
-        powers = t ** np.arange(4)[:, None, None] * points
-        moments = powers.reshape(-1, len(t)) @ mass
-        moments /= total
+        mass, top = self._unnormalised(e, rows, self._posterior.precision)
+        powers = (t ** np.arange(4)[:, None, None] * points).reshape(-1, len(t))
+        sums = np.vstack([np.ones_like(t), powers], dtype=mass.dtype) @ mass
+        total = sums[0].astype(float)
+        moments = sums[1:] / total
         z0, z1, z2, z3 = moments = moments.reshape(4, len(z), -1)
         t1, t2, t3, t4 = self._effects @ moments
         own_loglik = own * (e - own / 2)
@@ -77,7 +77,7 @@ class LinearNormal:
         gradient = np.append(u @ h[0], h[1:].sum(axis=1))
 
         share = w / total
-        c0, c1, c2 = np.array([share, share * e, share * e * e]) @ mass.T
+        c0, c1, c2 = np.array([share, share * e, share * e * e], mass.dtype) @ mass.T
         wu = u * w
         expected = np.zeros((p + 1, p + 1))
         expected[:n_u, :n_u] = (wu * (t2 - t1 * t1)) @ u.T

@@ -21,20 +21,22 @@ Scale = Literal["known", "joint", "two-stage", "none"]
 Form = Literal["full", "weak", "failed"]  # the last two are the score form, and why
 
 # "auto" estimates the dispersion jointly if log sigma has a smaller standard error than
-# this. With a larger one, its noise would dominate the coefficients.
-_MAX_LOG_SIGMA_ERROR = 0.2
-_UNIDENTIFIED_LOG_SIGMA_ERROR = 50.0  # so large an error is that of a singular matrix
-# With a larger root mean square error in the linear predictor (_predictor_metric) the
-# likelihood is too far from quadratic for its maximiser to be near normal.
-_MAX_PREDICTOR_ERROR = 0.5
-_FLAT_PREDICTOR_ERROR = 2.0  # at the maximiser: it has climbed onto a plateau
-_MAX_PREDICTOR_DISTANCE = 8.0  # from the MAR fit: more than selection could explain
+# the first of these: with a larger one, its noise would dominate the coefficients.
+# "joint" gives way only at the second, which is the error of a singular matrix.
+_MAX_LOG_SIGMA_ERROR = {"auto": 0.2, "joint": 50.0}
+# The next three are sizes of the linear predictor (see _Predictor). With a larger
+# standard error, the likelihood is too far from quadratic for a normal maximiser.
+_MAX_ERROR = 0.5
+_RUNAWAY = 2.0  # a standard error at the maximum that shows a plateau
+# A step that moves no row further is all but exact, however many standard errors it
+# spans: on the paper's design at a million rows, it left under 0.02 of one.
+_SHORT_STEP = 0.05
 _TOLERANCE = 0.1  # the last step is still taken, which leaves 0.01 standard errors
 _MAX_STEPS = 25  # far more than Newton's method needs where there is a maximum
 _LONG_STEP = 2.0  # standard errors a parameter: first-order debiasing is then in doubt
 _MAX_REPEATS = 4  # each costs a pass, and steps that will settle shrink quickly
 # A direction with less than this share of the MAR fit's information has none but for
-# rounding error, and keeps its MAR estimate. No real information is so slight.
+# rounding error, and keeps its MAR estimate.
 _NO_INFORMATION = 1e-9
 
 
@@ -186,12 +188,11 @@ def fit_mnar(
     chosen = _choose_scale(posterior, mar, information, scale)
     free = len(sample.x) + (chosen == "joint")
     at_mar = Linearisation(start.bread, free, mar.influence, np.diag(anchor[:free]))
-    metric = _predictor_metric(posterior, mar.theta)
-    error = _predictor_size(metric, inverse(information[:free, :free]))
+    predictor = _Predictor(posterior, mar.theta)
     form: Form = "weak"
-    if error <= _MAX_PREDICTOR_ERROR:
-        maximiser = _FullForm(posterior, mar, at_mar, start)
-        if (theta := maximiser.maximise(mar.theta, metric)) is not None:
+    if predictor.error(inverse(information[:free, :free])) <= _MAX_ERROR:
+        maximiser = _FullForm(posterior, mar, at_mar, predictor, start)
+        if (theta := maximiser.maximise(mar.theta)) is not None:
             working = fit_working_response(sample, posterior.model, theta, propensity)
             if full := maximiser.estimate(theta, working, debias):
                 return MNARFit(*full, chosen, "full", at_mar, working)
@@ -213,8 +214,8 @@ def refit_mnar(
         return None
     at_mar = replace(earlier.at_mar, mar_influence=mar.influence)
     working = replace(earlier.working, basis=basis)
-    maximiser = _FullForm(posterior, mar, at_mar)
-    theta = maximiser.maximise(earlier.theta, _predictor_metric(posterior, mar.theta))
+    maximiser = _FullForm(posterior, mar, at_mar, _Predictor(posterior, mar.theta))
+    theta = maximiser.maximise(earlier.theta)
     full = None if theta is None else maximiser.estimate(theta, working, debias)
     return full and MNARFit(*full, earlier.scale, "full", at_mar, working)
 
@@ -226,35 +227,32 @@ def _choose_scale(
         return "none"
     if not mar.estimates_dispersion:
         return "known"
-    limit = {"auto": _MAX_LOG_SIGMA_ERROR, "joint": _UNIDENTIFIED_LOG_SIGMA_ERROR}
     error = np.sqrt(np.abs(inverse(information)[-1, -1])) / 2
-    return "joint" if error < limit.get(asked, 0.0) else "two-stage"
+    return "joint" if error < _MAX_LOG_SIGMA_ERROR.get(asked, 0.0) else "two-stage"
 
 
-def _predictor_metric(posterior: Posterior, theta: Floats) -> Floats:
-    """Return M, for which b'Mb is the mean square of the linear predictor x'b.
+class _Predictor:
+    """Measures coefficients by what they do to the linear predictor.
 
-    It is in link units, or in outcome standard deviations if the link has units.
+    That is in link units, or in outcome standard deviations if the link has units.
     """
-    sample, model = posterior.sample, posterior.model
-    beta, lam = model.split(theta)
-    weights = sample.weights * model.predictor_precision(sample.predictor(beta), lam)
-    return gram(sample.x, weights) / sample.n
 
+    def __init__(self, posterior: Posterior, theta: Floats) -> None:
+        sample, (beta, lam) = posterior.sample, posterior.model.split(theta)
+        precision = posterior.model.predictor_precision(sample.predictor(beta), lam)
+        self._x, self._unit = sample.x, np.sqrt(precision)
+        self._moments = gram(sample.x, sample.weights * precision) / sample.n
 
-def _predictor_size(metric: Floats, covariance: Floats) -> float:
-    """Return the root mean square error that ``covariance`` gives the predictor."""
-    count = len(metric)
-    return float(np.sqrt(np.abs((covariance[:count, :count] * metric).sum())))
+    def error(self, covariance: Floats) -> float:
+        """Return the root mean square error that ``covariance`` gives the predictor."""
+        p = len(self._x)
+        return float(np.sqrt(np.abs((covariance[:p, :p] * self._moments).sum())))
 
-
-def _ran_away(metric: Floats, moved: Floats, information: Floats) -> bool:
-    """Return whether the maximiser ended far off, or where the likelihood is flat."""
-    if solve_positive(information, moved) is None:
-        return True
-    error = _predictor_size(metric, inverse(information))
-    distance = _predictor_size(metric, np.outer(moved, moved))
-    return error > _FLAT_PREDICTOR_ERROR or distance > _MAX_PREDICTOR_DISTANCE
+    def is_short(self, step: Floats) -> bool:
+        """Return whether ``step`` hardly moves any row, or the log dispersion."""
+        p = len(self._x)
+        moved = np.abs(step[:p] @ self._x * self._unit).max()
+        return bool(np.abs(step[p:]).max(initial=moved) < _SHORT_STEP)
 
 
 class _FullForm:
@@ -267,24 +265,26 @@ class _FullForm:
         posterior: Posterior,
         mar: MARFit,
         at_mar: Linearisation,
+        predictor: _Predictor,
         start: AtMAR | None = None,
     ) -> None:
         self._posterior, self._sample, self._mar = posterior, posterior.sample, mar
         self._at_mar, self._free, self._first = at_mar, at_mar.free, None
+        self._predictor = predictor
         self._scores = start.compact_scores.copy() if start else posterior.blank()
         if start:
             self._point, self._first = start.point, self._restrict(start.point)
 
-    def maximise(self, start: Floats, metric: Floats) -> Floats | None:
+    def maximise(self, start: Floats) -> Floats | None:
         """Return a point one short step from the maximum, if that can be trusted."""
-        solution = maximise(
-            self._evaluate, start[: self._free], _TOLERANCE, _MAX_STEPS, self._first
-        )
-        moved = solution.params - self._mar.theta[: self._free]
+        limits = (_TOLERANCE, _MAX_STEPS, self._first, self._predictor.is_short)
+        solution = maximise(self._evaluate, start[: self._free], *limits)
         information = solution.point.information * self._sample.effective_share
-        if not solution.converged or _ran_away(metric, moved, information):
+        is_peak = solve_positive(information, solution.step) is not None
+        if not (solution.converged and is_peak):
             return None
-        return self._complete(solution.params)
+        is_flat = self._predictor.error(inverse(information)) > _RUNAWAY
+        return None if is_flat else self._complete(solution.params)
 
     def estimate(
         self, theta: Floats, working: WorkingResponse, debias: bool
@@ -311,7 +311,8 @@ class _FullForm:
             step = influence[:free].mean(axis=1)
             theta = self._complete(theta[:free] + step)
             covariance = gram(influence[:free]) / self._sample.n**2
-            if step @ inverse(covariance) @ step < free * _LONG_STEP**2:
+            is_long = step @ inverse(covariance) @ step > free * _LONG_STEP**2
+            if not is_long or self._predictor.is_short(step):
                 return theta, influence
             first = first or (theta, influence)
             if not self._evaluate(theta[:free]).is_finite():

@@ -18,21 +18,24 @@ from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.base import Density
 from mnartest._core.shadow.support import Support
 
-_BLUR = 6.0  # in cell variances: neighbouring cells then overlap with little ripple
-# A cell is coarse if the variance of the linear predictor within it is this share of
-# the likelihood's own. Tempering then flattens the likelihood there threefold.
-_COARSE = 3 / _BLUR
+# A cell is coarse if the linear predictor varies within it by this share of the
+# variance that the likelihood leaves. A sum over the cells is then no integral.
+_COARSE = 0.5
+# Tempering widens the likelihood to this many times the variance within a cell, at
+# which neighbouring cells overlap smoothly.
+_TEMPERED_WIDTH = 6.0
 # m is smooth in y on a fine grid, but has steps for a discrete instrument.
 _SMOOTH_NODES, _STEPPED_NODES = 12, 24
-# From this many rows, expectations are summed in single precision, a third quicker.
-# That moves an estimate by under a thousandth of a standard error.
+# From this many rows, sums over cells are in single precision. At 100,000 rows that
+# saved 26% of a normal fit's time and 13% of a Poisson one's.
 _SINGLE_PRECISION_ROWS = 20_000
 
 
 class Posterior:
-    """Where the likelihood is narrower than a cell of the support, as for counts in
-    the thousands, a sum over cells is no longer an integral. There it is flattened to
-    the width of the cell, by a temperature that is fixed at ``pilot``.
+    """Holds f(z | u) on the support, and takes expectations under the posterior.
+
+    Where the likelihood is narrower than a cell, as for counts in the thousands, it is
+    tempered: raised to a power below 1, which is fixed at the ``pilot`` estimate.
     """
 
     def __init__(
@@ -89,15 +92,15 @@ class Posterior:
         )
 
     def prior(self, rows: slice) -> tuple[Floats, Floats | None]:
-        """Return log f(z_k | u), and the inverse temperature if there is one."""
+        """Return log f(z_k | u), and the tempering power if there is one."""
         log_weights = self.density.log_weights(rows)
         if self._pilot is None:
             return log_weights, None
         variance = self._cell_variance(self.model.split(self._pilot)[0], rows)
-        cooling = 1 / np.maximum(
-            _BLUR * variance * self.grid(self._pilot, rows).fisher, 1
+        tempering = 1 / np.maximum(
+            _TEMPERED_WIDTH * variance * self.grid(self._pilot, rows).fisher, 1
         )
-        return log_weights + 0.5 * np.log(cooling), cooling
+        return log_weights + 0.5 * np.log(tempering), tempering
 
     def compact(self, score: Floats, dispersion: Any, rows: slice) -> Floats:
         """Return the rows' own scores in compact form."""
@@ -140,36 +143,36 @@ class Posterior:
         A cell's score, and its log-likelihood less the row's own, are both linear in y.
         They are measured from the middle node, where the cells that matter are small.
         """
-        grid, (log_weights, cooling) = self.grid(theta, rows), self.prior(rows)
+        grid, (log_weights, tempering) = self.grid(theta, rows), self.prior(rows)
         dispersed, middle = self.model.family.has_dispersion, len(y) // 2
         loglik, rise = grid.loglik(y[middle]), grid.natural - own.natural
         # The row's own likelihood is the same for every cell, so it often cancels.
-        needs_own = dispersed or cooling is not None
+        needs_own = dispersed or tempering is not None
         shared = _own_rise(own, y, middle) if needs_own else np.zeros_like(y)
-        factor = 1.0 if cooling is None else cooling
+        factor = 1.0 if tempering is None else tempering
         parts = (loglik, rise, shared, y - y[middle], self.features, factor)
         loglik, rise, shared, steps, features, factor = (
             np.asarray(part, precision) for part in parts
         )
 
-        def cooled(values: Any) -> Floats:
-            cool = np.asarray(values, precision)
-            cool = cool if cooling is None else cool * factor
-            return np.broadcast_to(cool, loglik.shape)
+        def tempered(values: Any) -> Floats:
+            cast = np.asarray(values, precision)
+            cast = cast if tempering is None else cast * factor
+            return np.broadcast_to(cast, loglik.shape)
 
-        level = cooled(loglik) + log_weights.astype(precision)
-        slope, score, gain = map(cooled, (rise, grid.score(y[middle]), grid.gain))
+        level = tempered(loglik) + log_weights.astype(precision)
+        slope, score, gain = map(tempered, (rise, grid.score(y[middle]), grid.gain))
         result = np.empty((len(features) + dispersed, *y.shape))
         for j, step in enumerate(steps):
             mass = slope * step
             mass += level
-            if cooling is not None:
+            if tempering is not None:
                 mass += factor * shared[j]
             exponentiate(mass)
             total = features[0] @ mass
             if dispersed:
                 at_node = loglik + rise * step + shared[j]
-                field = cooled(grid.dispersion_terms(y[j], at_node)[0])
+                field = tempered(grid.dispersion_terms(y[j], at_node)[0])
                 result[-1, j] = np.einsum("ki,ki->i", mass, field) / total
             field = gain * step
             field += score

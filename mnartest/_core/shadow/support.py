@@ -13,11 +13,10 @@ from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.sample.rows import Sample
 
-_FEW_VALUES = 32  # so few cost little more than a grid, and are exact
 _CELLS_FOR_SEVERAL = 64  # they lose about 5% of the effect of three instruments
-_STRETCHES = 32  # of quantiles on each side, over which the density is estimated
-_LARGEST_CLAIM = 4  # times the median: the most cells that a stretch of a tail may take
-_EFFECT_STRETCH = 3  # how much finer the cells are along the fitted effect than across
+_INTERVALS = 32  # between quantiles on each side, in which the density is estimated
+_LARGEST_SHARE = 4  # of the cells that one interval may take, over the median's
+_EFFECT_WEIGHT = 3  # how much finer the cells are along the fitted effect than across
 _ONE_POINT = 1e-12  # a cell with a smaller sum of squares holds a single value
 _TIE = 1e-9  # of the range: a value on an edge falls one way, whatever the rounding
 
@@ -76,22 +75,22 @@ def build_support(sample: Sample, effect: Floats, size: float) -> Support:
 def _cells_on_a_line(z: Floats, size: float) -> tuple[Codes, bool]:
     """Make cells narrow in proportion to the cube root of the density.
 
-    That minimises the variance lost within cells. No stretch of quantiles may claim
-    more than a few cells, so a long tail or an outlier cannot starve the bulk.
+    That minimises the variance lost within cells. No interval between quantiles may
+    take more than a few, so a long tail or an outlier cannot starve the bulk.
     """
     ordered = np.sort(z)
     steps = np.flatnonzero(ordered[1:] > ordered[:-1])
-    if len(steps) < max(size, _FEW_VALUES):
+    if len(steps) < size:
         return np.searchsorted(ordered[steps], z), True
     n = len(z)
     # Quantiles at evenly spaced normal scores follow both the tails and the bulk.
-    half = ndtr(np.linspace(ndtri(0.5 / n), 0, _STRETCHES + 1)[:-1])
+    half = ndtr(np.linspace(ndtri(0.5 / n), 0, _INTERVALS + 1)[:-1])
     low = np.unique((half * n).astype(int))
     ranks = np.concatenate([low, n - 1 - low[::-1]])
     quantiles = ordered[ranks]
-    claim = np.cbrt(np.diff(quantiles) ** 2 * np.diff(ranks))
-    claim = np.minimum(claim, _LARGEST_CLAIM * np.median(claim[claim > 0]))
-    total = np.concatenate([[0.0], np.cumsum(claim)])
+    wanted = np.cbrt(np.diff(quantiles) ** 2 * np.diff(ranks))
+    wanted = np.minimum(wanted, _LARGEST_SHARE * np.median(wanted[wanted > 0]))
+    total = np.concatenate([[0.0], np.cumsum(wanted)])
     # The cells spread outwards from a middle one, so no edge falls on the centre of a
     # symmetric set of values, and as ``size`` grows new cells open at the ends.
     outward = np.arange(0.5, size / 2) / size
@@ -110,12 +109,12 @@ def _cells_in_space(
     if len(distinct) <= max(_CELLS_FOR_SEVERAL, 2 * len(free) + 2):
         return cell, True
     # The likelihood varies only along the fitted effect, so that needs the most cells.
-    along = _EFFECT_STRETCH * standardise(position[None], weights)
-    stretched = np.vstack([free, along])
+    along = _EFFECT_WEIGHT * standardise(position[None], weights)
+    scaled = np.vstack([free, along])
 
     def entry(rows: Codes, label: int) -> tuple[float, int, Codes, Any]:
         """Return a cell for the heap, widest first, with the sides of its split."""
-        centred = stretched[:, rows]
+        centred = scaled[:, rows]
         centred -= centred.mean(axis=1, keepdims=True)
         values, vectors = np.linalg.eigh(centred @ centred.T)
         return -values[-1], label, rows, vectors[:, -1] @ centred > 0

@@ -75,8 +75,7 @@ def test_a_whole_fit_is_the_same_with_nothing_kept(name, monkeypatch):
     formula, data, options = problem(name)
     kept = mar_test(formula, data, **options)
     expected = str(kept.summary())
-    for limit in ("_KEPT_ENTRIES", "_KEPT_VARIABLES"):
-        monkeypatch.setattr(deferred, limit, 0)
+    monkeypatch.setattr(deferred, "_KEPT_ENTRIES", 0)
     res = mar_test(formula, data, **options)
     assert isinstance(res._fitted.analysis.mnar.influence, deferred.Deferred)
     assert str(res.summary()) == expected
@@ -94,8 +93,7 @@ def test_every_analysis_is_the_same_with_packed_indicators(monkeypatch):
         return res, f"{res.summary()}{sens.summary()}", np.concatenate(numbers)
 
     _, text, numbers = everything()
-    for limit in ("_KEPT_ENTRIES", "_KEPT_VARIABLES"):
-        monkeypatch.setattr(deferred, limit, 0)
+    monkeypatch.setattr(deferred, "_KEPT_ENTRIES", 0)
     res, *found = everything()
     assert isinstance(res._fitted.design.exog, deferred.Packed)
     assert found[0] == text

@@ -8,7 +8,6 @@ from mnartest._core.numerics.newton import Point
 from mnartest._core.shadow.linear_normal import LinearNormal
 from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
 from mnartest._core.shadow.smoothers.spline import TiltModel
-from mnartest._core.shadow.smoothers.tilts import Tilts
 from mnartest._core.shadow.working_response import ResponseLikelihood
 from tests.core.helpers import (
     MODELS,
@@ -60,7 +59,7 @@ def test_working_response_likelihood(analysis):
 def test_instrument_likelihood():
     analysis = fitted("gaussian-weights")._fitted.analysis
     support, weights = analysis.posterior.support, analysis.sample.weights
-    tilts = Tilts(np.vstack([support.points, support.points**2 / 2]), np.arange(2.0))
+    tilts = np.vstack([support.points, support.points**2 / 2])
     model = TiltModel(support, tilts, analysis.propensity.basis, weights, support.cell)
     params = nearby(model.start())
     assert_derivatives(model.evaluate, params)

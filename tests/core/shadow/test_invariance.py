@@ -1,4 +1,4 @@
-"""Whole fits do not depend on coding, row order, or which side of a count n falls."""
+"""Whole fits do not depend on coding, row order, or the shortcuts of a large fit."""
 
 import numpy as np
 import pytest
@@ -83,12 +83,12 @@ def test_a_large_fit_with_small_levels_stays_on_the_plain_path(debias):
     assert fast.analysis.hausman.test.statistic == expected
 
 
-def test_tilts_fade_in_as_rows_are_added():
-    analysis = fitted("gaussian", instrument="skewed")._fitted.analysis
-    counts, support = np.arange(200, 5400, 20), analysis.posterior.support
-    present = [(n / (n + choose_tilts(support, n, 100).penalty)).sum() for n in counts]
-    assert (present[0], present[-1]) == (2, 4)
-    assert np.abs(np.diff(present)).max() < 0.051
+def test_more_rows_afford_more_tilts():
+    support = fitted("gaussian", instrument="skewed")._fitted.analysis.posterior.support
+    found = [choose_tilts(support, n, 100) for n in (200, 1200, 5000)]
+    assert [len(tilts) for tilts in found] == [2, 3, 4]
+    share = support.mass / support.mass.sum()
+    np.testing.assert_allclose((found[2] * share) @ found[2].T, np.eye(4), atol=1e-9)
 
 
 def test_a_growing_support_opens_its_new_cells_at_the_ends():

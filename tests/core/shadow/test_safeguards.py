@@ -83,7 +83,7 @@ def test_the_ridge_holds_the_density_of_a_level_with_one_row():
     middle = data.dropna()["z"].sort_values().index[150]
     data["site"] = np.where(data.index == middle, "rare", "common")
     density = mar_test(formula, data)._fitted.analysis.posterior.density
-    assert density.converged and np.abs(density.index).max() < 120
+    assert density.converged and np.abs(density.slopes @ density.basis).max() < 120
 
 
 def test_single_precision_gives_way_where_it_would_overflow():

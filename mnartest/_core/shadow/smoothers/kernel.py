@@ -20,9 +20,8 @@ from mnartest._core.shadow.support import Support
 
 _MAX_DISCRETE_VALUES = 8  # so few are matched exactly: each has rows enough
 _BINS_PER_BANDWIDTH = 4  # binning then moves a kernel average by under 0.005
-_REACH = 6 * _BINS_PER_BANDWIDTH  # past six bandwidths a weight is under 2e-8
+_WINDOW = 6 * _BINS_PER_BANDWIDTH  # past six bandwidths a weight is under 2e-8
 _NEIGHBOURS_AT_ONCE = 128  # against a block of rows, their weights stay in cache
-_SMALLEST_SUM = 1e-100  # stands for an empty cell, whose logarithm must be finite
 # A grid's bias falls as the square of its size, so to stay a fixed share of a standard
 # error the size grows as the fourth root of n. The upper limit bounds the cost.
 _CELLS_PER_ROOT, _MIN_CELLS, _MAX_CELLS = 10, 71, 257
@@ -74,7 +73,7 @@ class KernelDensity:
         return KernelDensity(_Table(self.table.sums, left, fraction))
 
     def log_weights(self, rows: slice) -> Floats:
-        return np.log(np.maximum(self.table.at(rows), _SMALLEST_SUM))
+        return np.log(np.maximum(self.table.at(rows), np.finfo(float).tiny))
 
     def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
         total = left @ right
@@ -172,19 +171,19 @@ def _binned(
     place = scaled * _BINS_PER_BANDWIDTH
     floor = np.floor(place)
     fraction = place - floor
-    # Lay the strata end to end on one line, out of each other's reach.
-    floor += stratum * (np.ptp(floor) + _REACH + 2)
+    # Lay the strata end to end on one line, too far apart to share weight.
+    floor += stratum * (np.ptp(floor) + _WINDOW + 2)
     occupied = np.unique(floor)
     grid = np.union1d(occupied, occupied + 1)
     left, size = np.searchsorted(grid, floor), len(grid)
     counts = tally(left, weights * (1 - fraction), size)
     counts += tally(left + 1, weights * fraction, size)
-    near = np.arange(size)[:, None] + np.arange(-_REACH, _REACH + 1)
+    near = np.arange(size)[:, None] + np.arange(-_WINDOW, _WINDOW + 1)
     clipped = np.clip(near, 0, size - 1)
     gap = grid[clipped] - grid[:, None]
     # Binning and interpolation each add 1/6 to the kernel's variance.
     kernel = np.exp(-0.5 * np.minimum(gap**2, 4e3) / (_BINS_PER_BANDWIDTH**2 - 1 / 3))
-    kernel *= (near == clipped) & (np.abs(gap) <= _REACH)
+    kernel *= (near == clipped) & (np.abs(gap) <= _WINDOW)
     pointers = np.arange(size + 1) * near.shape[1]
     band = sparse.csr_array((kernel.ravel(), clipped.ravel(), pointers), (size, size))
     return _Table((band @ counts).T.copy(), left, fraction)

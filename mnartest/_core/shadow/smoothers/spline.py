@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mnartest._core.numerics.linalg import exponentiate, softmax_in_place
 from mnartest._core.numerics.newton import NUISANCE_TOLERANCE, Point, Terms, maximise
 from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
-from mnartest._core.shadow.smoothers.tilts import Tilts, choose_tilts, normal_scores
+from mnartest._core.shadow.smoothers.tilts import choose_tilts, normal_scores
 from mnartest._core.shadow.support import Support
 
 _CELLS = 25  # they lose under 0.5% of a normal instrument's variance
@@ -21,34 +21,35 @@ _LEVEL_RIDGE = 1e-4  # the levels are free up to a constant, and this fixes it
 # The error allowed in a large fit, in its own standard errors. About half of it passes
 # into a plain MNAR estimate, and next to none into a debiased one.
 _PLAIN_ERROR, _DEBIASED_ERROR = 0.015, 0.15
-# The start treats the instrument as normal. These limits keep it sane where it is not.
-_START_MAX_EXPLAINED, _START_MAX_SCORE = 0.95, 4.0
+_START_MAX_R2 = 0.95  # the start divides by 1 - R^2, of the instrument on b(u)
 
 
 @dataclass(frozen=True)
 class TiltedDensity:
-    """log f(z_k | u_i) is ``loadings[k] @ index[:, i]``, up to a constant for a row.
+    """log f(z_k | u) is ``loadings[k] @ slopes @ b(u)``, up to a constant for each u.
 
     Attributes
     ----------
     loadings : each cell's level c_k, and then its tilts t(z_k).
-    index : a row of ones, and then Gamma b(u).
+    slopes : a row that picks the constant from b(u), and then Gamma.
+    basis : b(u).
     converged : whether the likelihood reached its maximum.
     """
 
     loadings: Floats
-    index: Floats
+    slopes: Floats
+    basis: Floats
     converged: bool
 
     def take(self, rows: Codes) -> TiltedDensity:
-        return TiltedDensity(self.loadings, self.index[:, rows], self.converged)
+        return replace(self, basis=self.basis.take(rows, axis=1))
 
     def log_weights(self, rows: slice) -> Floats:
-        return self.loadings @ self.index[:, rows]
+        return self.loadings @ (self.slopes @ self.basis[:, rows])
 
     def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
-        loadings = np.hstack([self.loadings, left], dtype=left.dtype)
-        return loadings @ np.vstack([self.index[:, rows], right], dtype=left.dtype)
+        index = self.slopes @ self.basis[:, rows]
+        return np.hstack([self.loadings, left]) @ np.vstack([index, right])
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class SplineSmoother:
     ) -> TiltedDensity:
         basis, weights, cell = propensity.basis, sample.weights, support.cell
         if len(basis) == 1:
-            return TiltedDensity(np.log(support.mass)[:, None], basis, True)
+            return TiltedDensity(np.log(support.mass)[:, None], np.eye(1), basis, True)
         tilts = choose_tilts(support, sample.n, len(basis) - 1)
         model = TiltModel(support, tilts, basis, weights, cell)
         start = model.start()
@@ -91,17 +92,17 @@ class TiltModel:
     def __init__(
         self,
         support: Support,
-        tilts: Tilts,
+        tilts: Floats,
         basis: Floats,
         weights: Floats,
         cell: Codes,
     ) -> None:
-        self._support, self._tilts = support, tilts.values
+        self._support, self._tilts = support, tilts
         self._basis, self._weights, self._cell = basis, weights, cell
         self._prior = np.log(support.mass / support.mass.sum())
         self._ridge = np.append(
             np.full(support.size, _LEVEL_RIDGE),
-            np.repeat(_SLOPE_RIDGE + tilts.penalty, len(basis) - 1),
+            np.full(len(tilts) * (len(basis) - 1), _SLOPE_RIDGE),
         )
 
     def _unpack(self, params: Floats) -> tuple[Floats, Floats]:
@@ -113,8 +114,7 @@ class TiltModel:
         return np.column_stack([self._prior + params[:size], self._tilts.T]), slopes
 
     def fitted(self, params: Floats, converged: bool) -> TiltedDensity:
-        loadings, slopes = self._unpack(params)
-        return TiltedDensity(loadings, slopes @ self._basis, converged)
+        return TiltedDensity(*self._unpack(params), self._basis, converged)
 
     def start(self) -> Floats:
         """Return the fit that is exact if the instrument is normal given u.
@@ -126,9 +126,8 @@ class TiltModel:
         loadings /= np.linalg.norm(loadings) or 1.0
         scores = loadings @ self._tilts
         regression = b @ (self._weights * scores[self._cell]) / b.shape[1]
-        explained = min(regression @ regression, _START_MAX_EXPLAINED)
-        squares = np.minimum(scores**2, _START_MAX_SCORE**2)
-        levels = -0.5 * squares * explained / (1 - explained)
+        explained = min(regression @ regression, _START_MAX_R2)
+        levels = -0.5 * scores**2 * explained / (1 - explained)
         return np.append(levels, np.outer(loadings, regression / (1 - explained)))
 
     def evaluate(self, params: Floats) -> Point:
