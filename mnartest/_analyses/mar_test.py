@@ -12,8 +12,6 @@ from mnartest._analyses import notes
 from mnartest._analyses.adjusted import (
     SCORES_NOTE,
     AdjustedFit,
-    Advice,
-    advise,
     fit_adjusted,
     fit_respondents,
     instrument_test,
@@ -221,15 +219,6 @@ class FittedTest:
         adjustment = self.adjustment
         with computing():
             return adjustment.interval(0, alpha)
-
-    def advice(self, alpha: float) -> Advice:
-        """Say which estimate to believe, if MAR is tested at level ``alpha``."""
-        if np.isnan(self.robust_pvalue):
-            return Advice("neither", "With no test of MAR, no estimate is favoured.")
-        analysis = self.analysis
-        holds = analysis.misfit.pvalue >= alpha and analysis.mnar.form == "full"
-        rejected = self.robust_pvalue < alpha
-        return advise(self.adjusted_fit, self.instrument_test, rejected, holds)
 
     def comparison(self, *, with_adjusted: bool = True) -> pd.DataFrame:
         """See :meth:`MARTestResults.comparison`.
