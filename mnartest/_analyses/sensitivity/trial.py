@@ -70,7 +70,7 @@ class Trial:
         given, count = "MAR" if given is None else given, len(self.design.endog)
         if isinstance(given, str) and given.upper() in STRATEGIES:
             name, codes, names = given.upper(), np.zeros(count, int), [given.upper()]
-        elif isinstance(given, str) and given not in self.subjects.table:
+        elif np.ndim(given) == 0 and str(given) not in self.subjects.table:
             raise MNARTestError(
                 f"strategy must be one of {listing(STRATEGIES)}, or a column that "
                 f"holds one of them for each subject; got {given!r}."

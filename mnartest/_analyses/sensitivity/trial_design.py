@@ -65,7 +65,7 @@ class Subjects:
             )
         return name, self._values(text, name, "Give each subject one strategy.")
 
-    def check_steady(self, design: Design) -> None:
+    def check_steady(self, design: Design, is_analysis: bool) -> None:
         """Refuse covariates that change over time, other than with the visit alone."""
         remedy = (
             "The mixed model takes only baseline variables, since it needs their "
@@ -76,8 +76,8 @@ class Subjects:
             if name in self.table:
                 self._values(self.table[name], name, remedy)
         lags = design.visits.lags
-        refused = [n for n in lags if lags[n] or design.visits.time_columns]
-        if refused:
+        is_written = is_analysis and design.visits.time_columns
+        if refused := [name for name in lags if lags[name] or is_written]:
             raise MNARTestError(
                 f"The mixed model cannot take {listing(refused)}: it uses the earlier "
                 "outcomes already, and beside them only baseline variables. Leave out "
@@ -131,7 +131,8 @@ class Subjects:
         The subjects' own rows come first, and then their rows in the reference arm.
         """
         assert design.visits is not None and design.formula is not None
-        if not (times := design.visits.time_columns):
+        times = design.visits.time_columns
+        if not times or design.visits.lags:
             yield np.vstack([design.exog, self.exog_at(design, reference)])
             return
         names = formula_columns(design.formula, self.table.names)
@@ -146,6 +147,12 @@ class Subjects:
                 f"The formula names {listing(times)}, so the mixed model needs its "
                 "terms at every visit, and some are missing. Fill them in, or write "
                 "the formula for one visit."
+            )
+        if lost := set(written.covariate_names) - {*times, *design.covariate_names}:
+            raise MNARTestError(
+                f"The regression at one visit would lose {listing(sorted(lost))}, "
+                "which is only inside a function of the visit. Write x * week in place "
+                "of I(x * week)."
             )
         frame = frame.filter(written.covariate_names)
         for visit in range(count):

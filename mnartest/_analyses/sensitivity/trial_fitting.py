@@ -19,6 +19,7 @@ from mnartest._core.mixed.jackknife import LeastSquares
 from mnartest._core.mixed.reml import MixedFit, Model, NotConverged, fit_reml
 from mnartest._core.mixed.strategies import Arm
 from mnartest._core.numerics.blocks import Codes, Floats, computing
+from mnartest._core.numerics.linalg import whitener
 from mnartest._design.design import Design
 from mnartest._design.options import DesignOptions
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _SURVEY = ("weights", "groups", "strata", "replicates")
 _MOST_ELEMENTS = 5e7  # 400 MB in the largest array, of which a fit holds about three
+_COPY = 1e-5  # of its spread: a copy in single precision is this close to a column
 _DEFAULT = "or use the default estimator"
 
 
@@ -46,6 +48,21 @@ class KenwardRoger(Coefficients):
     def df_of(self, weights: Floats) -> float:
         errors = self.errors @ weights @ weights
         return float(2 * (weights @ self.plain @ weights) ** 2 / (errors @ errors))
+
+    def joint_test(self, weights: Floats, nulls: Floats) -> tuple[float, int, float]:
+        """Return the scaled F statistic and its df. The names are the paper's."""
+        root = whitener(weights @ self.plain @ weights.T)
+        gap, weights = root @ (weights @ self.params - nulls), root @ weights
+        rank, errors = len(root), weights @ self.errors @ weights.T
+        a1, a2 = np.sum(np.trace(errors, axis1=1, axis2=2) ** 2), np.sum(errors**2)
+        b = (a1 + 6 * a2) / (2 * rank)
+        g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2)
+        c1, c2, c3 = np.array([g, rank - g, rank + 2 - g]) / (3 * rank + 2 - 2 * g)
+        mean = 1 / (1 - a2 / rank)
+        variance = 2 / rank * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
+        df = 4 + (rank + 2) / (rank * variance / (2 * mean**2) - 1)
+        wald = gap @ np.linalg.solve(weights @ self.covariance @ weights.T, gap)
+        return float(wald / rank * df / (mean * (df - 2))), rank, float(df)
 
 
 def check_trial(request: Request, options: DesignOptions) -> None:
@@ -97,8 +114,8 @@ def fit_trial(
     reference = None if request.reference is None else levels.find(request.reference)
     if reference is not None:
         subjects.check_in_formula(design, "The means in the reference arm")
-    for each in designs:
-        subjects.check_steady(each)
+    for each in (design, *others):
+        subjects.check_steady(each, is_analysis=each is design)
     y = design.visits.outcomes[design.visits.subject]
     n, group = len(y), levels.codes * (not request.same_covariance)
     with computing():
@@ -138,8 +155,9 @@ def _varying_visits(y: Floats, z: Floats, endpoint: int) -> Codes:
         seen = ~np.isnan(values)
         slopes, _, rank, _ = np.linalg.lstsq(z[seen], values[seen], rcond=NEGLIGIBLE)
         left = np.linalg.norm(values[seen] - z[seen] @ slopes)
-        # A file may hold the outcome in single precision, and its copy in double.
-        is_fixed = seen.sum() > rank and left <= 1e-7 * np.linalg.norm(values[seen])
+        spread = np.linalg.norm(np.diff(values[seen]))
+        rounding = _COPY * spread + 1e-13 * np.linalg.norm(values[seen])
+        is_fixed = seen.sum() > rank and left <= rounding
         if is_fixed and visit == endpoint:
             raise MNARTestError(
                 "The covariates determine the outcome exactly at the visit analysed. "
@@ -175,11 +193,12 @@ def _fitted(model: Model, labels: list[str], levels: Levels) -> MixedFit:
         )
     try:
         return fit_reml(model)
-    except (NotConverged, np.linalg.LinAlgError):
+    except NotConverged as failure:
         raise MNARTestError(
-            "The mixed model did not converge: its covariance between visits tends to "
-            "one in which some visits determine another. Too few subjects may have "
-            f"attended them all, or one visit may repeat another's values. {remedy}"
+            "The mixed model did not converge: it tends to a covariance in which "
+            f"earlier visits determine the outcome at {labels[failure.visit]}. That "
+            "visit may repeat their values, or too few subjects attended them all. "
+            + remedy
         ) from None
 
 
@@ -222,6 +241,7 @@ def _own_fit(fit: MixedFit, design: Design, endpoint: int) -> KenwardRoger:
         design.exog_names,
         coding @ fit.slopes.ravel(),
         coding @ fit.kenward_roger() @ coding.T,
+        covariance_type="Kenward-Roger",
         plain=gain @ coding.T,
         errors=np.tensordot(root, gain @ fit.derivatives[0] @ gain.T, 1),
     )

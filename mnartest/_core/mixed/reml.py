@@ -25,6 +25,13 @@ _CONVERGED = 1e-9  # the squared length of the last step, in standard errors
 class NotConverged(Exception):
     """The likelihood has no maximum at a positive definite covariance."""
 
+    def __init__(self, sigma: Floats) -> None:
+        """``visit`` is the one that the earlier ones come nearest to determining."""
+        left = np.linalg.cholesky(sigma).diagonal(0, 1, 2) ** 2 / sigma.diagonal(
+            0, 1, 2
+        )
+        self.visit = int(left.min(axis=0).argmin())
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -255,7 +262,7 @@ def fit_reml(model: Model) -> MixedFit:
         if newton is not None and newton @ score < _CONVERGED:
             return fit
         fit = _improved(fit, step if newton is None else newton)
-    raise NotConverged
+    raise NotConverged(fit.sigma)
 
 
 def _improved(fit: MixedFit, step: Floats) -> MixedFit:
@@ -268,4 +275,4 @@ def _improved(fit: MixedFit, step: Floats) -> MixedFit:
             continue
         if trial.deviance <= fit.deviance + rounding:
             return trial
-    raise NotConverged
+    raise NotConverged(fit.sigma)
