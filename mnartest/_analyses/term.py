@@ -96,23 +96,11 @@ class Term:
             span = fit.low[self.place], fit.high[self.place], fit.errors[self.place]
         weights, covariance = self.weights[own], fit.covariance[np.ix_(own, own)]
         with np.errstate(invalid="ignore"):
-            estimate = weights @ fit.params[own]
-            error = np.sqrt(weights @ covariance @ weights)
+            estimate = float(weights @ fit.params[own])
+            error = float(np.sqrt(weights @ covariance @ weights))
         if np.isinf(covariance.diagonal()).any():
             error = np.inf
-        return Reading(float(estimate), float(error), fit.df_of(self.weights), span)
-
-    def __index__(self) -> int:
-        assert self.place is not None
-        return self.place
-
-    def __hash__(self) -> int:
-        return hash(self.place)
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            self.name == other.name if isinstance(other, Term) else self.place == other
-        )
+        return Reading(estimate, error, fit.df_of(self.weights), span)
 
 
 def _weights(names: Sequence[str], given: Any) -> Floats | None:
@@ -127,7 +115,7 @@ def _weights(names: Sequence[str], given: Any) -> Floats | None:
             )
         given = found[0]
     elif isinstance(given, pd.Series) and given.index.isin(names).all():
-        given = given.reindex(names, fill_value=0.0)
+        given = given.reindex(list(names), fill_value=0.0)
     try:
         weights = np.atleast_2d(np.array(given, dtype=float))
     except (TypeError, ValueError):

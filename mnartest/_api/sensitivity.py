@@ -101,8 +101,6 @@ def sensitivity(
     """
     given = dict(locals())
     model, fixed_alpha = outcome_model(family, link)
-    if exposure is not None:
-        notes.check_exposure(model.link.name)
     request = record_from(Request, given | {"model": model, "fixed_alpha": fixed_alpha})
     source = DataSource(data, design_options(given), callers_names())
     study = study_from_formula(request, source)

@@ -11,6 +11,7 @@ from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._analyses.sensitivity import bounds as worst_cases
 from mnartest._analyses.sensitivity import completing
 from mnartest._analyses.sensitivity import strategies as tables
+from mnartest._analyses.sensitivity.estimators import MAR, ConditionalMeans
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.sensitivity.study import Range, Study
 from mnartest._api.fit import Fit
@@ -246,17 +247,22 @@ class SensitivityResults(SensitivityOutput):
         *,
         shift: Any = None,
         selection: Any = None,
+        strategy: Any = None,
     ) -> list[pd.DataFrame]:
         """Return copies of the data with the missing outcomes drawn, for :func:`pool`.
 
-        Every value drawn is one that was observed. The draws carry the uncertainty of
-        the models behind them. The default departure is that of :attr:`adjusted`, with
-        its uncertainty, or else MAR. Rows that are not in use stay as they are. With
-        visits, a frame has each subject's last visit. An outcome that is computed from
-        several columns comes as a new column, named as in the formula.
+        The draws carry the uncertainty of the models behind them. The default departure
+        is that of :attr:`adjusted`, with its uncertainty, or else MAR. Rows that are
+        not in use stay as they are. With visits, a frame has a row for each subject, at
+        the visit analysed. If the outcome is a one-to-one function of one incomplete
+        column, as ``log(y)`` and ``I(y - baseline)`` are, that column is filled;
+        otherwise a warning says what to use. The frames may take 2 GiB together.
         """
         study = self._study
-        departure = study.departure(shift, selection)
+        departure = study.departure(shift, selection, strategy)
         completing.check_size(study.design, self._data, n_imputations)
-        draws = completing.imputations(study, departure, n_imputations, rng)
+        if isinstance(study.estimator, ConditionalMeans):
+            draws = study.estimator.impute(departure or MAR, n_imputations, rng)
+        else:
+            draws = completing.imputations(study, departure, n_imputations, rng)
         return completing.completed_frames(study.design, self._data, draws)

@@ -58,14 +58,12 @@ STUDIES = [
 ]
 
 
-def run(blocks, options, capsys):
-    """Run the code, with only the variables that it says it needs."""
+def run(blocks, options):
+    """Run all but the last line, with only the variables that it says it needs."""
     code, needs = blocks
     names = {k: v for k, v in {"data": DATA, **options}.items() if k in needs}
-    lines, _, last = code.text.rpartition("\nprint(")
-    exec(lines, names)
-    capsys.readouterr()
-    return names, f"print({last}"
+    exec(code.text.rpartition("\nprint(")[0], names)
+    return names
 
 
 def assert_same(first, second):
@@ -85,11 +83,11 @@ def assert_same(first, second):
 @pytest.mark.parametrize(
     ("formula", "options"), MODELS + [("y ~ arm + base", each) for each in STUDIES]
 )
-def test_a_sensitivity_analysis(formula, options, capsys):
+def test_a_sensitivity_analysis(formula, options):
     sens = mnartest.sensitivity(formula, DATA, **options)
     labels = sens._study.design.labels
     blocks = repeat.study_code(sens._study, alpha=0.05, labels=labels)
-    again = run(blocks, options, capsys)[0]["sens"]
+    again = run(blocks, options)["sens"]
     assert_same(sens, again)
     assert again._study.design.labels == labels
 
@@ -97,11 +95,11 @@ def test_a_sensitivity_analysis(formula, options, capsys):
 @pytest.mark.parametrize(
     ("formula", "options"), [*MODELS, ("y ~ x", FITS | {"estimator": "complete-case"})]
 )
-def test_a_test_and_the_analysis_after_it(formula, options, capsys):
+def test_a_test_and_the_analysis_after_it(formula, options):
     res = mnartest.mar_test(type(formula)(f"{formula} | z"), DATA, **options)
     sens = res.sensitivity(auxiliary=["a b"])
     blocks = repeat.study_code(sens._study, alpha=0.05, labels={})
-    names = run(blocks, options, capsys)[0]
+    names = run(blocks, options)
     assert names["res"].robust_pvalue == pytest.approx(res.robust_pvalue, nan_ok=True)
     np.testing.assert_allclose(names["res"].mnar.bse, res.mnar.bse)
     assert_same(sens, names["sens"])

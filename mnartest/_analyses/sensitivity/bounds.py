@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._analyses.adjusted import strongest_predictor
-from mnartest._analyses.sensitivity.estimators import SHIFT, Departure
+from mnartest._analyses.sensitivity.estimators import MAR
 from mnartest._analyses.sensitivity.study import Range, Study, finite
 from mnartest._analyses.sensitivity.variables import variables_of
 from mnartest._analyses.term import Term
@@ -152,7 +152,7 @@ def yardstick(study: Study) -> Yardstick | None:
     if (best := strongest_predictor(sample, columns)) is None:
         return None
     with computing():
-        missing = study.estimator.missing_means(Departure(SHIFT, np.zeros(1)))
+        missing = study.estimator.missing_means(MAR)
         means = np.array(
             [
                 np.average(sample.y, weights=w[sample.observed]),

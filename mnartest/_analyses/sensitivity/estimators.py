@@ -20,7 +20,7 @@ from mnartest._core.departure.estimate import estimate, shifted
 from mnartest._core.departure.regression import Regression
 from mnartest._core.departure.working import WorkingFit, WorkingModel
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.blocks import Codes, Floats, computing
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._design.design import Design
@@ -56,6 +56,9 @@ class Departure:
         if not self.patterns:
             return self.sizes[levels[order]]
         return self.sizes @ np.array([rows[order] for rows in self.patterns])
+
+
+MAR = Departure(SHIFT, np.zeros(1))
 
 
 class Estimator(Protocol):
@@ -130,7 +133,7 @@ class ConditionalMeans:
     def df(self) -> float:
         return self.trial.df
 
-    def arguments(self, departure: Departure) -> dict[str, Any]:
+    def _arguments(self, departure: Departure) -> dict[str, Any]:
         """Return the departure as the trial's methods take it."""
         return {
             "strategy": departure.strategy or self.trial.strategy(),
@@ -139,16 +142,20 @@ class ConditionalMeans:
         } | {departure.scale: departure.by_row(self.levels)}
 
     def fit(self, departure: Departure, combinations: Floats) -> tuple[Floats, Floats]:
-        return self.trial.fit(combinations=combinations, **self.arguments(departure))
+        return self.trial.fit(combinations=combinations, **self._arguments(departure))
 
     def missing_means(self, departure: Departure) -> Floats:
-        given = self.arguments(departure)
+        given = self._arguments(departure)
         mean, variance = self.trial.completed(given["strategy"])
         moved = mean + given[SHIFT] - given[SELECTION] * variance
         return moved[np.isnan(self.trial.design.endog)]
 
     def notes(self, departure: Departure, what: str) -> list[Note]:
         return []
+
+    def impute(self, departure: Departure, count: int, rng: Any) -> list[Floats]:
+        with computing():
+            return self.trial.impute(count=count, rng=rng, **self._arguments(departure))
 
 
 def fit_cases(

@@ -79,11 +79,6 @@ class Path:
     rows: Any = None
     strategy: Strategy | None = None
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.term, Term):
-            term = Term.at(self.study.design.exog_names, self.term)
-            object.__setattr__(self, "term", term)
-
     @classmethod
     def of(
         cls,
@@ -150,7 +145,7 @@ class Path:
     def observed_mean(self) -> float:
         """Return the mean of these rows' observed outcomes, or NaN."""
         study = self.study
-        if not (rows := self.scales.mask & ~study.missing).any():
+        if not (rows := (self.scales.pattern != 0) & ~study.missing).any():
             return math.nan
         return float(np.average(study.outcomes[rows], weights=study.weights[rows]))
 

@@ -21,7 +21,6 @@ from mnartest._analyses.sensitivity.trial import Strategy
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.departure.selection import is_two_valued
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Mask
 
 # Where a search looks, in units of its scale. Under the identity link a shift goes on
 # mattering for ever. On a log or logit scale the last is a factor of 3,000.
@@ -61,10 +60,6 @@ class Scales:
         rows = self.pattern
         return (np.packbits(rows) if rows.dtype == bool else rows).tobytes()
 
-    @property
-    def mask(self) -> Mask:
-        return np.asarray(self.pattern, dtype=bool)
-
     def departure(self, scale: str, size: float) -> Departure:
         if self.rows is not None:
             if scale == SELECTION:
@@ -73,9 +68,6 @@ class Scales:
         sizes = np.zeros(len(self.study.levels))
         sizes[slice(None) if self.level is None else self.level] = size
         return Departure(scale, sizes, self.strategy)
-
-    def unit(self, scale: str) -> float:
-        return self.study.units[scale]
 
     def steps(self, scale: str) -> list[float]:
         steps: tuple[float, ...] = _SHIFT_STEPS
@@ -88,7 +80,7 @@ class Scales:
     @cached_property
     def _weights(self) -> Floats:
         """Those of the missing outcomes, and zero for any that do not depart."""
-        return (self.study.weights * self.mask)[self.study.missing]
+        return (self.study.weights * (self.pattern != 0))[self.study.missing]
 
     def missing_mean(self, scale: str, size: float) -> float:
         """Return the mean of these rows' missing outcomes, or NaN."""

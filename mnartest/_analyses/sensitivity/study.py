@@ -20,6 +20,7 @@ from mnartest._analyses.adjusted import (
 from mnartest._analyses.estimates import ChiSquareTest, Coefficients
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.estimators import (
+    MAR,
     SELECTION,
     SHIFT,
     ConditionalMeans,
@@ -200,7 +201,7 @@ class Study:
         return {SHIFT: shift, SELECTION: 1 / self.selection.unit}
 
     @property
-    def doubly_robust(self) -> DoublyRobust:
+    def _doubly_robust(self) -> DoublyRobust:
         if isinstance(self.estimator, DoublyRobust):
             return self.estimator
         raise MNARTestError(
@@ -210,10 +211,10 @@ class Study:
 
     @property
     def working(self) -> WorkingModel:
-        return self.doubly_robust.working
+        return self._doubly_robust.working
 
     def working_fit(self, departure: Departure) -> tuple[WorkingFit, Any]:
-        return self.doubly_robust.working_fit(departure)
+        return self._doubly_robust.working_fit(departure)
 
     @property
     def trial(self) -> Trial | None:
@@ -256,7 +257,7 @@ class Study:
 
     @cached_property
     def mar(self) -> tuple[Coefficients, list[Note]]:
-        return self.at(Departure(SHIFT, np.zeros(len(self.levels))))
+        return self.at(MAR)
 
     @cached_property
     def adjusted(self) -> AdjustedFit | None:
@@ -291,11 +292,6 @@ class Study:
     def notes(self) -> tuple[Note, ...]:
         adjusted = () if self.adjusted is None else self.adjusted.notes
         return (*self.setup_notes, *self.mar[1], *adjusted)
-
-    def under(self, strategy: Any) -> Coefficients:
-        """Return the fit under a strategy, with no further departure."""
-        sizes = np.zeros(len(self.levels))
-        return self.at(Departure(SHIFT, sizes, self.strategy(strategy)))[0]
 
     def missing_as(self, value: float) -> Coefficients:
         """Return the fit with every missing outcome set to one value, as to failure."""
@@ -376,7 +372,7 @@ class Study:
         if self.design.visits is not None:
             raise MNARTestError(
                 "With repeated visits an instrument does not bound the departure at "
-                "the last one. Use mar_test, which tests each visit in turn."
+                "the one analysed. Use mar_test, which tests each visit in turn."
             )
         raise MNARTestError(
             "Only an instrument can say which departures are plausible, and this "
