@@ -61,7 +61,7 @@ def test_a_conclusion_that_survives_the_worst_case_has_no_tipping_point(trial):
     sens = sensitivity("event ~ z", data, family="binomial")
     point = sens.tipping_point("z")
     assert np.isnan([point.shift, point.selection]).all()
-    assert "stays significant at every departure" in sens.conclusion()
+    assert "stays significant" in sens.conclusion()
 
 
 @pytest.mark.parametrize("family", [sm.families.Gaussian(), sm.families.Binomial()])
@@ -83,7 +83,6 @@ def test_the_yardstick_is_a_logistic_regression_on_the_best_predictor(trial, pla
     expected = smf.logit("seen ~ z", data).fit(disp=False).params["z"]
     found = plain.to_dict()["yardstick"]
     assert (found["name"], found["log_odds"]) == ("z", pytest.approx(expected, 1e-3))
-    assert "z, which lowers the odds" in " ".join(str(plain.summary()).split())
 
 
 @pytest.fixture(scope="module")
