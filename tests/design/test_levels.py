@@ -155,3 +155,83 @@ def test_labels_and_origin(data):
     design = build_design("y ~ u | z", data, labels=True)
     assert (design.labels, design.origin) == ({"y": "Weight"}, {"path": "a.dta"})
     assert not build_design("y ~ u | z", data).labels
+
+
+@pytest.mark.parametrize(
+    "twin",
+    ["caf\u200b\xe9", "\uff43af\xe9", "cafe\u0301", "ca\xadf\xe9", "\u0441af\xe9"],
+)
+def test_levels_that_only_look_alike(twin, data):
+    data["g"] = np.resize(["caf\xe9", twin, "tea"], len(data))
+    (note,) = build_design("y ~ g | z", data).notes
+    assert note.warn and ascii(twin) in note.text
+
+
+def test_a_factor_is_not_left_with_one_level(data):
+    data["g"] = np.where(
+        data.index.isin(data.index[data.y.isna()][:5]), "rare", "usual"
+    )
+    with pytest.raises(MNARTestError, match=r"'g' has no observed outcome at.*'rare'"):
+        build_design("y ~ g | z", data)
+
+
+@pytest.mark.parametrize("form", ["{}%", "${}k", '="{}"', "'{}", "{} mg"])
+def test_numbers_among_signs_are_levels_with_a_note(form, data):
+    data["number"] = np.resize([5, 10, 40], len(data))
+    data["dose"] = data.number.map(form.format)
+    design = build_design("y ~ dose | z", data)
+    (note,) = design.notes
+    assert len(design.exog_names) == 4
+    assert "as.numeric" in note.text and note.warn == (form != "{} mg")
+    assert not build_design("y ~ C(dose) | z", data).notes
+    assert_array_equal(
+        build_design("y ~ as.numeric(dose) | z", data).exog[:, 1], data.number
+    )
+
+
+@pytest.mark.parametrize("term", ["log({})", "I({} * 2)", "I({} > 7)", "poly({}, 2)"])
+def test_a_few_amounts_are_numbers_where_levels_make_no_sense(term, data):
+    data["number"] = np.resize([5, 10, 40], len(data))
+    data["price"] = data.number.map("${}".format)
+    design = build_design(f"y ~ {term.format('price')} | z", data, weights="price")
+    assert_array_equal(
+        design.exog, build_design(f"y ~ {term.format('number')} | z", data).exog
+    )
+    assert_array_equal(design.weights, data.number)
+    np.testing.assert_allclose(design.encoder.exog(data[:2]), design.exog[:2])
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        *(
+            "g.eq(2)",
+            "g.ne(2)",
+            "g.eq(other=2)",
+            "pd.Series.eq(g, 2)",
+            "np.equal(g, 2)",
+        ),
+        *("np.isin(g, [2])", "np.isin(g, c('male', 'femal'))", "g.isin(values=[2])"),
+        *("np.isin(g.to_numpy(), 2, invert=True)", "g.astype('str').eq('2')", "same(g, 2)"),
+        *("g.map({1: 0, 2: 1}).notna()", "g.replace({2: 'male'}) == 'male'"),
+        *("k.eq('2')", "np.isin(z, ['2'])"),
+    ],
+)
+def test_no_way_to_compare_is_silently_never_true(condition, data):
+    data["g"] = pd.Categorical(np.resize(["female", "male", "male"], len(data)))
+    data["k"] = pd.Categorical(np.resize([1, 2, 2], len(data)))
+    names = {"same": lambda x, value: x == value}
+    with pytest.raises(MNARTestError, match=r"is never|compared with the text"):
+        build_design(f"I(y + ({condition})) ~ 1 | z", data, names)
+
+
+def test_other_ways_to_compare_find_a_level_that_exists(data):
+    data["g"] = np.resize(["female", "male", "male"], len(data))
+    for term in (
+        "g.eq('male')",
+        "np.isin(g, ['male'])",
+        "g.map({'male': 1, 'female': 0, 9: 9})",
+    ):
+        assert_array_equal(
+            build_design(f"y ~ {term} | z", data).exog[:, 1], data.g == "male"
+        )

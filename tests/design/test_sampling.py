@@ -150,3 +150,24 @@ def test_bad_sampling_options(options, words, survey):
     data = jackknife(survey) if "replicates" in options else survey
     with pytest.raises(MNARTestError, match=words):
         build_design(FORMULA, data, **options)
+
+
+@pytest.mark.parametrize(
+    ("form", "some", "every"),
+    [
+        ("w{}", "w[1-9]", "w[0-9]+"),
+        ("w{}", "w?", "w*"),
+        ("w{}", "w1*", ["w?", "w??"]),
+        ("r{:02}_a", "r0._a", "r*_a"),
+    ],
+)
+def test_a_pattern_takes_all_of_a_numbered_series(form, some, every, arrays):
+    y, _, z = arrays
+    data = pd.DataFrame({"y": y, "z": z, form.format(0): 1.0, "r01_b": 1.0})
+    for j in range(20):
+        data[form.format(j + 1)] = np.where(data.index % 20 == j, 0, 20 / 19)
+    options = {"weights": form.format(0), "replicate_scale": 0.95}
+    design = build_design("y ~ 1 | z", data, replicates=every, **options)
+    assert len(design.sources["replicates"]) == 20
+    with pytest.raises(MNARTestError, match="leaves out"):
+        build_design("y ~ 1 | z", data, replicates=some, **options)

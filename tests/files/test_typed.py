@@ -6,6 +6,7 @@ import decimal
 import gzip
 import json
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
@@ -253,3 +254,18 @@ def test_the_frame_remembers_its_labels_and_source(path, write):
 def test_a_variable_label_from_r(path):
     write_r_column(path, r_vector([1.0, 2.0, 3.0, 4.0], label=["Weight"]))
     assert read_table(path).attrs["variable_labels"] == {"y": "Weight"}
+
+
+def test_a_workspace_of_many_objects(read, tmp_path, monkeypatch):
+    path, limit = tmp_path / "many.rda", sys.getrecursionlimit()
+    objects = {f"x{j}": np.zeros(1) for j in range(1200)} | {"trial": FRAME[["u"]]}
+    sys.setrecursionlimit(10_000)  # the writer recurses too
+    try:
+        rdata.write_rda(path, objects)
+    finally:
+        sys.setrecursionlimit(limit)
+    assert read(path) == {"u": [1, 2, 3, 4]}
+    monkeypatch.setattr("mnartest._files.rds._MOST_OBJECTS", 10)
+    with pytest.raises(MNARTestError, match="more than 10 objects"):
+        read(path)
+    assert sys.getrecursionlimit() == limit
