@@ -35,12 +35,9 @@ from mnartest._design.formula import (
 )
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
+from mnartest._design.rows import MANY_LOST
 from mnartest._design.sampling import matching_columns
 from mnartest._design.table import DataTable
-
-# A candidate that is absent where the outcome is, as a later visit's value would be,
-# leaves the test to speak for an unusual few of the missing outcomes.
-_MANY_LOST = 0.2
 
 
 @dataclass(frozen=True)
@@ -152,7 +149,7 @@ def _design_columns(design: Design, table: DataTable) -> Iterator[str]:
 
 
 class _Judge:
-    """Judges one candidate after another. The basis b(u) is chosen once for all."""
+    """Judges one candidate after another. The smoothers' terms are chosen once."""
 
     def __init__(
         self, base: Problem, table: DataTable, build: Callable[[str], Design]
@@ -200,7 +197,7 @@ class _Judge:
             "Weak.": found.f < WEAK_F,
             "Too few clusters for its terms.": math.isnan(found.f),
             f"Loses {missing_lost / self._n_missing:.0%} of the missing outcomes.": (
-                missing_lost > _MANY_LOST * self._n_missing
+                missing_lost > MANY_LOST * self._n_missing
             ),
         }
         w = sample.weights[sample.observed]

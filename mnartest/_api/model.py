@@ -31,7 +31,7 @@ class MARTest:
         The covariates U, including the constant.
     instruments : array_like
         The instruments Z: they predict the outcome, and are assumed not to affect
-        response once the outcome and the covariates are given.
+        being observed once the outcome and the covariates are given.
     family : str or statsmodels family
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``,
         ``"inverse-gaussian"``, ``"negative-binomial"`` or ``"ordinal"``. A statsmodels
@@ -61,8 +61,8 @@ class MARTest:
         For long data with a row for each visit. An absent row is a missed visit. The
         test is on the visits that follow an attended one, with subjects as clusters.
     basis : array_like, optional
-        More functions of the covariates, for the models of response and of the
-        instrument. They do not enter the outcome model.
+        More functions of the covariates, for the models of being observed and of the
+        instrument. They do not enter the regression.
     labels : dict or True, optional
         Readable names for the variables, in summaries, plots and reports. True takes
         those of the file that :func:`read_table` read.
@@ -176,12 +176,12 @@ class MARTest:
         debias: bool = True,
         estimator: str = "ipw",
     ) -> MARTestResults:
-        """Fit the model under MAR and under MNAR, and run the four tests.
+        """Fit the model under MAR and under MNAR, and run the tests.
 
         Parameters
         ----------
         smoother : {"spline", "kernel"}
-            How the response probability and the instrument's distribution are
+            How the chance of being observed and the instrument's distribution are
             estimated from the covariates. The kernel is the paper's, and suits at
             most two continuous covariates.
         bandwidth : float, optional
@@ -245,10 +245,11 @@ def mar_test(
 
     Notes
     -----
-    The null hypothesis is that response depends on the covariates alone. A rejection
-    means that the outcome is missing not at random, or that the instrument affects
-    response directly; the data cannot tell which. Act on ``robust_pvalue``: the
-    paper's ``pvalue`` also reacts to a wrong outcome model.
+    The null hypothesis is that being observed depends on the covariates alone. A
+    rejection means that the outcome is missing not at random (MNAR), or that the
+    instrument has a direct effect on being observed; the data cannot tell which. Act on
+    the robust test, ``robust_pvalue``: the Hausman test, ``pvalue``, also reacts to a
+    wrong regression.
 
     References
     ----------

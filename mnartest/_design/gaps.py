@@ -85,8 +85,8 @@ def kept_note(gaps: Mapping[str, Mask], instruments: Mapping[str, Column]) -> No
         sentences.append("A row that lacks an instrument adds nothing to the test.")
     sentences.append(
         "The coefficient of a term that is correlated with a filled variable is "
-        "biased, as it is only partly adjusted; that of a randomised term is not. T "
-        "and the MNAR coefficients need one model to fit all rows, which filled rows "
-        "seldom allow, so act on the robust test."
+        "biased, as filling removes only part of the confounding; that of a randomised "
+        "term is not. The Hausman test and the MNAR coefficients need one regression "
+        "to fit all rows, which filled rows seldom allow, so act on the robust test."
     )
     return Note(" ".join(sentences), warn=False)

@@ -16,7 +16,7 @@ from mnartest._design.source import Source, option_name
 
 # With this share of the missing outcomes gone, the rate that the summary reports and
 # the verdict describe another study than the user's.
-_MANY_LOST = 0.2
+MANY_LOST = 0.2
 _FEW_LOST = 5
 
 
@@ -166,13 +166,12 @@ class Loss:
         )
         lost = int((self.rows & ~self.seen).sum())
         missing = int((self.wanted & ~self.seen).sum())
-        if lost >= max(_FEW_LOST, _MANY_LOST * missing):
+        if lost >= max(_FEW_LOST, MANY_LOST * missing):
             yield Note(
                 f"The dropped rows hold {lost:,} of the {missing:,} missing outcomes: "
                 f"with them, {missing / self.wanted.sum():.0%} are missing. "
-                f"The results rest on the other {missing - lost:,}, and say nothing "
-                "about why those are missing. Leave out the incomplete variables if "
-                "you can."
+                f"The results rest on the other {missing - lost:,} alone, so leave out "
+                "the incomplete variables if you can."
             )
 
 

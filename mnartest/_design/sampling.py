@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from mnartest._base.checks import as_floats
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, listing, no_such_column
 from mnartest._core.numerics.blocks import Codes, Floats
@@ -235,10 +236,7 @@ def _read_scale(value: Any, count: int) -> Floats:
             "multiplier of their squared deviations, which the survey's documentation "
             f"gives. {_SCALES}"
         )
-    try:
-        scale = np.array(value, dtype=np.float64).squeeze()
-    except (TypeError, ValueError):
-        scale = np.array(np.nan)
+    scale = as_floats(value).squeeze()
     valid = np.isfinite(scale).all() and (scale >= 0).all() and scale.any()
     if not valid or scale.shape not in ((), (count,)):
         raise MNARTestError(

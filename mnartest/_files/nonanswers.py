@@ -38,7 +38,6 @@ _WORDS = re.compile(
     r"|unbekannt|fehlend|inconnu|manquant|ignorado"
 )
 # Beside these, "No response" is what a treatment did, and not a refusal.
-_RESPONSE = re.compile(r"respon", re.IGNORECASE)
 _RECOVERY = re.compile(
     r"(?i:respon|remission|improve|progress|partial|cured)|\b[CP]R\b"
 )
@@ -56,7 +55,7 @@ def nonanswers_among(levels: Collection[str]) -> list[str]:
     shortest = 3 if are_place_codes(levels) else 1
     found = [x for x in levels if len(x) >= shortest and is_nonanswer(x)]
     if found and any(_RECOVERY.search(x) for x in set(levels).difference(found)):
-        return [x for x in found if not _RESPONSE.search(x)]
+        return [x for x in found if "respon" not in x.casefold()]
     return found
 
 

@@ -222,7 +222,7 @@ def test_pickle(res, data):
     copy = pickle.loads(pickle.dumps(res))
     assert copy.to_dict() == res.to_dict()
     pd.testing.assert_series_equal(copy.mnar.predict(data), res.mnar.predict(data))
-    pd.testing.assert_frame_equal(copy.power(0.3), res.power(0.3))
+    assert copy.sensitivity().mar.bse.equals(res.sensitivity().mar.bse)
 
 
 def test_to_dict_is_strict_json():

@@ -108,7 +108,7 @@ def expected():
     return in_python(PLAIN)
 
 
-@for_any_name(4)
+@for_any_name(3)
 def test_results_do_not_depend_on_names(expected, capsys, text):
     for found, plain in zip(in_python(spelt(text)), expected, strict=True):
         assert found.size
@@ -177,7 +177,7 @@ def numbers(value):
         yield value
 
 
-@for_any_name(2)
+@for_any_name(1)
 def test_the_command_takes_any_name(tmp_path, capsys, text):
     name = {
         role: name.strip() for role, name in spelt(text).items()

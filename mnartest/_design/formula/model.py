@@ -44,7 +44,7 @@ class FormulaModel:
     codes : each atom as Python.
     roles : which columns are covariates, and which instruments.
     raw : the columns that the atoms use, on all the rows.
-    longest_lag : how many visits back they reach.
+    longest_lag : how many visits back the longest lag goes.
     """
 
     formula: str
@@ -251,7 +251,7 @@ def _coarsening_notes(
         if coarse and len(np.unique(variable.values)) > kinds:
             term = next(iter(uses.values())).name
             yield Note(
-                f"The outcome model uses {term}, but the test allows for all of "
+                f"The regression uses {term}, but the test allows for all of "
                 f"{name}: under MAR, whether the outcome is observed may depend on "
                 f"any value of {name}. To allow for that term alone, make it a column "
                 "of the data.",
