@@ -86,8 +86,8 @@ def _doubly_robust(view: StudyView) -> list[str]:
     ]
 
 
-def of_test(test: FittedTest, labels: Mapping[str, str], is_whole: bool) -> str:
-    """Describe the robust test, and if ``is_whole`` the Hausman test too."""
+def of_test(test: FittedTest, labels: Mapping[str, str], with_hausman: bool) -> str:
+    """Describe the robust test, and if ``with_hausman`` the Hausman test too."""
     design, used = test.design, settings(test)
     z = named_in_words(design.instrument_names, labels)
     given = named_in_words(design.covariate_names, labels)
@@ -108,7 +108,7 @@ def of_test(test: FittedTest, labels: Mapping[str, str], is_whole: bool) -> str:
             "Where splines left a pattern, it compared observations within cells of "
             "the covariates."
         )
-    if is_whole:
+    if with_hausman:
         first = {"ipw": "an inverse-probability-weighted"}.get(used["estimator"])
         second = "debiased " if used["debias"] else ""
         second = "one-step " if used["form"] == "score" else second

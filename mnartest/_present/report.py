@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 
+from mnartest._analyses.answer.record import CHECK_LEVEL
 from mnartest._present import methods, repeat, tables
 from mnartest._present.document import Block, Chapter, Items, Table, table
 from mnartest._present.mar_test import chapters as of_test
@@ -103,7 +104,8 @@ def _test_page(view: View, with_tipping: bool) -> Page:
         if with_tipping:
             lead.append(sentences.headline(answer))
             survival = of_study.survival(answer)
-    described += [methods.of_test(fitted, view.labels, True), methods.CITATION]
+    is_sound = fitted.tests["misfit"].pvalue >= CHECK_LEVEL
+    described += [methods.of_test(fitted, view.labels, is_sound), methods.CITATION]
     code = repeat.test_code(
         fitted,
         alpha=view.alpha,
@@ -140,7 +142,7 @@ def _test_page(view: View, with_tipping: bool) -> Page:
 
 
 def _terms(names: Iterable[str]) -> Table:
-    return table("facts", "Terms", (), ((name, TERMS[name]) for name in names))
+    return table("facts", "What they mean", (), ((name, TERMS[name]) for name in names))
 
 
 def _remarks(notes: Iterable[str], warnings: Sequence[str]) -> Items:

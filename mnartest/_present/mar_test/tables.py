@@ -19,6 +19,13 @@ from mnartest._present.tables import (
 )
 from mnartest._present.view import View
 
+# With visits the test's rows are not subjects, and their share missed is not dropout.
+_AT_RISK = {
+    "No. observations": "Visits at risk",
+    "Outcome observed": "Of those, attended",
+    "Outcome missing": "Of those, missed",
+}
+
 
 def settings_table(view: View) -> Table:
     fitted, used = view.fitted, settings(view.fitted)
@@ -46,8 +53,11 @@ def settings_table(view: View) -> Table:
         ("Scale", scale),
         ("Debiased", "yes" if used["debias"] else "no"),
         ("Form of T", used["form"]),
-        *count_rows(fitted.design),
-        ("Effective respondents", count(round(fitted.health.effective_size))),
+        *(
+            ((_AT_RISK if fitted.design.visits else {}).get(name, name), value)
+            for name, value in count_rows(fitted.design)
+        ),
+        ("Effective sample size", count(round(fitted.health.effective_size))),
         ("Instrument strength (F)", number(fitted.health.first_stage_f)),
         ("Converged", "yes" if fitted.analysis.converged else "no"),
     ]

@@ -23,7 +23,7 @@ DARK, LIGHT, FAINT = "#12355b", "#e08a1e", "#9aa3ad"
 # So narrow that on a phone, which shrinks a figure to fit, its text stays full size.
 SIZE = (4.8, 3.7)
 _MOST_POINTS = 2000
-LINE, _HALF_LINE = 48, 26  # characters that fit across a figure, and in half a legend
+LINE, _HALF_LINE = 48, 24  # characters that fit across a figure, and in half a legend
 _OFF_SCREEN: ContextVar[bool] = ContextVar("mnartest_off_screen", default=False)
 
 
@@ -112,7 +112,8 @@ def legend(ax: Axes, handles: list[Any] | None = None) -> None:
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
         ncols=1 + is_short,
-        fontsize="small",
+        fontsize=9.5,
+        columnspacing=1,
         frameon=False,
         borderaxespad=0,
     )

@@ -59,6 +59,7 @@ def curve(
         low, high = np.clip(ends, x.min(), x.max())
         shown = "Allowed by the instrument"
         ax.axvspan(low, high, color=LIGHT, alpha=0.18, lw=0, label=shown, zorder=0)
+    ax.locator_params(nbins=6)
     _second_scale(view, ax, table, path)
     canvas.mark_values(ax.yaxis, view.scale.shown, view.scale.mark)
     ylabel = view.scale.noun.capitalize() + f" ({view.scale.unit.strip()})" * bool(
@@ -161,5 +162,6 @@ def significance_map(
     figure = canvas.finish(
         ax, _title(view), *(_axis_name(view, SHIFT, w) for _, w in sides)
     )
+    ax.locator_params(nbins=6)
     canvas.legend(ax, handles)
     return figure
