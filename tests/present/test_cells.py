@@ -53,7 +53,8 @@ def test_a_small_pvalue_is_a_bound_that_keeps_its_value():
     texts = [pvalue(p) for p in (1, 0.05, 4.321e-4, 3.21e-9, 0.0)]
     assert texts == ["1.00", "0.0500", "0.000432", "<0.0001", "<0.0001"]
     assert float(texts[3]) == 3.21e-9
-    assert (p_equals(0.0), p_equals(0.5)) == ("p < 0.0001", "p = 0.500")
+    assert (p_equals(0.0), p_equals(0.5)) == ("p < 0.0001", "p = 0.50")
+    assert (p_equals(0.0496), p_equals(0.0412)) == ("p = 0.0496", "p = 0.041")
 
 
 def test_an_interval_in_a_sentence_keeps_its_ends_apart():

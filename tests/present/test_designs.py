@@ -37,19 +37,19 @@ CASES = {
         "y ~ gappy | z",
         {"labels": {"gappy": "Income"}},
         ["Dropped, with no outcome", "Covariates: Income"],
-        ["The analysis left out 60 other rows"],
+        ["60 more had to be left out"],
     ),
     "visits": (
         "y ~ lag(y) | z",
         {"subject": "person", "time": "week"},
         ["person (", "The test at each visit", "Retention"],
-        ["visits at risk", "each subject as a cluster", "Retention"],
+        ["subjects (", "repeated measures of the same subjects", "at week 2"],
     ),
     "ordinal": (
         "grade ~ u | z",
         {"family": "ordinal"},
-        ["adjacent-category logit", "Adjusted, on scores", "0 = low, 1 = mid"],
-        ["density-ratio", "linear regression of the scores"],
+        ["adjacent-category logit", "Instrument-based, on scores", "0 = low, 1 = mid"],
+        ["grade score", "by a linear regression"],
     ),
     "three clusters": (
         "y ~ u + w | z",
@@ -61,7 +61,7 @@ CASES = {
         "y ~ u + z | w",
         {},
         ["the range that the instrument allows"],
-        ["The instrument was weak"],
+        ["The instrument is weak"],
     ),
 }
 
@@ -89,7 +89,7 @@ def test_each_output_describes_the_design(case, data, tmp_path, monkeypatch, cap
     monkeypatch.setattr("mnartest._present.page._picture", lambda plot: "")
     formula, options, in_summary, in_report = CASES[case]
     res = mnartest.mar_test(formula, data, **options)
-    summary = str(res.summary())
+    summary = str(res.summary(full=True))
     res.report(tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert [text for text in in_summary if text not in " ".join(summary.split())] == []
@@ -101,7 +101,7 @@ def test_each_output_describes_the_design(case, data, tmp_path, monkeypatch, cap
     assert {name: stored[name] for name in options} == options
 
     exec(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1], {})  # with nothing defined
-    assert capsys.readouterr().out.startswith(summary)
+    assert capsys.readouterr().out.startswith(str(res.summary()))
 
 
 @pytest.mark.parametrize("case", ["gaps", "three clusters", "useless instrument"])

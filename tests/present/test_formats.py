@@ -36,7 +36,7 @@ def from_markdown(summary):
 
 @pytest.mark.parametrize("to_html", [Summary.as_html, from_markdown])
 def test_names_are_text_in_html_and_markdown(awkward, to_html):
-    found = texts(to_html(awkward.summary()))
+    found = texts(to_html(awkward.summary(full=True)))
     for name in awkward.model.exog_names:
         assert found.count(printable(name)) >= 2  # compared, and with its intervals
     assert awkward.model.formula in found
@@ -81,7 +81,12 @@ def test_csv_has_exact_numbers_and_no_formula(awkward):
 def test_latex_compiles_and_fits_the_page(res, awkward, tmp_path, preamble):
     alphabet = " ".join(map(chr, [*range(33, 0x250), *range(0x370, 0x420), 0x1F600]))
     characters = Summary(Document("Characters", (), notes=(alphabet,)))
-    summaries = (res.summary(), awkward.summary(), awkward.mar.summary(), characters)
+    summaries = (
+        res.summary(),
+        awkward.summary(full=True),
+        awkward.mar.summary(),
+        characters,
+    )
     body = "\n".join(summary.as_latex() for summary in summaries)
     (tmp_path / "page.tex").write_text(
         rf"\documentclass{{article}}{preamble}\begin{{document}}\sloppy"

@@ -57,8 +57,11 @@ def test_each_plot_makes_its_own_figure(fit, pyplot, name):
 @pytest.mark.parametrize("raw", [False, True])
 def test_coefficients_and_intervals(res, ax, raw):
     res.plot_coefficients(alpha=0.1, raw=raw, ax=ax)
-    for name in ("MAR", "Adjusted", "MNAR"):
-        fit = getattr(res, name.lower())
+    for name, fit in {
+        "MAR": res.mar,
+        "Instrument-based": res.adjusted,
+        "MNAR": res.mnar,
+    }.items():
         bars = [each for each in ax.containers if each.get_label().strip("_") == name]
         drawn = [float(each[0].get_xdata()[0]) for each in bars]
         np.testing.assert_allclose(drawn, fit.params)
@@ -78,9 +81,20 @@ def test_a_strong_effect_in_small_units_lies_far_from_zero(fit, make_data, ax):
     assert 0.6 < estimate < 1
 
 
+def test_a_logistic_model_is_labelled_in_odds_ratios(fit, make_data, ax):
+    data = make_data().assign(y=lambda d: (d.y > 1).where(d.y.notna()).astype(float))
+    results = fit("y ~ arm | z", data, family="binomial")
+    results.plot_coefficients(ax=ax, raw=True)
+    sens_ax = results.sensitivity().plot(ax=Figure().add_subplot()).axes[0]
+    for axis in (ax.xaxis, sens_ax.yaxis):
+        shown = [float(text.get_text()) for text in axis.get_ticklabels()]
+        np.testing.assert_allclose(np.exp(axis.get_ticklocs()), shown, rtol=1e-2)
+        assert axis.get_label_text() == "Odds ratio"
+
+
 def test_many_terms_are_cut_and_the_title_says_so(fit, ax):
     fit("y ~ u + arm + C(site) | z").plot_coefficients(ax=ax)
-    names = [text.get_text() for text in ax.get_yticklabels()]
+    names = [text.get_text() for text in ax.texts if text.get_weight() == "bold"]
     assert names == ["Intercept", "arm[T.b]", "arm[T.c]", "u", "z"]
     assert "5 of 44 terms" in ax.get_title()
 
@@ -89,7 +103,10 @@ def test_many_terms_are_cut_and_the_title_says_so(fit, ax):
 def test_each_plot_takes_labels(res, ax, name):
     labels = {"y": "Named y", "u": "Named u", "z": "Named z"}
     getattr(res, f"plot_{name}")(ax=ax, labels=labels)
-    texts = [ax.get_xlabel(), *(text.get_text() for text in ax.get_yticklabels())]
+    texts = [
+        ax.get_xlabel(),
+        *(t.get_text() for t in [*ax.get_yticklabels(), *ax.texts]),
+    ]
     assert any("Named" in text for text in texts)
 
 

@@ -49,10 +49,9 @@ def pictures(page):
 
 
 def test_it_tells_one_story_and_keeps_the_detail_for_the_appendix(awkward, page):
-    parts = [awkward.verdict(0.1), "What is missing?"]
+    parts = [awkward.verdict(0.1), "Results, for a paper"]
     parts += [
         "Is it missing at random?",
-        "How much does it matter?",
         "Does the conclusion survive?",
         "arXiv:2003.11181",
     ]
@@ -137,18 +136,6 @@ def test_the_code_repeats_a_run_on_arrays(make_data, chapters, capsys):
     assert capsys.readouterr().out == both
 
 
-def test_the_results_carry_the_estimates_and_their_intervals(res, chapters):
-    text = chapters(res, alpha=0.1)["Results, for a paper"]
-    effect, mean = res.selection, res.mean(0.1).loc["mar"]
-    for estimate in (
-        (res.mar.params.u, *res.mar.conf_int(0.1).loc["u"]),
-        (res.adjusted.params.u, *res.adjusted.conf_int(0.1).loc["u"]),
-        (effect.estimate, *effect.conf_int(0.1)),
-        mean[["mean", "lower", "upper"]],
-    ):
-        assert with_interval(*estimate, 0.1) in text
-
-
 def test_warnings_come_first_and_remarks_last(fit, chapters):
     written = chapters(fit("y ~ u + z | w"))
     assert "The instrument is weak" in written["Notes"]
@@ -156,22 +143,14 @@ def test_warnings_come_first_and_remarks_last(fit, chapters):
     assert "one scoring step" not in written["Notes"]
 
 
-def test_the_opening_quotes_the_estimate_to_believe(res, no_plots, tmp_path):
-    res.report(tmp_path / "report.html")
-    opening = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<h2")[0]
-    fit = getattr(res, res.to_dict()["advice"]["choice"])
-    assert fit is not res.mar
-    assert with_interval(fit.params.u, *fit.conf_int().loc["u"], 0.05) in opening
-
-
 def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
     results, y = fit("y ~ arm + u | z"), make_data().query("arm == 'b'").y
     written = chapters(results)
-    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.1%}) for b"
-    assert counted in written["What is missing?"]
-    text = written["Does the conclusion survive?"]
+    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.0%}) in the group with arm = b"
+    assert counted in written["Results, for a paper"]
     shift = results.sensitivity(by="arm").tipping_point("arm[T.b]", "b").shift
-    assert f"where arm is b are on average more than {abs(shift):.3g}" in text
+    row = re.search("arm = b</th>.*?>(.*?)<", written["Does the conclusion survive?"])
+    assert float(row[1]) == pytest.approx(shift, rel=0.02)
     assert "Does the conclusion survive?" not in chapters(results, sensitivity=False)
 
 
@@ -181,7 +160,7 @@ def test_the_users_own_analysis_is_reported(res, fit, make_data, chapters, capsy
     estimate = with_interval(
         own.mar.params["arm[T.c]"], *own.mar.conf_int().loc["arm[T.c]"], 0.05
     )
-    assert f"coefficient of arm[T.c] is {estimate}" in written["Results, for a paper"]
+    assert f"(c minus a) was {estimate[:-1]}" in written["Results, for a paper"]
     exec(printed_code(written), {"data": make_data()})
     assert capsys.readouterr().out.endswith(f"{own.summary(term='arm[T.c]')}\n")
     for wrong, message in ((own, "follows another test"), ("y ~ u", "got str")):
@@ -193,10 +172,9 @@ def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
     boot = res.bootstrap(n_resamples=4, rng=7)
     written = chapters(res, bootstrap=boot)
     assert "res.bootstrap(n_resamples=4, rng=7)\n" in printed_code(written)
-    assert "4 bootstrap resamples" in written["Methods, for a paper"]
     assert (
-        f"robust test had p = {boot.robust_pvalue:.3f}"
-        in written["Results, for a paper"]
+        f"robust test has p = {boot.robust_pvalue:.2f}"
+        in written["Behind the Hausman test"]
     )
     row = res.summary(bootstrap=boot).tables[-1].data[2]
     ends = boot.conf_int().loc["Intercept", ["mar_lower", "mar_upper"]]
@@ -213,32 +191,28 @@ def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
         (
             "y ~ u | z",
             {},
-            [
-                "inverse-probability",
-                "its own dispersion",
-                "the spline models and the debiasing are additions",
-                "MAR was rejected at the 5% level",
-            ],
-            ["kernel", "clustering", "weak"],
+            ["inverse-probability", "a debiased", "with one slope", "rejected MAR"],
+            ["kernel", "clustering"],
         ),
         (
             "y ~ u | z",
-            {"smoother": "kernel", "bandwidth": 0.2, "debias": False, "scale": 1.5},
-            ["bandwidths of 0.2 and 0.2", "not debiased", "fixed at 1.5"],
-            ["the debiasing", "with regression splines"],
+            {"smoother": "kernel", "bandwidth": 0.2, "debias": False, "scale": 1.2},
+            ["bandwidths of 0.2 and 0.2", "dispersion at 1.2"],
+            ["debiased", "spline smoothing"],
         ),
         (
             "y ~ 1 | z",
             {"estimator": "complete-case", "weights": "w", "groups": "site"},
             ["a complete-case", "weights (w)", "(site; 40 clusters)", "no covariates"],
-            ["inverse-probability", "spline"],
+            ["inverse-probability", "with splines", "tipping point"],
         ),
         (
             "y ~ u + z | w",
             {},
-            ["one scoring step", "not rejected", "does not establish MAR", "was weak"],
-            ["debias"],
+            ["one-step", "did not reject", "does not prove"],
+            ["debias", "instrument-based"],
         ),
+        ("I(exp(y)) ~ u | z", {}, ["robust test"], ["Hausman"]),
     ],
 )
 def test_the_methods_paragraph_follows_the_fit(

@@ -14,6 +14,8 @@ from mnartest._present.cells import width
 
 FORMATS = ("as_text", "as_html", "as_latex", "as_csv", "as_markdown")
 
+FITS = {"MAR": "mar", "Instrument-based": "adjusted", "MNAR": "mnar"}
+
 
 def flat(summary):
     return " ".join(str(summary).split())
@@ -34,6 +36,15 @@ def test_it_is_a_statsmodels_summary(res):
     assert pickle.loads(pickle.dumps(summary)).as_csv() == summary.as_csv()
 
 
+def test_a_short_summary_keeps_every_table_for_programs(res):
+    short, full = res.summary(), res.summary(full=True)
+    assert [table.data for table in short.tables] == [t.data for t in full.tables]
+    assert short.as_csv() == full.as_csv()
+    for method in set(FORMATS) - {"as_csv"}:
+        assert len(getattr(short, method)()) < len(getattr(full, method)()) / 2
+    assert str(pickle.loads(pickle.dumps(short))) == str(short)
+
+
 def test_the_tables_hold_the_results(res):
     lines = str(res.summary()).splitlines()
     coefficients, w = (line for line in lines if line.startswith("z  "))
@@ -49,9 +60,9 @@ def test_the_tables_hold_the_results(res):
     assert float(tests["Robust"][2]) == pytest.approx(res.robust_pvalue, 5e-3, 0)
     for name, test in [
         ("Score", res.score_test),
-        ("Selection", res.selection_test),
+        ("Omnibus", res.selection_test),
         ("Hausman T", res),
-        ("Misfit", res.misfit_test),
+        ("Regression", res.misfit_test),
         ("Instrument", res.instrument_test),
     ]:
         expected = [test.statistic, test.df, test.pvalue]
@@ -72,7 +83,7 @@ def test_alpha_sets_the_intervals_and_the_verdict(res):
 def test_every_format_has_every_part(fit, make_data, method):
     data = make_data()
     data.loc[0, "u"] = np.nan
-    summary = fit("y ~ u | z", data).summary()
+    summary = fit("y ~ u | z", data).summary(full=True)
     summary.add_extra_txt(["My own remark"])
     text = " ".join(getattr(summary, method)().split())
     for part in (
@@ -105,7 +116,9 @@ def test_roles_coding_and_design_are_named(fit, make_data):
     data = make_data()
     data["ill"] = (data.y > 1).map({True: "yes", False: "no"}).where(data.y.notna())
     options = {"weights": "w", "groups": "site", "offset": data.u / 9}
-    text = flat(fit("ill ~ u | z + arm", data, family="binomial", **options).summary())
+    text = flat(
+        fit("ill ~ u | z + arm", data, family="binomial", **options).summary(full=True)
+    )
     assert (
         "Outcome: ill (0 = no, 1 = yes) Covariates: u Instruments: z, arm "
         "Offset: given as an array Weights: w Clusters: site (40 clusters)"
@@ -125,7 +138,9 @@ def test_settings_are_those_used(fit):
 
 def test_a_model_from_arrays_has_no_formula(make_data):
     data = make_data()
-    text = flat(mnartest.MARTest(data.y, np.ones(len(data)), data.z).fit().summary())
+    text = flat(
+        mnartest.MARTest(data.y, np.ones(len(data)), data.z).fit().summary(full=True)
+    )
     assert "Formula" not in text
     assert "Covariates: none" in text
 
@@ -136,8 +151,8 @@ def test_a_selection_effect_without_a_solution_is_explained(fit, make_data):
     data["y"] = (data.u + data.w).where(data.z + data.site / 40 > 0)
     results = fit("y ~ u | z", data)
     assert np.isnan(results.selection.estimate)
-    assert "Selection effect n/a" in flat(results.summary())
-    assert "not available (n/a), because" in flat(results.summary())
+    assert "Selection effect n/a" in flat(results.summary(full=True))
+    assert "not available (n/a), because" in flat(results.summary(full=True))
 
 
 @pytest.mark.parametrize("unit", [1, 1e-6, 1e11])
@@ -152,8 +167,8 @@ def test_text_keeps_to_80_columns(fit, make_data, unit):
 
 
 @pytest.mark.parametrize("method", FORMATS)
-def test_the_verdict_comes_first(res, method):
-    text = getattr(res.summary(), method)()
+def test_the_verdict_opens_the_full_summary(res, method):
+    text = getattr(res.summary(full=True), method)()
     assert text.index("MAR is rejected") < text.index("Formula")
 
 
@@ -162,10 +177,10 @@ def test_each_fit_has_its_interval_and_its_own_pvalue(res):
     start = [row[0] for row in rows].index("u") + 1
     names = [row[0].strip() for row in rows[start:]]
     for name in names[: names.index("z")]:
-        fit, row = getattr(res, name.lower()), rows[start + names.index(name)]
+        fit, row = getattr(res, FITS[name]), rows[start + names.index(name)]
         expected = [fit.params.u, fit.bse.u, *fit.conf_int(0.1).loc["u"], fit.pvalues.u]
         np.testing.assert_allclose([float(cell) for cell in row[1:]], expected)
-    assert names[:3] == ["MAR", "Adjusted", "MNAR"]
+    assert names[:3] == list(FITS)
     assert "P>|z|" not in str(res.summary())
 
 
@@ -178,7 +193,7 @@ def test_a_relative_bias_needs_a_base_away_from_zero(fit):
 
 
 def test_a_factor_with_many_levels_is_listed_once(fit):
-    summary = fit("y ~ u + arm + C(site) | z").summary()
+    summary = fit("y ~ u + arm + C(site) | z").summary(full=True)
     assert str(summary).count("C(site)[T.17]") == 1
     assert summary.tables[3].data[0][1:] == [
         "Intercept",
@@ -193,7 +208,7 @@ def test_a_factor_with_many_levels_is_listed_once(fit):
 def test_labels_name_the_variables_but_not_the_keys(fit):
     results = fit("y ~ arm | z")
     summary = results.summary(labels={"y": "Weight", "arm": "Diet", "z": "Height"})
-    assert "varies with Height: either Weight is" in flat(summary)
+    assert "varies with Height. Either Weight is" in flat(summary)
     assert [row[0] for row in summary.tables[2].data[2:]] == [
         "Diet [b]",
         "Diet [c]",

@@ -15,18 +15,9 @@ from mnartest._cli import main
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 
 
-def test_the_conclusion_quotes_the_tipping_point_and_the_range(sens):
-    point, text = sens.tipping_point("arm", "drug"), sens.conclusion()
-    side = "higher" if point.shift > 0 else "lower"
-    assert re.search(
-        rf"drug are on average more than {abs(point.shift):#.3g} .*? {side}", text
-    )
-    assert "The instrument allows" in text
-
-
 @pytest.mark.parametrize("form", ["text", "html", "latex", "csv", "markdown"])
 def test_each_format_has_the_tables_under_their_labels(sens, form):
-    text = getattr(sens.summary(labels={"arm": "Treatment"}), f"as_{form}")()
+    text = getattr(sens.summary(labels={"arm": "Treatment"}, full=True), f"as_{form}")()
     for part in ("Tipping points", "What the instrument says", "Treatment = drug"):
         assert part in text
 
@@ -37,7 +28,37 @@ def test_the_conclusion_gives_the_direction_in_the_outcomes_own_units(link):
     data = mnartest.datasets.load("opt")
     options = {"family": "gamma", "link": link, "by": "arm"}
     text = mnartest.sensitivity("depth5 ~ arm", data, **options).conclusion()
-    assert re.search(r"is treated are [^,]*higher than MAR", " ".join(text.split()))
+    means = re.search(r"treated group.* averaged? ([\d.]+), against ([\d.]+)", text)
+    assert float(means[1]) > float(means[2]) + 1
+
+
+def test_the_summary_sets_the_instruments_range_against_the_tipping_point(sens):
+    level = sens.to_dict()["answer"]["groups"][0]["group"].removeprefix("arm = ")
+    effects = sens.selection_range(level=level)
+    ends = sorted(sens.curve("arm", level, values=effects, along="selection")["shift"])
+    found = re.search(
+        r"group is (\S+) to (\S+), a", " ".join(str(sens.summary()).split())
+    )
+    assert list(map(float, found.groups())) == pytest.approx(ends, rel=0.05)
+
+
+def test_the_means_over_time_are_plotted_under_a_strategy():
+    options = {"subject": "id", "time": "month", "by": "arm", "reference": "control"}
+    data, ax = mnartest.datasets.load("btheb"), Figure().add_subplot()
+    sens = mnartest.sensitivity(
+        "bdi ~ arm + baseline", data, estimator="mmrm", **options
+    )
+    sens.plot_visits("JR", ax=ax)
+    drawn = [y for bars in ax.containers for y in bars[0].get_ydata()]
+    assert drawn == pytest.approx(list(sens.means("JR")["estimate"]))
+    stored = {row["strategy"]: row for row in sens.to_dict()["trial"]["strategies"]}
+    for name, row in sens.strategies("arm").iterrows():
+        found = [stored[name][key] for key in ("estimate", "bse", "anchored_bse")]
+        assert found == pytest.approx(list(row[["estimate", "se", "anchored_se"]]))
+    by_reason = data.assign(plan=data["drug"].map({0: "JR", 1: "MAR"}))
+    sens = mnartest.sensitivity("bdi ~ arm", by_reason, estimator="mmrm", **options)
+    estimate = sens.at(strategy="plan").params["arm[T.treated]"]
+    assert f"each subject, it was {estimate:.2f}" in sens.conclusion(strategy="plan")
 
 
 def test_the_curve_marks_the_tipping_point(sens):
@@ -51,7 +72,9 @@ def test_the_curve_marks_the_tipping_point(sens):
 def test_the_map_has_each_level_on_its_own_axis(plain, trial):
     ax = Figure().add_subplot()
     plain.plot_map("arm", ax=ax)
-    assert ax.get_xlabel().endswith("control") and ax.get_ylabel().endswith("drug")
+    assert ax.get_xlabel().endswith("control group") and ax.get_ylabel().endswith(
+        "drug group"
+    )
     regions = ax.collections[0].get_paths()
     for control, drug, region in ((0.9, -0.9, 0), (-0.9, 0.9, 2)):
         control, drug = (value * ax.get_xlim()[1] for value in (control, drug))
