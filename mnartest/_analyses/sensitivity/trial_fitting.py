@@ -13,6 +13,7 @@ from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.sensitivity.trial import Trial
 from mnartest._analyses.sensitivity.trial_design import NEGLIGIBLE, Means, Subjects
 from mnartest._analyses.sensitivity.variables import DataSource, Levels
+from mnartest._base.checks import check_flag
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, in_words
 from mnartest._core.mixed.jackknife import LeastSquares
@@ -91,13 +92,9 @@ def check_trial(request: Request, options: DesignOptions) -> None:
         raise MNARTestError(
             f"{start} cannot take {in_words(given)}. Leave that out, {_DEFAULT}."
         )
-    if not isinstance(request.same_covariance, bool | np.bool_):
-        raise MNARTestError(
-            f"same_covariance must be True or False; got {request.same_covariance!r}."
-        )
-    if request.by is None and not (
-        request.reference is None and request.same_covariance
-    ):
+    check_flag(request.same_covariance, "same_covariance")
+    needs_by = request.reference is not None or not request.same_covariance
+    if needs_by and request.by is None:
         option = "reference=" if request.same_covariance else "same_covariance=False"
         raise MNARTestError(f"{option} needs by=, the column that holds the arm.")
 
