@@ -12,10 +12,10 @@ import pandas as pd
 
 from mnartest._analyses.adjusted import strongest_predictor
 from mnartest._analyses.sensitivity.estimators import MAR
-from mnartest._analyses.sensitivity.study import Range, Study, finite
+from mnartest._analyses.sensitivity.study import Range, Study
 from mnartest._analyses.sensitivity.variables import variables_of
 from mnartest._analyses.term import Term
-from mnartest._base.checks import check_share
+from mnartest._base.checks import check_share, finite
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._core.departure.bounds import (
     imbens_manski,

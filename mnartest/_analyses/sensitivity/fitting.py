@@ -19,6 +19,7 @@ from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.trial import Trial
 from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._analyses.separation import separation_note
+from mnartest._base.checks import apply_dependence
 from mnartest._base.errors import MNARTestError
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
@@ -125,16 +126,10 @@ def _driver(request: Request, y: Floats) -> Floats:
     if (function := request.dependence) is None:
         return y
     function = function_of_y(function) if isinstance(function, str) else function
-    with np.errstate(all="ignore"):
-        given = function(y.copy()) if callable(function) else None
-    try:
-        values = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.shape != y.shape or not np.isfinite(values).all() or not np.ptp(values):
+    if not np.ptp(values := apply_dependence(function, y)):
         raise MNARTestError(
-            "dependence must be a function that maps an array of outcomes to finite "
-            "numbers of the same shape, not all equal, such as lambda y: y > 1."
+            "dependence gives the same number for every observed outcome, so being "
+            "observed cannot depend on it. Give another, such as lambda y: y > 1."
         )
     return values
 

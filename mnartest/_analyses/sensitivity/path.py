@@ -15,11 +15,10 @@ from mnartest._analyses.estimates import interval, two_sided_pvalue
 from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT, Departure
 from mnartest._analyses.sensitivity.scales import Scales
 from mnartest._analyses.sensitivity.search import Search
-from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.sensitivity.trial import Strategy
 from mnartest._analyses.term import Term
-from mnartest._base.checks import check_choice, check_share
-from mnartest._base.errors import MNARTestError
+from mnartest._base.checks import check_choice, check_share, finite, finite_numbers
 from mnartest._core.departure.calibration import Unsolvable
 from mnartest._core.numerics.blocks import Floats, computing
 
@@ -216,7 +215,7 @@ class Path:
         if values is None:
             sizes = self.grid(null, alpha, _POINTS_A_SIDE)
         else:
-            sizes = _checked_values(values)
+            sizes = finite_numbers(values, "values")
         with computing():
             estimate, error = np.array([self.point(self.along, v) for v in sizes]).T
             if self.along == SHIFT:
@@ -269,13 +268,3 @@ def _round_up(value: float) -> float:
     """Return the next round number, whose tenths are round too."""
     power = 10.0 ** math.floor(math.log10(value))
     return power * next(m for m in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if m * power >= value)
-
-
-def _checked_values(values: Any) -> Floats:
-    try:
-        sizes = np.ravel(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        sizes = np.empty(0)
-    if not (sizes.size and np.isfinite(sizes).all()):
-        raise MNARTestError(f"values must be finite numbers; got {values!r}.")
-    return sizes

@@ -11,7 +11,8 @@ import pandas as pd
 from mnartest._analyses.estimates import interval, two_sided_pvalue
 from mnartest._analyses.sensitivity.estimators import SHIFT
 from mnartest._analyses.sensitivity.path import Path
-from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.sensitivity.study import Study
+from mnartest._base.checks import finite
 from mnartest._core.numerics.blocks import computing
 
 

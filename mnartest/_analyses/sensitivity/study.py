@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -32,7 +31,7 @@ from mnartest._analyses.sensitivity.estimators import (
 from mnartest._analyses.sensitivity.trial import Strategy, Trial
 from mnartest._analyses.sensitivity.variables import Levels
 from mnartest._analyses.term import Reading, Term
-from mnartest._base.checks import check_choice, check_share
+from mnartest._base.checks import check_choice, check_flag, check_share, finite
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.calibration import Unsolvable
@@ -91,6 +90,7 @@ class Request:
             raise MNARTestError(
                 f"by must be the name of one column, such as 'arm'; got {self.by!r}."
             )
+        check_flag(self.same_covariance, "same_covariance")
         if self.estimator is not None:
             check_choice(self.estimator, "estimator", ("mmrm",))
         elif self.reference is not None:
@@ -410,13 +410,6 @@ class Study:
         columns = ["selection", "se", "lower", "upper", "statistic", "pvalue"]
         index = pd.Index(self.levels.labels, name=self.levels.name)
         return pd.DataFrame(rows, index, columns)
-
-
-def finite(value: Any, name: str) -> float:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if is_number and math.isfinite(value):
-        return float(value)
-    raise MNARTestError(f"{name} must be a finite number; got {value!r}.")
 
 
 def unsolvable_note(departure: str) -> Note:
