@@ -9,9 +9,8 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 .PHONY: demo test quick lint docs validation benchmark
 
 demo: $(VENV)/.has-core
-	$(BIN)/mnartest test datasets/opt.csv 'depth5 ~ arm + clinic | depth1'
-	$(BIN)/mnartest sensitivity datasets/opt.csv 'depth5 ~ arm + clinic + depth1' \
-		--instrument depth1 --by arm
+	$(BIN)/mnartest test datasets/synthetic_weight_trial.csv 'weight ~ base_wt | bmi'
+	$(BIN)/mnartest sensitivity datasets/opt.csv 'depth5 ~ arm + clinic + depth1'
 
 test: $(VENV)/.has-test
 	$(PYTEST)
@@ -30,8 +29,8 @@ lint: $(VENV)/.has-dev
 docs: $(VENV)/.has-docs
 	$(BIN)/sphinx-build -W --keep-going -b html docs docs/_build/html
 
-validation: $(VENV)/.has-test
-	$(BIN)/python -m tests.validation all
+validation: $(VENV)/.has-validation
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation all
 
 benchmark: $(VENV)/.has-test
 	$(BIN)/python -m tests.benchmarks

@@ -35,6 +35,7 @@ RETURNED = {
     "AdjustedRegressionFit": "_api.fit",
     "BootstrapResults": "_analyses.resampling",
     "ChiSquareTest": "_analyses.estimates",
+    "DirectEffect": "_api.selection",
     "Fit": "_api.fit",
     "HausmanTest": "_api.hausman",
     "MissingData": "_api.describe",

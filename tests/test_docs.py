@@ -77,15 +77,6 @@ def test_docstrings():
         pytest.fail(report, pytrace=False)
 
 
-def test_the_sample_summary_has_todays_wording():
-    """If this fails, run docs/images/build.py."""
-    data = mnartest.datasets.load("nhefs")
-    summary = mnartest.mar_test("wt82 ~ age + sex + qsmk | wt71", data).summary()
-    stored = (ROOT / "docs/images/summary.txt").read_text(encoding="utf-8")
-    words = re.compile("[A-Za-z]{2,}")
-    assert words.findall(stored) == words.findall(str(summary))
-
-
 def test_the_readme_shows_what_its_example_prints(capsys):
     blocks = {b[3]: b[4] for b in FENCE.finditer(PAGES[0].read_text(encoding="utf-8"))}
     exec(blocks["python"], {})

@@ -1,39 +1,28 @@
-"""Rebuild the manual's images and its sample summary: python docs/images/build.py"""
+"""Rebuild the pictures of the README and the guides: python docs/images/build.py"""
 
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 import mnartest
-
-HERE = Path(__file__).parent
+from mnartest.datasets import load
 
 
 def save(figure, name):
-    figure.savefig(HERE / name, dpi=110, metadata={"Software": None})
+    figure.savefig(Path(__file__).parent / name, dpi=120, metadata={"Software": None})
 
 
 def main():
-    data = mnartest.datasets.load("nhanes_bodyfat")
-    res = mnartest.mar_test("bodyfat ~ age + female | bmi", data)
-    ax = Figure((6.8, 4.2), layout="constrained").add_subplot()
-    save(res.plot_instrument(ax=ax), "instrument.png")
+    trial = load("opt")
+    columns = ["clinic", "age", "bmi", "depth1", "depth3", "depth5"]
+    save(mnartest.describe_missing(trial, columns).plot("depth5"), "describe.png")
 
-    figure = Figure((12, 11.5), layout="constrained")
-    names = ("instrument", "coefficients", "response", "residuals", "W", "power")
-    for name, panel in zip(names, figure.subfigures(3, 2).flat, strict=True):
-        getattr(res, f"plot_{name}")(ax=panel.add_subplot())
-    save(figure, "plots.png")
+    res = mnartest.mar_test("depth5 ~ arm + clinic | depth1", trial)
+    save(res.sensitivity(by="arm").plot("arm", level="treated"), "tipping-point.png")
 
-    trial = mnartest.datasets.load("synthetic_weight_trial")
-    check = mnartest.mar_test("weight ~ base_wt | bmi", trial).validate("clinic_weight")
-    figure = Figure((10, 4.4), layout="constrained")
-    figure.suptitle("Synthetic weight trial")
-    save(check.plot(ax=figure.subplots(1, 2)), "gold-standard.png")
-
-    data = mnartest.datasets.load("nhefs")
-    summary = mnartest.mar_test("wt82 ~ age + sex + qsmk | wt71", data).summary()
-    (HERE / "summary.txt").write_text(f"{summary}\n", encoding="utf-8")
+    options = {"subject": "id", "time": "month", "by": "arm", "reference": "control"}
+    sens = mnartest.sensitivity(
+        "bdi ~ arm + baseline", load("btheb"), estimator="mmrm", **options
+    )
+    save(sens.plot_visits("JR"), "visits.png")
 
 
 if __name__ == "__main__":

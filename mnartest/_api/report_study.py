@@ -12,7 +12,7 @@ from mnartest._analyses.visits import default_arm
 from mnartest._api.sensitivity import after_test
 from mnartest._api.sensitivity_results import SensitivityResults
 from mnartest._base.errors import MNARTestError, muted
-from mnartest._design.formula.sides import sides_of
+from mnartest._design.formula import parse_formula
 
 
 def default_study(model: Any, fitted: FittedTest, has_term: bool) -> Study | None:
@@ -22,7 +22,7 @@ def default_study(model: Any, fitted: FittedTest, has_term: bool) -> Study | Non
     """
     design, formula = fitted.design, None
     if design.formula and not design.covariates and not has_term:
-        formula = f"{sides_of(design.formula).outcome} ~ 1"
+        formula = f"{parse_formula(design.formula).outcome.text} ~ 1"
     by = default_arm(design) if design.visits else None
     try:
         with muted():  # the report has the notes
