@@ -146,8 +146,8 @@ def test_warnings_come_first_and_remarks_last(fit, chapters):
 def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
     results, y = fit("y ~ arm + u | z"), make_data().query("arm == 'b'").y
     written = chapters(results)
-    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.0%}) in the group with arm = b"
-    assert counted in written["Results, for a paper"]
+    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.0%})"
+    assert f"{counted} in the group with arm = b" in written["Results, for a paper"]
     shift = results.sensitivity(by="arm").tipping_point("arm[T.b]", "b").shift
     row = re.search("arm = b</th>.*?>(.*?)<", written["Does the conclusion survive?"])
     assert float(row[1]) == pytest.approx(shift, rel=0.02)

@@ -136,5 +136,5 @@ class StudyView:
 
 def _is_a_name(level: str) -> bool:
     """Say whether a level's label means something without its variable's name."""
-    is_answer = level.casefold() in ("yes", "no", "true", "false")
+    is_answer = level.casefold() in ("yes", "no", "true", "false", "other")
     return sum(map(str.isalpha, level)) > 1 and not is_answer
