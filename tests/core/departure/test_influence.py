@@ -23,10 +23,13 @@ DRAWS = {
 
 
 def subjects(family, link):
-    """Every model is right, as influence values need only hold then."""
+    """Every model is right, as influence values need only hold then.
+
+    The instrument has two values, so that no refit chooses to add a curve in it.
+    """
     rng = np.random.default_rng(0)
-    arm, (x, z) = rng.integers(2, size=N), rng.uniform(-1.7, 1.7, (2, N))
-    y = DRAWS[family, link](rng, 0.3 * (arm + x) + 0.8 * z)
+    (arm, z), x = rng.integers(2, size=(2, N)), rng.uniform(-1.7, 1.7, N)
+    y = DRAWS[family, link](rng, 0.3 * (arm + x) + 1.6 * (z - 0.5))
     seen = rng.random(N) < expit(1 + 0.5 * x)
     columns = {"arm": arm, "x": x, "z": z, "y": np.where(seen, y, np.nan)}
     return pd.DataFrame(columns).assign(id=range(N), site=np.arange(N) // 8, w=1.0)
@@ -136,7 +139,5 @@ def test_influence_values_predict_refits(family, link, design):
         totals = np.array([np.bincount(units, row) for row in psi]) / N
         np.testing.assert_allclose(np.linalg.norm(totals, axis=1), errors, 0.01)
         changes = np.array([refit[name][0] - values for refit in refits])
-        # In these units a change is about 1. The median forgives a refit that happens
-        # to choose another basis.
-        gaps = (changes - steps @ psi.T / N) / (STEP * errors)
-        assert np.median(np.abs(gaps)) < 0.06, name
+        gaps = (changes - steps @ psi.T / N) / (STEP * errors)  # a change is about 1
+        assert np.sqrt(np.mean(gaps**2)) < 0.08, name
