@@ -12,7 +12,7 @@ from mnartest._core.departure.regression import Regression
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 
-N, STEP = 4000, 0.2
+N, STEP = 4000, 0.01  # so small a step that each refit chooses the same splines
 DRAWS = {
     ("gaussian", None): lambda rng, eta: rng.normal(eta),
     ("binomial", None): lambda rng, eta: 1.0 * (rng.random(N) < expit(2 * eta)),
@@ -23,10 +23,7 @@ DRAWS = {
 
 
 def subjects(family, link):
-    """Every model is right, as influence values need only hold then.
-
-    The instrument has two values, so that no refit chooses to add a curve in it.
-    """
+    """Every model is right, as influence values need only hold then."""
     rng = np.random.default_rng(0)
     (arm, z), x = rng.integers(2, size=(2, N)), rng.uniform(-1.7, 1.7, N)
     y = DRAWS[family, link](rng, 0.3 * (arm + x) + 1.6 * (z - 0.5))
@@ -133,11 +130,11 @@ def test_influence_values_predict_refits(family, link, design):
         return estimators(data.assign(w=(weights * factors)[data["id"]]), **options)
 
     base = fit(1.0)
-    steps = STEP * rng.choice([-1, 1], (4, N))[:, units]
-    refits = [fit(1 + step) for step in steps]
-    for name, (values, errors, psi) in base.items():
+    steps = STEP * rng.choice([-1, 1], (2, N))[:, units]
+    refits = [(fit(1 + step), fit(1 - step)) for step in steps]
+    for name, (_, errors, psi) in base.items():
         totals = np.array([np.bincount(units, row) for row in psi]) / N
         np.testing.assert_allclose(np.linalg.norm(totals, axis=1), errors, 0.01)
-        changes = np.array([refit[name][0] - values for refit in refits])
+        changes = np.array([up[name][0] - down[name][0] for up, down in refits]) / 2
         gaps = (changes - steps @ psi.T / N) / (STEP * errors)  # a change is about 1
         assert np.sqrt(np.mean(gaps**2)) < 0.08, name
