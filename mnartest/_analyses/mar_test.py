@@ -241,12 +241,14 @@ class FittedTest:
             "z": z,
             "pvalue": two_sided_pvalue(z, self.df),
             "relative_bias": relative,
-            "adjusted": np.nan,
-            "adjusted_se": np.nan,
+            "adjusted": np.full_like(z, np.nan),
+            "adjusted_se": np.full_like(z, np.nan),
         }
         if with_adjusted and self.adjusted_is_comparable:
             columns.update(adjusted=self.adjusted.params, adjusted_se=self.adjusted.bse)
-        return pd.DataFrame(columns, index=list(mar.names))
+        return pd.DataFrame(
+            np.column_stack([*columns.values()]), [*mar.names], [*columns]
+        )
 
 
 def run_test(

@@ -7,6 +7,7 @@ the number of threads never changes a result.
 from __future__ import annotations
 
 import functools
+import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -48,31 +49,31 @@ class _SingleThreadedBlas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._allowed = 1
-        self._limit: Any = None
+        self._allowed: list[int] = []
 
     @functools.cached_property
-    def _libraries(self) -> Any:
+    def _libraries(self) -> list[Any]:
         import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
         from threadpoolctl import ThreadpoolController
 
-        return ThreadpoolController().select(user_api="blas")
+        return ThreadpoolController().select(user_api="blas").lib_controllers
 
     def __enter__(self) -> int:
         """Return the number of threads that BLAS was allowed before."""
         with self._lock:
             if not self._users:
-                counts = [lib.num_threads for lib in self._libraries.lib_controllers]
-                self._allowed = min(counts, default=1)
-                self._limit = self._libraries.limit(limits=1)
+                self._allowed = [library.num_threads for library in self._libraries]
+                for library in self._libraries:
+                    library.set_num_threads(1)
             self._users += 1
-            return self._allowed if self._users == 1 else 1
+            return min(self._allowed, default=1) if self._users == 1 else 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                for library, count in zip(self._libraries, self._allowed, strict=True):
+                    library.set_num_threads(count)
 
 
 _BLAS = _SingleThreadedBlas()
@@ -114,15 +115,12 @@ def each_block(work: Callable[[slice], T], rows: slice, width: int) -> Iterator[
         with np.errstate(all="ignore"):
             return work(block)
 
-    def results() -> Iterator[T]:
-        began = time.perf_counter()
-        first = list(map(work, blocks[:1]))
-        is_slow = time.perf_counter() - began > _SECONDS_FOR_A_THREAD
-        yield from first
-        pool = run.pool if is_slow and len(blocks) > 3 else None
-        yield from pool.map(quietly, blocks[1:]) if pool else map(work, blocks[1:])
-
-    for result in results():
+    began = time.perf_counter()
+    first = list(map(work, blocks[:1]))
+    is_slow = time.perf_counter() - began > _SECONDS_FOR_A_THREAD
+    pool = run.pool if is_slow and len(blocks) > 3 else None
+    rest = pool.map(quietly, blocks[1:]) if pool else map(work, blocks[1:])
+    for result in itertools.chain(first, rest):
         run.tick()
         yield result
 
