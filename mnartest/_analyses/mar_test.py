@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,7 +33,7 @@ from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.effects import Effects, adjust, estimate_effects
 from mnartest._core.departure.regression import Regression
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.engine import STAGES, Analysis, analyse
+from mnartest._core.inference.engine import STAGES, Analysis, Options, analyse
 from mnartest._core.inference.health import Health, examine
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.separation import Separation
@@ -251,22 +253,42 @@ class FittedTest:
         )
 
 
+def _options(problem: Problem, asked: FitOptions) -> Options:
+    if problem.fixed_alpha and asked.scale == "auto":
+        asked = replace(asked, scale=problem.fixed_alpha)
+    return engine_options(problem.sample, problem.model, asked)
+
+
+@contextmanager
+def _explaining(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    except DegenerateFit as failure:
+        raise notes.explain(failure, problem.design, problem.model.link.name) from None
+
+
 def run_test(
     problem: Problem, asked: FitOptions, propensity: Propensity | None = None
 ) -> FittedTest:
     """``propensity`` is the response model of an earlier fit to the same problem."""
     design, sample, model = problem.design, problem.sample, problem.model
-    if problem.fixed_alpha and asked.scale == "auto":
-        asked = replace(asked, scale=problem.fixed_alpha)
-    options = engine_options(sample, model, asked)
+    options = _options(problem, asked)
     early = notes.before_fit(sample, options)
     issue_warnings(early)
     with Progress(STAGES, "mnartest", "step") as progress, computing(progress.advance):
-        try:
+        with _explaining(problem):
             analysis = analyse(sample, model, options, progress.begin, propensity)
-        except DegenerateFit as failure:
-            raise notes.explain(failure, design, model.link.name) from None
         health = examine(analysis)
         late = notes.after_fit(analysis, health, design)
     issue_warnings(late)
     return FittedTest(design, analysis, health, (*problem.notes, *early, *late))
+
+
+def robust_test(problem: Problem) -> FittedTest:
+    """Run the robust test alone, with no notes. The rest is computed if it is read."""
+    options = _options(problem, FitOptions())
+    with computing(), _explaining(problem):
+        analysis = Analysis(problem.sample, problem.model, options)
+        _ = analysis.robust
+        analysis.release()
+        return FittedTest(problem.design, analysis, examine(analysis), ())

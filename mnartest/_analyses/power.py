@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,13 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from mnartest._analyses.power_curves import Curve, finite_curves, local_curves
-from mnartest._base.checks import check_choice, check_count, check_share
+from mnartest._base.checks import (
+    apply_dependence,
+    check_choice,
+    check_count,
+    check_share,
+    finite_numbers,
+)
 from mnartest._base.errors import MNARTestError
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import Floats, computing
@@ -43,10 +50,11 @@ def power_table(
         check_choice(test, "tests", _TESTS[method])
     if nobs is not None:
         check_count(nobs, "nobs")
-    effects = None if effect is None else _checked_effects(effect)
+    effects = None if effect is None else finite_numbers(effect, "effect")
     if power is not None:
         _check_target(power, alpha, effects, nobs)
-    size, f = nobs or analysis.sample.n, _checked_dependence(dependence)
+    size = nobs or analysis.sample.n
+    f = np.asarray if dependence is None else partial(apply_dependence, dependence)
     with computing():
         curves: dict[str, Curve]
         if method == "local":
@@ -120,29 +128,3 @@ def _check_target(
             "other than zero and leave out nobs. To solve for the effect, leave that "
             "out."
         )
-
-
-def _checked_effects(effect: Any) -> Floats:
-    try:
-        effects = np.ravel(np.asarray(effect, dtype=float))
-    except (TypeError, ValueError):
-        effects = np.empty(0)
-    if not (effects.size and np.isfinite(effects).all()):
-        raise MNARTestError(
-            "effect must be one or more finite numbers: the change in the log odds of "
-            f"responding per unit of the outcome. Got {effect!r}."
-        )
-    return effects
-
-
-def _checked_dependence(dependence: Any) -> Callable[[Floats], Floats]:
-    def checked(y: Floats) -> Floats:
-        values = np.asarray(dependence(y) if callable(dependence) else np.nan, float)
-        if values.shape != y.shape or not np.isfinite(values).all():
-            raise MNARTestError(
-                "dependence must be a function that maps an array of outcomes to "
-                "finite numbers of the same shape, such as lambda y: y > 1."
-            )
-        return values
-
-    return (lambda y: y) if dependence is None else checked

@@ -8,9 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from mnartest._base.checks import check_choice, is_positive, listed
+from mnartest._base.checks import check_choice, check_flag, is_positive, listed
 from mnartest._base.errors import MNARTestError
 from mnartest._core.glm.families import FAMILIES
 from mnartest._core.glm.links import LINKS
@@ -120,8 +118,7 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
             "model. Use estimator='ipw'."
         )
     check_choice(estimator, "estimator", ESTIMATORS)
-    if not isinstance(debias, bool | np.bool_):
-        raise MNARTestError(f"debias must be True or False; got {debias!r}.")
+    check_flag(debias, "debias")
     known = is_positive(scale)
     if not known and not (
         isinstance(scale, str) and scale in ("auto", "joint", "two-stage")

@@ -11,7 +11,7 @@ import sys
 
 import pandas as pd
 
-from tests.benchmarks.cases import JOBS, has_mice
+from tests.benchmarks.cases import JOBS, has_r_package
 from tests.benchmarks.tables import performance_tables
 from tests.validation import pages
 from tests.validation.common import CHECKPOINTS, RESULTS, save
@@ -58,8 +58,8 @@ def main():
     for name, n in chosen:
         if [name, n] in done:
             continue
-        if name == "mice" and not has_mice():
-            print("R's mice is not installed, so its stored result is kept")
+        if (package := JOBS[name].r_package) and not has_r_package(package):
+            print(f"R's {package} is not installed, so the stored result is kept")
             continue
         command = [sys.executable, "-m", "tests.benchmarks.measure", name, str(n)]
         row = json.loads(subprocess.check_output(command))

@@ -1,4 +1,4 @@
-"""The benchmark's cases: each is our work and its yardstick, on synthetic data."""
+"""The benchmark's cases: each is our work and its yardstick."""
 
 import shutil
 import subprocess
@@ -15,6 +15,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit, ndtr
 
 import mnartest
+from tests.benchmarks import mixed
 from tests.literal import literal_test
 from tests.validation.designs import POISSON
 from tests.validation.shapes import named_data
@@ -22,6 +23,7 @@ from tests.validation.synthetic import synthetic_data
 
 KERNEL = {"smoother": "kernel", "debias": False, "scale": 1.0}
 ANALYSIS = "y ~ arm + u"
+RESAMPLES = 40
 
 
 def regression(formula, data, family="gaussian"):
@@ -117,10 +119,42 @@ def sensitivity(n):
     return partial(curve_and_tipping_point, data), partial(regression, ANALYSIS, data)
 
 
-def has_mice():
+def with_instrument(n):
+    data = trial(n).assign(z=np.random.default_rng(1).standard_normal(n))
+    data["y"] += data["z"]
+    options = {"by": "arm", "instrument": "z"}
+    return (
+        lambda: mnartest.sensitivity(ANALYSIS, data, **options).summary(),
+        partial(regression, f"{ANALYSIS} + z", data),
+    )
+
+
+def fit_of_opt(n, family):
+    """Return what fits the first ``n`` rows of a real trial, in a random order."""
+    data = mnartest.datasets.load("opt").sample(n, random_state=0)
+    if family == "binomial":
+        data["depth5"] = np.sign(data["depth5"] - 2.7001).clip(0)
+    formula = "depth5 ~ arm + clinic | depth1"
+    return partial(mnartest.mar_test, formula, data, family=family)
+
+
+def power(n, family="gaussian"):
+    fit = fit_of_opt(n, family)
+    return fit().power, fit
+
+
+def bootstrap(n, family="gaussian"):
+    fit = fit_of_opt(n, family)
+    return (
+        partial(fit().bootstrap, n_resamples=RESAMPLES),
+        lambda: [fit() for _ in range(RESAMPLES)],
+    )
+
+
+def has_r_package(name):
     if shutil.which("Rscript") is None:
         return False
-    check = ["Rscript", "-e", "library(mice)"]
+    check = ["Rscript", "-e", f"library({name})"]
     return subprocess.run(check, capture_output=True, check=False).returncode == 0
 
 
@@ -144,6 +178,22 @@ def mice(n):
     return partial(curve_and_tipping_point, data), yardstick
 
 
+def jackknife(n):
+    data = mixed.trial_data(n)
+    return partial(mixed.strategies, data), lambda: Timed(mixed.gls_seconds(data))
+
+
+def visits(rows):
+    """300 subjects, who miss a tenth of their visits."""
+    rng, count = np.random.default_rng(0), max(rows // 300, 3)
+    subjects = {"id": range(300), "arm": [0, 1] * 150, "base": rng.normal(size=300)}
+    data = pd.DataFrame(subjects).merge(pd.Series(range(count), name="visit"), "cross")
+    y = data["base"] + rng.standard_normal(len(data))
+    data["y"] = y.mask(rng.random(len(y)) < 0.1)
+    formula = "y ~ arm + lag(y) | base"
+    return partial(mnartest.mar_test, formula, data, subject="id", time="visit"), None
+
+
 def describe(n):
     """Fifty correlated columns, of which ten have gaps."""
     rng = np.random.default_rng(0)
@@ -164,21 +214,22 @@ class Job:
     table : which of them it goes in.
     build : takes n, and returns our work and the yardstick's, if there is one.
     rounds : each n, and how many times it is timed.
-    alone_from : from this n the yardstick is left out, as it would need far more memory
-        than we do.
+    r_package : the one that the yardstick needs, if it runs in R.
     """
 
     title: str
     table: str
     build: Callable
     rounds: dict[int, int]
-    alone_from: float = np.inf
+    r_package: str | None = None
 
 
-SIZES = {1000: 21, 100_000: 5, 1_000_000: 1}
+SIZES, TRIAL = {1000: 21, 100_000: 3}, {823: 3}
 JOBS = {
     "paper": Job("the paper's", "ratios", paper, SIZES | {10**6: 3, 10**7: 1}),
-    "gaussian": Job("10 covariates, Gaussian", "ratios", ten_covariates, SIZES),
+    "gaussian": Job(
+        "10 covariates, Gaussian", "ratios", ten_covariates, SIZES | {10**6: 1}
+    ),
     "binomial": Job(
         "10 covariates, binomial",
         "ratios",
@@ -188,24 +239,58 @@ JOBS = {
     "poisson": Job(
         "10 covariates, Poisson", "ratios", partial(ten_covariates, **POISSON), SIZES
     ),
-    "corner": Job("hidden structure in two covariates", "hard", corner, {10**6: 1}),
-    "sites": Job(
-        "100 sites as a covariate", "hard", sites, {400_000: 1, 2 * 10**6: 1}, 10**6
-    ),
-    "wide": Job("100 covariates", "hard", wide, {100_000: 1}),
-    "levels": Job("an instrument of 500 levels", "hard", many_levels, {20_000: 1}),
+    "corner": Job("hidden structure in two covariates", "ratios", corner, {10**6: 1}),
+    "sites": Job("100 sites as a covariate", "ratios", sites, {400_000: 1}),
+    "wide": Job("100 covariates", "ratios", wide, {100_000: 1}),
+    "levels": Job("an instrument of 500 levels", "ratios", many_levels, {20_000: 1}),
     "kernel": Job(
         "the paper's design and settings (kernel)",
-        "hard",
+        "ratios",
         partial(paper, **KERNEL),
-        {100_000: 1, 10**6: 1},
+        {100_000: 1},
     ),
-    "sensitivity": Job(
-        "statsmodels", "sensitivity", sensitivity, {1000: 21, 100_000: 5}
+    "power": Job("`power()`", "waits", power, TRIAL),
+    "power-binary": Job(
+        "`power()`, binary outcome", "waits", partial(power, family="binomial"), TRIAL
     ),
-    "mice": Job("mice", "mice", mice, {1000: 1}),
-    "describe": Job("describe_missing", "describe", describe, {100_000: 1, 10**6: 1}),
+    "bootstrap": Job("one resample of `bootstrap()`", "waits", bootstrap, TRIAL),
+    "bootstrap-binary": Job(
+        "one resample, binary outcome",
+        "waits",
+        partial(bootstrap, family="binomial"),
+        TRIAL,
+    ),
+    "sensitivity": Job("curve and tipping point", "sensitivity", sensitivity, SIZES),
+    "instrument": Job(
+        "summary, with an instrument", "sensitivity", with_instrument, {10**6: 1}
+    ),
+    "mixed": Job(
+        "five strategies, n subjects with 10 visits",
+        "growth",
+        mixed.ten_visits,
+        {10_000: 1, 100_000: 1},
+    ),
+    "visits": Job(
+        "`mar_test`, 300 subjects with n / 300 visits",
+        "growth",
+        visits,
+        {15_000: 3, 60_000: 3},
+    ),
+    "describe": Job("`describe_missing`, 50 columns", "growth", describe, {10**6: 1}),
+    "mice": Job(
+        "a curve and tipping point, against R's mice", "rivals", mice, {1000: 1}, "mice"
+    ),
+    "jackknife": Job(
+        "five strategies, against a jackknife of R's `gls`",
+        "rivals",
+        jackknife,
+        {172: 1},
+        "nlme",
+    ),
     "literal": Job(
-        "literal", "literal", literal, dict.fromkeys((500, 1000, 2000, 5000), 1)
+        "the Hausman test, against the paper's double sums",
+        "rivals",
+        literal,
+        {500: 1, 2000: 1},
     ),
 }

@@ -33,11 +33,9 @@ def measure(name, n):
     job = JOBS[name]
     ours, yardstick = job.build(WARM_UP_ROWS)  # imports and caches are not timed
     seconds(ours)
-    if name != "mice":  # which starts afresh each time, and times itself
+    if job.r_package is None:  # R starts afresh each time, and times itself
         seconds(yardstick)
     ours, yardstick = job.build(n)
-    if n >= job.alone_from:
-        yardstick = None
     first, peak, rounds = seconds(ours), peak_gib(), job.rounds.get(n, 1)
     times = [(first, seconds(yardstick))]
     times += [(seconds(ours), seconds(yardstick)) for _ in range(rounds - 1)]

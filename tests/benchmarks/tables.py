@@ -4,17 +4,16 @@ from tests.benchmarks.cases import JOBS
 from tests.validation.pages import markdown
 from tests.validation.tables import N, load
 
-DESIGN = {"title": "Design"}
+DESIGN, TASK = {"title": "Design"}, {"title": "Task"}
 RATIO = {"ratio": "Time over statsmodels'"}
 PER_ROW = {"per_row": "Microseconds a row"}
 PEAK = {"peak_gib": ("Peak GiB", ".2f")}
 COLUMNS = {
     "ratios": DESIGN | N | RATIO | PER_ROW | PEAK,
-    "hard": DESIGN | N | RATIO | PER_ROW | PEAK,
-    "sensitivity": N | RATIO | PER_ROW,
-    "mice": N | {"speedup": ("mice's time over ours", ",.0f")},
-    "describe": N | PER_ROW | PEAK,
-    "literal": N | {"speedup": ("Literal time over ours", ",.0f")},
+    "waits": TASK | {"ratio": ("Time in fits", ".2f")},
+    "sensitivity": TASK | N | RATIO | PER_ROW | PEAK,
+    "growth": TASK | N | PER_ROW | PEAK,
+    "rivals": TASK | N | {"speedup": ("Times faster", ",.0f")},
 }
 
 

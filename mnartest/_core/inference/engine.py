@@ -222,6 +222,11 @@ class Analysis:
         parts = (self.mar, self.propensity, self.posterior.density)
         return all(part.converged for part in parts) and self.mnar.form != "failed"
 
+    def release(self) -> None:
+        """Free the work arrays. They are computed again if a stage needs them."""
+        for name in ("_at_mar", "_residual_g"):
+            vars(self).pop(name, None)
+
     def _complete(self, stage: Callable[[str], None]) -> None:
         """Compute every statistic, and free the work arrays as soon as possible."""
         stage("instrument model")
@@ -233,7 +238,7 @@ class Analysis:
         del self._residual_g
         stage("Hausman test")
         _ = self.misfit, self.hausman
-        del self._at_mar
+        self.release()
 
 
 def analyse(

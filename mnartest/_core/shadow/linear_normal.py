@@ -41,17 +41,15 @@ class LinearNormal:
         fast = cls(posterior, theta)
         return fast if np.abs(fast._cells).max() < _LARGEST_EFFECT else None
 
-    def _unnormalised(
-        self, e: Floats, rows: slice, precision: Any
-    ) -> tuple[Floats, Floats]:
-        """Return the posterior's weights, and the log of what they were divided by."""
+    def _logits(self, e: Floats, rows: slice, precision: Any) -> tuple[Floats, Floats]:
+        """Return the posterior's log weights less each row's largest, and those."""
         t = self._cells
-        left, right = np.array([t, -t * t / 2]).T, np.array([e, np.ones_like(e)])
+        left = np.array([t, -t * t / 2], precision).T
+        right = np.array([e, np.ones_like(e)], precision)
         logits = self._posterior.density.log_weights_plus(rows, left, right)
         top = logits.max(axis=0)
         logits -= top
-        mass = logits.astype(precision, copy=False)
-        return np.exp(mass, out=mass), top
+        return logits, top
 
     def terms(self, rows: slice, scores: Floats) -> Terms:
         """See :func:`pseudo.pseudo_likelihood`."""
@@ -59,7 +57,9 @@ class LinearNormal:
         u, z, w = sample.u[:, rows], sample.z[:, rows], sample.weights[rows]
         e = (sample.y[rows] - sample.predictor(self._beta_u, rows)) / sigma
         own = self._effects @ z
-        mass, top = self._unnormalised(e, rows, self._posterior.precision)
+        # Rounding t would shift every row's value one way, and mislead a line search.
+        logits, top = self._logits(e, rows, np.float64)
+        mass = np.exp(logits, dtype=self._posterior.precision)
         powers = (t ** np.arange(4)[:, None, None] * points).reshape(-1, len(t))
         sums = np.vstack([np.ones_like(t), powers], dtype=mass.dtype) @ mass
         total = sums[0].astype(float)
@@ -110,6 +110,11 @@ class LinearNormal:
             part.astype(mass.dtype) for part in (features, factors, powers)
         )
         scale = np.asarray(1.0 if weights is None else weights, mass.dtype)
+        if len(self._points) == 1:  # with so few features, sum over the cells first
+            sums = (features[:, None] * factors).reshape(-1, len(mass)) @ mass
+            sums = sums.reshape(len(features), len(factors), -1)
+            sums *= scale / sums[0]
+            return powers @ sums
         fields = (factors.T * powers[:, None]) @ (scale / (factors @ mass))
         fields *= mass
         return (features @ fields).swapaxes(0, 1)
@@ -136,7 +141,7 @@ class LinearNormal:
         exponents, precision = nodes * t, self._posterior.precision
         if np.abs(exponents).max() > _SINGLE_EXPONENT:
             precision = np.float64
-        by_cell = self._unnormalised(own, rows, precision)[0]
+        by_cell = np.exp(self._logits(own, rows, precision)[0])
         moments = self._node_moments(by_cell, np.exp(exponents), powers, weights)
         moments = moments.astype(float, copy=False)
         ones, mean_z, mean_zt = (

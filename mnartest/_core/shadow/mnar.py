@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -324,7 +325,8 @@ class _FullForm:
         posterior, sample = self._posterior, self._sample
         # The pseudo-likelihood has no columns for the shape, so those are expected.
         ones = np.ones(sample.n) if posterior.model.shape_count else None
-        moments, slopes = compact_contrast(posterior, theta, working.probability, ones)
+        chance = partial(working.probability, precision=posterior.precision)
+        moments, slopes = compact_contrast(posterior, theta, chance, ones)
         moments *= sample.weights
         moments += self._scores
         bread = self._point.information

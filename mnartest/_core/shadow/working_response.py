@@ -7,6 +7,7 @@ with the outcome model held fixed: a nonrespondent contributes E[1 - pi(Y, u) | 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,10 @@ class WorkingResponse:
     gamma: Floats
     slope: float
 
-    def probability(self, y: Floats, rows: slice) -> Floats:
-        return expit(self.gamma @ self.basis[:, rows] + self.slope * y)
+    def probability(self, y: Floats, rows: slice, precision: Any) -> Floats:
+        logit = self.slope * y
+        logit += self.gamma @ self.basis[:, rows]
+        return expit(logit.astype(precision, copy=False))
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class Density(Protocol):
         """Return log f(z_k | u_i), up to a constant for each row. Do not modify it."""
 
     def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
-        """Return a new ``log_weights(rows) + left @ right``."""
+        """Return a new ``log_weights(rows) + left @ right``, in their precision."""
 
 
 class Smoother(Protocol):

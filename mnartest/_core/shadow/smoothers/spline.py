@@ -49,7 +49,8 @@ class TiltedDensity:
 
     def log_weights_plus(self, rows: slice, left: Floats, right: Floats) -> Floats:
         index = self.slopes @ self.basis[:, rows]
-        return np.hstack([self.loadings, left]) @ np.vstack([index, right])
+        loadings = np.hstack([self.loadings, left], dtype=left.dtype)
+        return loadings @ np.vstack([index, right], dtype=left.dtype)
 
 
 @dataclass(frozen=True)
