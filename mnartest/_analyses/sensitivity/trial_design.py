@@ -57,7 +57,7 @@ class Subjects:
         name = given if isinstance(given, str) else name_of(given) or "strategy"
         source = Source(self.table.n_rows, self.table.index, self.table)
         text = pd.Series(source.vector(given, "strategy")).astype("string")
-        text = text.str.strip().str.upper().replace("", pd.NA)
+        text = text.str.strip().str.upper().replace({"": pd.NA})
         if len(who := self.visits.schedule.slips(text)):
             raise MNARTestError(
                 f"{name!r} gives several strategies to {who.name} {listing(who)}. Give "

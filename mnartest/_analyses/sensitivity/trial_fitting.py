@@ -21,6 +21,7 @@ from mnartest._core.mixed.reml import MixedFit, Model, NotConverged, fit_reml
 from mnartest._core.mixed.strategies import Arm
 from mnartest._core.numerics.blocks import Codes, Floats, computing
 from mnartest._core.numerics.linalg import whitener
+from mnartest._design.columns import Mask
 from mnartest._design.design import Design
 from mnartest._design.options import DesignOptions
 
@@ -199,7 +200,7 @@ def _fitted(model: Model, labels: list[str], levels: Levels) -> MixedFit:
         ) from None
 
 
-def _too_few(model: Model, rows: Floats, labels: list[str]) -> str | None:
+def _too_few(model: Model, rows: Mask, labels: list[str]) -> str | None:
     """Under dropout the model regresses each visit on the terms and the earlier visits.
 
     That needs a residual degree of freedom, even with one subject deleted.
@@ -234,7 +235,7 @@ def _own_fit(fit: MixedFit, design: Design, endpoint: int) -> KenwardRoger:
     gain = coding @ fit.covariance
     root = np.linalg.inv(np.linalg.cholesky(fit.information))
     return KenwardRoger(
-        "mixed model for repeated measures",
+        "MAR, by a mixed model for repeated measures",
         design.exog_names,
         coding @ fit.slopes.ravel(),
         coding @ fit.kenward_roger() @ coding.T,

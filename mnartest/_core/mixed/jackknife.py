@@ -9,6 +9,7 @@ import numpy as np
 
 from mnartest._core.mixed.reml import MixedFit
 from mnartest._core.numerics.blocks import Codes, Floats
+from mnartest._core.numerics.linalg import inverse
 
 # Leverages are taken from this and not from 1. A subject who alone determines a
 # coefficient has no residual, and then moves nothing.
@@ -53,10 +54,7 @@ class Deletions:
 
     @classmethod
     def of(cls, fit: MixedFit) -> Deletions:
-        residuals, spread = (
-            fit.model.residuals(fit.slopes),
-            np.linalg.inv(fit.information),
-        )
+        residuals, spread = fit.model.residuals(fit.slopes), inverse(fit.information)
         blocks = _blocks(len(residuals), fit.slopes.size * residuals.shape[1])
         parts = [_deleted(fit, rows, residuals[rows], spread) for rows in blocks]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))

@@ -68,7 +68,7 @@ class Model:
         one = np.zeros((len(rows), visits, visits))
         one[np.arange(len(rows)), rows, columns] = 1.0
         one = np.maximum(one, one.transpose(0, 2, 1))
-        return np.kron(np.eye(groups)[:, :, None, None], one[:, None])
+        return np.kron(np.eye(groups)[:, :, None, None], one[:, None]).astype(float)
 
     def residuals(self, slopes: Floats) -> Floats:
         return np.where(self.seen, self.y - self.z @ slopes.T, 0.0)
