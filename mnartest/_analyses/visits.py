@@ -11,7 +11,7 @@ import pandas as pd
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
-from mnartest._core.inference.engine import analyse
+from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import computing
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._design.columns import Mask
@@ -64,7 +64,7 @@ def _robust_pvalue(fitted: FittedTest, rows: Mask) -> float:
     try:
         with computing():
             sample = restrict(fitted.design, rows).to_sample()
-            return analyse(sample, analysis.model, analysis.options).robust_pvalue
+            return Analysis(sample, analysis.model, analysis.options).robust_pvalue
     except (MNARTestError, DegenerateFit, np.linalg.LinAlgError):
         return np.nan
 

@@ -18,12 +18,16 @@ from mnartest._design.design import Encoder, Variable
 from mnartest._design.rank import first_dependent
 from mnartest._design.table import DataTable
 from mnartest._design.terms import Terms
+from mnartest._design.visits import Visits
 
-# Own slopes go into the model of response unscreened, so they must be few beside the
+# Own slopes go into the model of being observed unscreened, so they must be few beside the
 # rows, and beside the observed and the missing outcomes that they are fitted to.
 _MOST_SLOPES = 100
 _ROWS_PER_SLOPE = 20
 _EVENTS_PER_SLOPE = 3
+# With an indicator of each visit, the time of a fit grows as the cube of their number.
+# Past this many, a few columns carry the visits' effects, and slopes differ by period.
+_MOST_MARKED, _PERIODS = 24, 8
 
 
 @dataclass(frozen=True)
@@ -34,29 +38,26 @@ class AddedEncoder:
     ----------
     inner : the encoder of the other columns.
     at, count : where the added columns stand, and how many they are.
-    times : if they mark visits, those in use, named as their column is.
-    marked : the position in ``times`` of the visit that each column marks.
+    by_visit : if they follow the visit, their values at each one in use.
     """
 
     inner: Encoder
     at: int
     count: int
-    times: pd.Index | None = None
-    marked: tuple[int, ...] = ()
+    by_visit: pd.DataFrame | None = None
 
     def exog(self, data: Any) -> Floats:
         exog = self.inner.exog(data)
         added = np.zeros((len(exog), self.count))
-        if self.times is not None:
-            visit = self.times.get_indexer(
-                pd.Index(DataTable(data)[str(self.times.name)])
-            )
+        if self.by_visit is not None:
+            times = self.by_visit.index
+            visit = times.get_indexer(pd.Index(DataTable(data)[str(times.name)]))
             if (visit < 0).any():
                 raise MNARTestError(
-                    f"In new data {self.times.name!r} must be one of the visits that "
-                    f"the model was fitted to: {listing(self.times)}."
+                    f"In new data {times.name!r} must be one of the visits that the "
+                    f"model was fitted to: {listing(times)}."
                 )
-            added = np.equal.outer(visit, self.marked).astype(np.float64)
+            added = self.by_visit.to_numpy()[visit]
         return np.hstack([exog[:, : self.at], added, exog[:, self.at :]])
 
 
@@ -124,27 +125,63 @@ def _rarer(observed: Mask) -> int:
     return int(min(observed.sum(), (~observed).sum()))
 
 
-def with_visit(terms: Terms, visit: Codes, times: pd.Index, observed: Mask) -> Terms:
+def with_visit(terms: Terms, visits: Visits, observed: Mask) -> Terms:
     """Make the visit a covariate, since both dropout and the outcome change with it.
 
     The outcome model gains a term only if the user's has none that follows the visit.
     """
-    used, first, codes = np.unique(visit, return_index=True, return_inverse=True)
-    times = times[used]
+    used, first, codes = np.unique(visits.visit, return_index=True, return_inverse=True)
+    times = visits.times[used]
     if len(times) == 1:
         return terms
+    count = len(times) if len(times) <= _MOST_MARKED else _PERIODS
+    period = codes * count // len(times)
     # A baseline fades from visit to visit, and so does its tie to the last value seen.
-    terms = with_own_slopes(terms, [visit == j for j in used], observed)
-    by_visit = [
+    terms = with_own_slopes(terms, [period == j for j in range(count)], observed)
+    following = [
         v for v in terms.covariates if (v.values[first][codes] == v.values).all()
     ]
-    if any(len(set(v.values[first])) == len(times) for v in by_visit):
+    if any(len(set(v.values[first])) == len(times) for v in following):
         return terms
-    variable = Variable(str(times.name), codes.astype(float), tuple(map(str, times)))
-    names = {f"C({times.name})[T.{times[j]}]": j for j in range(1, len(times))}
-    columns = {name: (codes == j).astype(np.float64) for name, j in names.items()}
-    wider = with_columns(terms, {} if by_visit else columns, [variable], observed)
+    if count == len(times):
+        names = [f"C({times.name})[T.{time}]" for time in times]
+        table = pd.DataFrame(np.eye(count), times, names).iloc[:, 1:]
+    else:
+        y = visits.outcomes[visits.subject, visits.visit]
+        effect = _visit_effects(y[:, None], terms.exog, codes, observed)
+        table = pd.DataFrame(effect, times, [f"{times.name}[effect]"])
+        terms = _with_visit_effects(terms, codes, observed)
+    starts = times[np.unique(period[first], return_index=True)[1]]
+    variable = Variable(str(times.name), period.astype(float), tuple(map(str, starts)))
+    columns = {} if following else {n: c.to_numpy()[codes] for n, c in table.items()}
+    wider = with_columns(terms, columns, [variable], observed)
     if wider.encoder is terms.encoder or not isinstance(wider.encoder, AddedEncoder):
         return wider
-    marked = tuple(j for name, j in names.items() if name in wider.names)
-    return replace(wider, encoder=replace(wider.encoder, times=times, marked=marked))
+    table = table[[name for name in table if name in wider.names]]
+    return replace(wider, encoder=replace(wider.encoder, by_visit=table))
+
+
+def _with_visit_effects(terms: Terms, visit: Codes, observed: Mask) -> Terms:
+    """Let the smoothers know each visit's effect on the instruments and on dropout."""
+    covariates, instruments = np.hsplit(terms.exog, [terms.n_covariate_columns])
+    effects = _visit_effects(instruments, covariates, visit, np.ones_like(observed))
+    seen, missed = (np.bincount(visit, rows) + 0.5 for rows in (observed, ~observed))
+    own = np.column_stack([effects, np.log(seen / missed)])[visit]
+    return replace(
+        terms, basis=own if terms.basis is None else np.hstack([terms.basis, own])
+    )
+
+
+def _visit_effects(values: Floats, exog: Floats, visit: Codes, rows: Mask) -> Floats:
+    """Regress ``values`` on ``exog`` with a constant for each visit, and return those.
+
+    In a linear model, one column of them adjusts as an indicator of each visit would.
+    """
+    scaled = exog / np.abs(exog).max(axis=0).clip(min=np.finfo(float).tiny)
+    both = pd.DataFrame(np.hstack([values, scaled])[rows])
+    means = both.groupby(visit[rows]).mean().reindex(range(visit.max() + 1))
+    means = means.fillna(both.mean()).to_numpy()
+    y, x = np.hsplit(both.to_numpy() - means[visit[rows]], [values.shape[1]])
+    slopes = np.linalg.lstsq(x, y, rcond=1e-10)[0]
+    effects = means @ np.vstack([np.eye(y.shape[1]), -slopes])
+    return np.asarray(effects - effects.mean(axis=0))

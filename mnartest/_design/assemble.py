@@ -139,7 +139,7 @@ def _terms(
     if own_terms is not None:
         terms = replace(terms, basis=own_terms)
     if visits is not None:
-        terms = with_visit(terms, visits.visit, visits.times, observed)
+        terms = with_visit(terms, visits, observed)
     return gaps.with_indicators(terms, lacking, observed) if lacking else terms
 
 

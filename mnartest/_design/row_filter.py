@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from mnartest._design.subset import subpopulation
 from mnartest._design.terms import Specification
 from mnartest._design.visits import at_risk
 
+_FEW_DROPOUTS = 5  # fewer may lack two variables by chance
 _KEEP = (
     "To keep those that lack a covariate or an instrument, use missing='keep' "
     "(--missing keep)."
@@ -128,7 +129,11 @@ class Selector:
         endog = np.full(len(seen), np.nan)
         endog[evaluated], levels = outcome.code_outcome(column, self.ordinal)
         codes = [note for part in raw for note in missing_code_notes(part, "outcome")]
-        few = outcome.check_nonresponse(column.name, seen[kept], n_dropped, codes)
+        few: list[Note] = []
+        # A mixed model is of use at a visit that nobody missed, if others were missed.
+        is_endpoint = self.schedule is not None and scope.last_visit
+        if not (is_endpoint and seen[kept].all() and not seen[evaluated].all()):
+            few = outcome.check_nonresponse(column.name, seen[kept], n_dropped, codes)
         notes = [*notes, *dropped, *codes, *few]
         return Selection(inside, wanted, kept, column.name, endog, levels, seen, notes)
 
@@ -155,12 +160,12 @@ class Selector:
         }
         fillable = rows.gaps_in(((n, c.values) for n, c in variables.items()), wanted)
         gaps = rows.gaps_in([*self.extras.needed, *self.needed], wanted)
-        # Where only nonrespondents lack a variable, nobody can stand in for them.
-        respondents = rows.without_gaps(wanted, gaps) & seen
+        # If only rows with a missing outcome lack a variable, none can stand in.
+        observed = rows.without_gaps(wanted, gaps) & seen
         unkeepable = {
             name: lacking
             for name, lacking in fillable.items()
-            if not 0 < (lacking & respondents).sum() < respondents.sum()
+            if not 0 < (lacking & observed).sum() < observed.sum()
         }
         if self.missing == "keep":
             fillable = unkeepable
@@ -170,4 +175,23 @@ class Selector:
         loss = rows.Loss(wanted, fillable | gaps, seen, remedy)
         loss.check(may_drop=self.missing != "raise")
         kept, notes = rows.positive_weight(wanted & ~loss.rows, self.extras)
+        if self.schedule is None:
+            numbers = (n for n in fillable if not variables[n].is_factor)
+            notes += _wide_notes({n: fillable[n] for n in numbers}, seen, wanted)
         return kept, [*loss.notes(), *notes]
+
+
+def _wide_notes(gaps: Mapping[str, Mask], seen: Mask, wanted: Mask) -> Iterator[Note]:
+    """Point out variables that go missing with the outcome, as earlier visits do."""
+    alike = [
+        name
+        for name, lacking in gaps.items()
+        if (lacking & ~seen).sum() >= _FEW_DROPOUTS
+        and seen[lacking].mean() < seen[wanted].mean() / 2
+    ]
+    if alike:
+        yield Note(
+            f"Most rows that lack {' or '.join(alike[:3])} lack the outcome too. If "
+            "these are visits, reshape to a row for each visit (pd.wide_to_long) and "
+            "give subject= and time=: the dropouts then stay in the analysis."
+        )

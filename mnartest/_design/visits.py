@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import Note
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import in_words, listing
 from mnartest._core.departure.history import Past
 from mnartest._core.numerics.blocks import Codes, Floats
@@ -112,6 +112,11 @@ def past_of(designs: Iterable[Design], by: Codes, order: Codes) -> Past | None:
     records = [design.visits for design in designs if design.visits is not None]
     if not records:
         return None
+    if not records[0].n_missing:
+        raise MNARTestError(
+            f"No outcome is missing at {records[0].label}, so there is no assumption "
+            "about missing outcomes to vary. Choose another with visit= (--visit)."
+        )
     visits, lags = records[0], {k: v for r in records for k, v in r.lags.items() if v}
     grids = []
     for lag in lags.values():
