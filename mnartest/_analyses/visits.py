@@ -101,7 +101,7 @@ def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
     visits = visits_of(design)
     seen = ~np.isnan(visits.outcomes[visits.analysed])
     if by is None:
-        return Retention(_counts(seen, visits.times), None, design.endog_name)
+        return Retention(visit_counts(seen, visits.times), None, design.endog_name)
     name = by if isinstance(by, str) else name_of(by) or "group"
     values = _per_subject(visits, by, name, data)[visits.analysed]
     codes, labels = pd.factorize(values, sort=True)
@@ -112,7 +112,7 @@ def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
         )
     named = dict(enumerate(labels.tolist())) | {-1: "(missing)"}
     parts = {
-        label: _counts(seen[codes == code], visits.times)
+        label: visit_counts(seen[codes == code], visits.times)
         for code, label in named.items()
         if (codes == code).any()
     }
@@ -146,7 +146,7 @@ def _per_subject(visits: Visits, by: Any, name: str, data: Any) -> pd.Series:
     return values
 
 
-def _counts(seen: Mask, times: pd.Index) -> pd.DataFrame:
+def visit_counts(seen: Mask, times: pd.Index) -> pd.DataFrame:
     """``seen`` has a row for each subject and a column for each visit."""
     before = np.column_stack([np.ones(len(seen), dtype=bool), seen[:, :-1]])
     columns = {

@@ -11,7 +11,7 @@ from mnartest._analyses.describe.record import Description, describe
 from mnartest._analyses.estimates import ChiSquareTest
 from mnartest._base.checks import check_share
 from mnartest._base.wording import count_of
-from mnartest._design.labels import checked_labels
+from mnartest._design.options import DesignOptions
 from mnartest._present import describe as present
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class MissingData:
     Attributes
     ----------
     nobs, nobs_complete : int
-        The number of rows, and of those that lack nothing.
+        The number of rows, and of those that lack nothing. With visits, a row here
+        is a subject, and has a column such as ``"score at Week 12"`` for each visit.
     """
 
     def __init__(self, seen: Description) -> None:
@@ -34,7 +35,7 @@ class MissingData:
         self.nobs, self.nobs_complete = seen.nobs, seen.nobs_complete
 
     def __repr__(self) -> str:
-        rows = count_of(self.nobs, "row")
+        rows = count_of(self.nobs, self._seen.unit)
         return f"<MissingData: {rows}, {self.nobs_complete:,} complete>"
 
     @cached_property
@@ -86,6 +87,14 @@ class MissingData:
         """
         return self._seen.compare(column)
 
+    def retention(self, column: str | None = None) -> pd.DataFrame:
+        """With visits, count the subjects who have ``column`` at each, in each group.
+
+        The table is that of :meth:`MARTestResults.retention`. ``column`` is by default
+        the one that lacks most at its last visit.
+        """
+        return self._seen.retention(column).table
+
     def verdict(self, alpha: float = 0.05) -> str:
         """Say how much is missing, and what Little's test finds."""
         check_share(alpha)
@@ -94,7 +103,8 @@ class MissingData:
     def summary(self, column: str | None = None, *, alpha: float = 0.05) -> Summary:
         """Return the counts, the patterns, one comparison and Little's test.
 
-        The comparison is for ``column``: by default, the one that lacks most.
+        The comparison is for ``column``: by default, the one that lacks most. With
+        visits, retention and the patterns of dropout are for that column too.
         """
         from mnartest._present.summary import Summary
 
@@ -105,6 +115,7 @@ class MissingData:
         """Draw the commonest patterns, and how the rows that lack ``column`` differ.
 
         ``column`` is by default the one that lacks most. ``ax`` is a pair of axes.
+        With visits, it draws retention and the patterns of dropout.
         """
         from mnartest._present.plots.describe import overview
 
@@ -116,7 +127,14 @@ class MissingData:
 
 
 def describe_missing(
-    data: Any, columns: Any = None, by: str | None = None, *, labels: Any = None
+    data: Any,
+    columns: Any = None,
+    by: str | None = None,
+    *,
+    subject: Any = None,
+    time: Any = None,
+    subset: Any = None,
+    labels: Any = None,
 ) -> MissingData:
     """Count the missing values of a table, and show who lacks them.
 
@@ -128,6 +146,11 @@ def describe_missing(
     by : str, optional
         A column, such as a trial's arm, in whose groups the missing values are also
         counted.
+    subject, time : str, optional
+        The columns of long data that say whose visit each row is, and which. The
+        counts are then of subjects, and a visit with no row counts as missing.
+    subset : str or array of bool, optional
+        The rows to describe, as in :func:`mar_test`.
     labels : dict or True, optional
         Readable names for the summary and the plot, as in :func:`mar_test`.
 
@@ -146,4 +169,5 @@ def describe_missing(
     depth3       684      139   0.17
     depth5       659      164   0.20
     """
-    return MissingData(describe(data, columns, by, checked_labels(labels, data)))
+    options = DesignOptions(subject=subject, time=time, subset=subset, labels=labels)
+    return MissingData(describe(data, columns, by, options))

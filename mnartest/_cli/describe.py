@@ -9,14 +9,15 @@ from typing import Any
 
 import mnartest
 from mnartest._cli import reading
-from mnartest._cli.arguments import Options, add_options, add_output
-from mnartest._cli.model_options import add_label_options, chosen_labels
+from mnartest._cli.arguments import Options, add_options, add_output, given
+from mnartest._cli.model_options import STUDY_OPTIONS, add_label_options, chosen_labels
 
 USAGE = "FILE [options]"
 HELP = "count a file's missing values, and show who lacks them"
 EXAMPLES = """\
 examples:
   mnartest describe trial.csv --by arm
+  mnartest describe visits.csv --subject id --time week --by arm
   mnartest describe survey.dta --columns income age educ --compare income
   mnartest describe cohort.xlsx --na-values -99 --format json
 
@@ -35,11 +36,12 @@ _OPTIONS: Options = {
         "lacks most",
     },
 }
+_ROWS: Options = {name: STUDY_OPTIONS[name] for name in ("subject", "time", "subset")}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     reading.add_file(parser)
-    add_options(parser, "what to describe", _OPTIONS)
+    add_options(parser, "what to describe", _OPTIONS | _ROWS)
     add_label_options(parser)
     add_output(parser, report=False)
 
@@ -48,11 +50,18 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
     columns = parsed.columns and [*parsed.columns, *filter(None, [parsed.compare])]
 
     def needed(names: list[str]) -> list[str]:
-        return [*columns, *filter(None, [parsed.by])] if columns else names
+        from mnartest._design.formula import condition_columns
+        from mnartest._design.visit_names import companions
+
+        if not columns:
+            return names
+        used = [*columns, *filter(None, [parsed.by, parsed.subject, parsed.time])]
+        used += companions(parsed.time, names) if parsed.time else []
+        return used + (condition_columns(parsed.subset, names) if parsed.subset else [])
 
     data = reading.read(parsed, needed, doubts)
-    labels = chosen_labels(parsed, data)
-    seen = mnartest.describe_missing(data, columns, parsed.by, labels=labels)
+    options = given(parsed, _ROWS) | {"labels": chosen_labels(parsed, data)}
+    seen = mnartest.describe_missing(data, columns, parsed.by, **options)
     return SimpleNamespace(
         summary=partial(seen.summary, parsed.compare),
         to_dict=partial(seen.to_dict, parsed.compare),

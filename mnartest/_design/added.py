@@ -20,8 +20,8 @@ from mnartest._design.table import DataTable
 from mnartest._design.terms import Terms
 from mnartest._design.visits import Visits
 
-# Own slopes go into the model of being observed unscreened, so they must be few beside the
-# rows, and beside the observed and the missing outcomes that they are fitted to.
+# Own slopes go into the model of being observed unscreened, so they must be few beside
+# the rows, and beside the observed and the missing outcomes that they are fitted to.
 _MOST_SLOPES = 100
 _ROWS_PER_SLOPE = 20
 _EVENTS_PER_SLOPE = 3

@@ -182,7 +182,7 @@ class Source:
 
     def measuring(self, outcome: list[Any], visit: Any = None) -> Source:
         """Keep the visits at which the outcome's columns, as given, were measured."""
-        if self.schedule is None:
+        if self.schedule is None or not outcome:
             return self
         return replace(self, schedule=measuring(self.schedule, outcome, visit))
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
 from mnartest._analyses.describe.record import Description, Groups
 from mnartest._base.version import __version__
-from mnartest._base.wording import count_of
+from mnartest._base.wording import count_of, in_words
 from mnartest._present.cells import count, number, p_equals, percent, pvalue
 from mnartest._present.document import Document, Row, Table, table
 from mnartest._present.labels import readable, readable_all
@@ -17,7 +19,7 @@ from mnartest._present.stored import plain
 SCHEMA_VERSION = 1
 # A summary is for reading, so its tables are cut to these lengths.
 _COLUMNS_SHOWN, _PATTERNS_SHOWN, _DIFFERENCES_SHOWN = 40, 10, 10
-_GROUP_ROWS_SHOWN, _NAMES_IN_PATTERN = 40, 4
+_GROUP_ROWS_SHOWN, _NAMES_IN_PATTERN, _ARMS_SHOWN = 40, 4, 6
 _PATTERNS_STORED = 1000  # there can be as many as rows
 _LIMIT = (
     "Little's test cannot tell missing at random (MAR) from missing not at random "
@@ -30,38 +32,79 @@ _ASSUMPTION = (
 )
 
 
-def verdict(seen: Description, alpha: float) -> str:
-    if not seen.incomplete:
-        return "No value is missing."
+def verdict(seen: Description, alpha: float, column: Any = None) -> str:
     complete, mcar = seen.nobs_complete, seen.mcar
-    text = (
-        f"Values are missing in {len(seen.incomplete):,} of "
-        f"{count_of(len(seen.columns), 'column')}, and {complete:,} of "
-        f"{count_of(seen.nobs, 'row')} ({complete / seen.nobs:.1%}) lack nothing. "
-    )
+    if not seen.incomplete:
+        return f"No value is missing. {seen.hint}".strip()
+    if seen.subjects is None:
+        text = (
+            f"Values are missing in {len(seen.incomplete):,} of "
+            f"{count_of(len(seen.columns), 'column')}, and {complete:,} of "
+            f"{count_of(seen.nobs, 'row')} ({complete / seen.nobs:.1%}) lack nothing. "
+        )
+    else:
+        text = _dropout_sentences(seen, column)
+    if seen.hint:
+        return text + seen.hint
     if mcar.obstacle:
         return f"{text}Little's test is not available. {mcar.obstacle}"
     finding = "rejects" if mcar.test.pvalue < alpha else "does not reject"
     text += (
-        f"At the {100 * alpha:g}% level, Little's test {finding} that they are missing "
-        f"completely at random ({p_equals(mcar.test.pvalue)})."
+        f"At the {100 * alpha:g}% level, Little's test {finding} that values are "
+        f"missing completely at random ({p_equals(mcar.test.pvalue)})."
     )
     if len(mcar.columns) < len(seen.columns):
         text += f" It covers only {len(mcar.columns):,} of the columns: see the notes."
     return text
 
 
-def document(seen: Description, column: Any, alpha: float) -> Document:
-    column = seen.most_missing if column is None else str(column)
-    facts = [
-        ("Rows", count(seen.nobs)),
-        ("Complete rows", count(seen.nobs_complete)),
-        ("Columns", count(len(seen.columns))),
-        ("Incomplete columns", count(len(seen.incomplete))),
-    ]
+def _dropout_sentences(seen: Description, column: Any) -> str:
+    parts = seen.by_group(column)
+    known = pd.concat(parts.values())
+    last, name = (
+        known.iloc[:, -1],
+        readable(seen.retention(column).outcome, seen.labels),
+    )
+    text = (
+        f"At {last.name}, the last visit, {name} is missing for {(~last).sum():,} of "
+        f"{count_of(len(last), 'subject')} ({(~last).mean():.1%})"
+    )
+    if seen.groups is not None and len(parts) <= _ARMS_SHOWN:
+        shares = [
+            f"{(~part.iloc[:, -1]).sum():,} of {len(part):,} for {level}"
+            for level, part in parts.items()
+        ]
+        text += f"; by {readable(seen.groups.name, seen.labels)}, {in_words(shares)}"
+    always = int(known.all(axis=1).sum())
+    return (
+        f"{text}. It is observed at every visit for {always:,}, and at the last but "
+        f"not at all the others for {last.sum() - always:,}. "
+    )
+
+
+def document(seen: Description, asked: Any, alpha: float) -> Document:
+    column = seen.compared(asked)
+    if seen.subjects is None:
+        facts = [
+            ("Rows", count(seen.nobs)),
+            ("Complete rows", count(seen.nobs_complete)),
+            ("Columns", count(len(seen.columns))),
+            ("Incomplete columns", count(len(seen.incomplete))),
+        ]
+    else:
+        present = seen.subjects.present
+        facts = [
+            ("Subjects", count(seen.nobs)),
+            ("Complete in all columns", count(seen.nobs_complete)),
+            ("Visits", count(present.shape[1])),
+            ("Visits with no row", f"{(~present).sum():,} of {present.size:,}"),
+        ]
     tables = [table("settings", "Counts", (), facts)]
     notes = [note.text for note in seen.notes]
-    if seen.incomplete:
+    if seen.incomplete and seen.subjects is not None:
+        tables += [*_visit_tables(seen, asked), _counts_table(seen)]
+        notes += seen.mcar.notes
+    elif seen.incomplete:
         tables.append(_counts_table(seen))
         if seen.groups is not None:
             tables.append(_groups_table(seen, seen.groups))
@@ -76,7 +119,7 @@ def document(seen: Description, column: Any, alpha: float) -> Document:
     return Document(
         "What Is Missing",
         tuple(tables),
-        verdict(seen, alpha),
+        verdict(seen, alpha, asked),
         tuple(notes),
         findings=(_LIMIT,) if tested else (),
     )
@@ -89,15 +132,45 @@ def _cut(shown: int, total: int, noun: str, where: str) -> str:
     return f"These are the first {shown} of {total:,} {noun}; {where} has them all."
 
 
+def _visit_tables(seen: Description, column: Any) -> Iterator[Table]:
+    """Yield retention and the patterns of dropout, with a column for each group."""
+    retention, patterns = seen.retention(column), seen.dropout(column)
+    groups, name = retention.groups(), readable(retention.outcome, seen.labels)
+    arms = _cut(_ARMS_SHOWN, len(groups), "groups", ".retention()")
+    parts = [part for _, part in groups[:_ARMS_SHOWN]]
+    header = ("", *patterns.columns[:_ARMS_SHOWN])
+    sizes = [part["subjects"].iloc[0] for part in parts]
+
+    def row(label: str, counts: Iterable[int]) -> Row:
+        return (
+            label,
+            *(f"{k:,} ({k / n:.0%})" for k, n in zip(counts, sizes, strict=False)),
+        )
+
+    rows = [("Subjects", *map(count, sizes))]
+    rows += [row(v, (part["observed"][v] for part in parts)) for v in parts[0].index]
+    yield table("numbers", f"Subjects with {name} observed", header, rows, arms)
+    rows = [row(str(p), k) for p, k in patterns.iloc[:_PATTERNS_SHOWN].iterrows()]
+    legend = f"There is a mark for each visit: X if {name} is observed, a dot if not. "
+    legend += _cut(len(rows), len(patterns), "patterns", ".to_dict()")
+    title = "Patterns of dropout, the commonest first"
+    yield table("numbers", title, header, rows, legend.strip())
+
+
 def _counts_table(seen: Description) -> Table:
-    names = seen.incomplete[:_COLUMNS_SHOWN]
+    listed = seen.incomplete
+    if seen.subjects is not None:  # the last visit of each column stands for the others
+        repeated = seen.subjects.repeated.values()
+        earlier = {name for visits in repeated for name in [*visits.values()][:-1]}
+        listed = [name for name in listed if name not in earlier]
+    names = listed[:_COLUMNS_SHOWN]
     rows = [
         (text, count(seen.nobs - gaps), count(gaps), percent(gaps / seen.nobs))
         for text, gaps in zip(
             readable_all(names, seen.labels), seen.missing[names], strict=True
         )
     ]
-    legend = _cut(len(names), len(seen.incomplete), "incomplete columns", ".counts")
+    legend = _cut(len(names), len(listed), "incomplete columns", ".counts")
     header = ("", "observed", "missing", "share")
     return table("numbers", "Missing values by column", header, rows, legend)
 
@@ -158,7 +231,11 @@ def _comparison_table(seen: Description, column: str) -> Table:
     ) + _cut(len(shown), len(whole), "variables", ".compare()")
     header = ("", "observed", "missing", "std. difference")
     return table(
-        "numbers", f"Rows with and without {name}", header, rows, legend.strip()
+        "numbers",
+        f"{seen.unit.title()}s with and without {name}",
+        header,
+        rows,
+        legend.strip(),
     )
 
 
@@ -175,8 +252,30 @@ def _test_table(seen: Description) -> Table:
     )
 
 
-def stored(seen: Description, column: Any) -> dict[str, Any]:
-    column = seen.most_missing if column is None else str(column)
+def _stored_visits(seen: Description, column: Any) -> dict[str, Any] | None:
+    if seen.subjects is None:
+        return None
+    retention, present = seen.retention(column), seen.subjects.present
+    patterns = seen.dropout(column).iloc[:_PATTERNS_STORED]
+    return {
+        "n_subjects": seen.nobs,
+        "n_visits": present.shape[1],
+        "n_absent": int((~present).sum()),
+        "column": retention.outcome,
+        "retention": [
+            {"group": retention.by and group, "time": time, **row}
+            for group, part in retention.groups()
+            for time, row in part.to_dict("index").items()
+        ],
+        "patterns": [
+            {"pattern": pattern, "count": counts.sum(), "groups": counts.to_dict()}
+            for pattern, counts in patterns.iterrows()
+        ],
+    }
+
+
+def stored(seen: Description, asked: Any) -> dict[str, Any]:
+    column = seen.compared(asked)
     groups, comparison = None, None
     if seen.groups is not None:
         groups = {
@@ -193,9 +292,10 @@ def stored(seen: Description, column: Any) -> dict[str, Any]:
             "mnartest_version": __version__,
             "nobs": seen.nobs,
             "nobs_complete": seen.nobs_complete,
-            "verdict": verdict(seen, 0.05),
+            "verdict": verdict(seen, 0.05, asked),
             "counts": seen.counts().iloc[:, :3].to_dict("index"),
             "groups": groups,
+            "visits": _stored_visits(seen, asked),
             "n_patterns": len(seen.patterns[1]),
             "patterns": [
                 {"missing": names, "count": size}

@@ -176,3 +176,24 @@ def test_bad_long_data(edit, words, data):
 def test_bad_options(text, options, words, data):
     with pytest.raises(MNARTestError, match=words):
         build_design(text, data, **options)
+
+
+def test_many_visits_need_no_more_columns_and_give_the_same_slopes():
+    rng, n, count = np.random.default_rng(0), 30, 60
+    x, z, y = rng.normal(size=(3, n, count)) + rng.normal(size=(3, 1, count))
+    y = np.where(rng.random((n, count)) < 0.2, np.nan, x + z + y)
+    index = pd.MultiIndex.from_product([range(n), range(count)], names=["id", "week"])
+    data = pd.DataFrame({"x": x.ravel(), "z": z.ravel(), "y": y.ravel()}, index)
+
+    def slopes(design):
+        seen = ~np.isnan(design.endog)
+        found = np.linalg.lstsq(design.exog[seen], design.endog[seen], rcond=None)[0]
+        return pd.Series(found, design.exog_names)[["x", "z"]]
+
+    design = build_design("y ~ x | z", data, **VISITS)
+    assert design.exog_names == ("Intercept", "x", "week[effect]", "z")
+    assert design.basis.shape[1] == 10
+    assert_allclose(
+        slopes(design), slopes(build_design("y ~ x + C(week) | z", data, **VISITS))
+    )
+    assert_allclose(design.encoder.exog(data.loc[design.index]), design.exog)

@@ -13,10 +13,17 @@ import pandas as pd
 from mnartest._analyses.describe.columns import RawColumn, name_list, read_raw
 from mnartest._analyses.describe.compare import compare_rows
 from mnartest._analyses.describe.mcar import Mcar, mcar_of
+from mnartest._analyses.describe.subjects import Subjects, absent_visits_hint
+from mnartest._analyses.visits import Retention, visit_counts
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import no_such_column
+from mnartest._core.numerics.blocks import Codes
 from mnartest._core.numerics.patterns import Gaps, find_patterns
+from mnartest._design.formula import subset_source
+from mnartest._design.labels import checked_labels
+from mnartest._design.layout import measuring
 from mnartest._design.missing_codes import missing_code_notes
+from mnartest._design.options import DesignOptions
 from mnartest._design.table import DataTable
 
 _NO_GROUP = "(missing)"
@@ -31,11 +38,13 @@ class Groups:
     ----------
     name : the column.
     sizes : the rows of each level. Rows that lack the column make a last level.
+    codes : each row's level.
     missing : counts, with a row for each described column and a column for each level.
     """
 
     name: str
     sizes: pd.Series
+    codes: Codes
     missing: pd.DataFrame
 
 
@@ -45,11 +54,13 @@ class Description:
 
     Attributes
     ----------
-    nobs : the number of rows.
+    nobs : the number of rows, or with visits of subjects.
     columns : the columns described, by name.
     groups : the counts by group, if asked for.
     labels : readable names.
     notes : warnings about the data.
+    subjects : the visits of long data.
+    hint : a sentence on absent visits, if the data look long but were not said to be.
     """
 
     nobs: int
@@ -57,6 +68,8 @@ class Description:
     groups: Groups | None
     labels: Mapping[str, str]
     notes: tuple[Note, ...]
+    subjects: Subjects | None
+    hint: str
 
     @cached_property
     def missing(self) -> pd.Series:
@@ -71,9 +84,59 @@ class Description:
         return list(lacking.sort_values(ascending=False, kind="stable").index)
 
     @property
-    def most_missing(self) -> str | None:
-        """The first of those that also has a value: the default for a comparison."""
+    def unit(self) -> str:
+        return "row" if self.subjects is None else "subject"
+
+    def compared(self, column: Any) -> str | None:
+        """Return the column for a comparison, by default the one that lacks most.
+
+        A column that is repeated over the visits stands for its last.
+        """
+        if self.subjects and (column is None or column in self.subjects.repeated):
+            last = self.subjects.last(self.subjects.followed(column))
+            return last if self.missing[last] else None
+        if column is not None:
+            return str(column)
         return next((n for n in self.incomplete if self.missing[n] < self.nobs), None)
+
+    def by_group(self, column: Any) -> dict[str, pd.DataFrame]:
+        """Return, for each group, which of its subjects have a column at each visit."""
+        if self.subjects is None:
+            raise MNARTestError("This needs long data, with subject= and time=.")
+        known = [*self.subjects.repeated, *self.columns]
+        if column is not None and str(column) not in known:
+            raise MNARTestError(no_such_column(str(column), known))
+        seen = self.subjects.observed(self.subjects.followed(column))
+        if self.groups is None:
+            return {"All": seen}
+        codes, levels = self.groups.codes, self.groups.sizes.index
+        return {level: seen[codes == k] for k, level in enumerate(levels)}
+
+    def retention(self, column: Any) -> Retention:
+        """See :meth:`MissingData.retention`."""
+        parts = self.by_group(column)
+        assert self.subjects is not None
+        time, outcome = (
+            self.subjects.schedule.times.name,
+            self.subjects.followed(column),
+        )
+        tables = {
+            level: visit_counts(seen.to_numpy(), seen.columns.rename(time))
+            for level, seen in parts.items()
+        }
+        if self.groups is None:
+            return Retention(tables["All"], None, outcome)
+        by = self.groups.name
+        return Retention(pd.concat(tables, names=[by]), by, outcome)
+
+    def dropout(self, column: Any) -> pd.DataFrame:
+        """Count each group's subjects by their pattern, in which X is a visit seen."""
+        counts = {
+            level: pd.Series(map("".join, np.where(seen, "X", "."))).value_counts()
+            for level, seen in self.by_group(column).items()
+        }
+        frame = pd.DataFrame(counts).fillna(0).astype(int).sort_index(ascending=False)
+        return frame.iloc[np.argsort(-frame.sum(axis=1).to_numpy(), kind="stable")]
 
     @cached_property
     def patterns(self) -> tuple[Gaps, Any]:
@@ -119,30 +182,49 @@ class Description:
     def compare(self, column: Any) -> pd.DataFrame:
         """See :meth:`MissingData.compare`."""
         name = str(column)
+        if self.subjects and name in self.subjects.repeated:
+            name = self.subjects.last(name)
         if name not in self.columns:
             raise MNARTestError(no_such_column(name, self.columns))
         if not 0 < self.missing[name] < self.nobs:
             state = "missing" if self.missing[name] else "observed"
             raise MNARTestError(
-                f"{name!r} is {state} in every row, so there are no two sets of rows "
+                f"{name!r} is {state} in every {self.unit}, so there are no two sets "
                 "to compare. Choose a column that is partly missing."
             )
         others = (raw for raw in self.columns.values() if raw.name != name)
         return compare_rows(self.columns[name].gaps, others)
 
 
-def describe(
-    data: Any, columns: Any, by: Any, labels: Mapping[str, str]
-) -> Description:
-    table = DataTable(data)
+def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Description:
+    table, labels = DataTable(data), checked_labels(options.labels, data)
     names = table.names if columns is None else name_list(columns, "columns")
     if not (table.n_rows and names):
         raise MNARTestError("The data have no rows or no columns to describe.")
-    raws = {name: read_raw(table[name], name) for name in names}
-    groups = None if by is None else _groups(table, by, raws)
-    notes = tuple(note for raw in raws.values() for note in _code_notes(raw))
+    source, chosen = subset_source(table, options)
+    subjects, hint, notes = None, "", []
+    if (schedule := source.schedule) is None:
+        rows = slice(None) if chosen.all() else chosen
+        raws = {name: read_raw(table[name][rows], name) for name in names}
+        hint = absent_visits_hint(table)
+    else:
+        subjects = Subjects.of(schedule, table, names)
+        raws, followed = subjects.columns, subjects.followed(None)
+        notes += measuring(schedule, [table[followed]], None).notes
+    groups = None
+    if by is not None:
+        name, *more = name_list(by, "by")
+        values = table[name] if schedule is None else schedule.per_subject(table[name])
+        if more or values is None:
+            raise MNARTestError(
+                "by takes the name of one column, which with visits must describe the "
+                "subject. To group by several, join them in a new column first."
+            )
+        groups = _groups(values[chosen], name, raws)
+    notes += [note for raw in raws.values() for note in _code_notes(raw)]
     issue_warnings(notes)
-    return Description(table.n_rows, raws, groups, labels, notes)
+    nobs = int(chosen.sum())
+    return Description(nobs, raws, groups, labels, tuple(notes), subjects, hint)
 
 
 def _code_notes(raw: RawColumn) -> list[Note]:
@@ -151,15 +233,9 @@ def _code_notes(raw: RawColumn) -> list[Note]:
     return missing_code_notes(raw.column.take(~raw.gaps), "column")
 
 
-def _groups(table: DataTable, by: Any, raws: Mapping[str, RawColumn]) -> Groups:
-    name, *more = name_list(by, "by")
-    if more:
-        raise MNARTestError(
-            "by takes the name of one column. To group by several, join them in a new "
-            "column first."
-        )
+def _groups(values: Any, name: str, raws: Mapping[str, RawColumn]) -> Groups:
     try:
-        codes, levels = pd.factorize(table[name], sort=True)
+        codes, levels = pd.factorize(values, sort=True)
     except (TypeError, NotImplementedError):
         raise MNARTestError(f"by={name!r} must hold one label in each row.") from None
     if len(levels) > _MOST_GROUPS:
@@ -176,7 +252,7 @@ def _groups(table: DataTable, by: Any, raws: Mapping[str, RawColumn]) -> Groups:
         np.bincount(codes[raw.gaps], minlength=len(sizes)) for raw in raws.values()
     ]
     index = pd.Index(list(raws), name="column")
-    return Groups(name, sizes, pd.DataFrame(counts, index=index, columns=sizes.index))
+    return Groups(name, sizes, codes, pd.DataFrame(counts, index, sizes.index))
 
 
 def _level_text(level: Any) -> str:

@@ -10,6 +10,7 @@ from mnartest._design.formula.build import (
     build_design,
     condition_columns,
     function_of_y,
+    subset_source,
 )
 from mnartest._design.formula.names import columns_in, formula_columns, term_columns
 from mnartest._design.formula.parts import Formula, parse_formula, terms_of
@@ -24,6 +25,7 @@ __all__ = [
     "freeing_instruments",
     "function_of_y",
     "parse_formula",
+    "subset_source",
     "term_columns",
     "terms_of",
 ]

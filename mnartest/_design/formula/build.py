@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._base.errors import Note
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.assemble import assemble
-from mnartest._design.columns import Column, check_finite, check_text, read_column
+from mnartest._design.columns import Column, Mask, check_finite, check_text, read_column
 from mnartest._design.design import Design
 from mnartest._design.formula.expressions import evaluate, evaluate_outcome
 from mnartest._design.formula.lags import Lag, lift_lags, without_atoms
@@ -31,7 +31,7 @@ from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.row_filter import Scope
 from mnartest._design.source import Source, Subset
-from mnartest._design.subset import blanks_as_text
+from mnartest._design.subset import blanks_as_text, subpopulation
 from mnartest._design.table import DataTable
 from mnartest._design.visits import slip_notes
 
@@ -69,7 +69,7 @@ def build_design(
             "The outcome cannot use lag(). Make the measurement itself the outcome, "
             "with its lag as a covariate: that models the change too."
         )
-    subset = reader.choose_rows(outcome, look_back=not last_visit)
+    subset = reader.choose_rows(outcome.columns, look_back=not last_visit)
     schedule, notes = reader.source.schedule, []
     if schedule is not None:
         named = [n for c in codes.values() for n in c.columns if n not in lags]
@@ -100,6 +100,18 @@ def build_design(
         endpoint_formula=str(at_endpoint[0]),
     )
     return replace(design, visits=visits, notes=(*design.notes, *notes))
+
+
+def subset_source(table: DataTable, options: DesignOptions) -> tuple[Source, Mask]:
+    """With no formula, lay out any visits, and mark the rows or subjects to use."""
+    reader = _Reader(Source(table.n_rows, table.index, table), table, options, {})
+    subset = reader.choose_rows((), look_back=False)
+    if schedule := reader.source.schedule:
+        if subset is not None:
+            raise MNARTestError("Here the subset cannot use lag().")
+        return reader.source, schedule.included
+    everything = np.ones(table.n_rows, dtype=bool)
+    return reader.source, everything if subset is None else subpopulation(subset)[0]
 
 
 def condition_columns(condition: str, columns: list[str]) -> list[str]:
@@ -148,15 +160,15 @@ class _Reader:
             self.names |= dict.fromkeys(self.lags)
         return bind(atom, self.names, self.namespace, self.source.n_given)
 
-    def choose_rows(self, outcome: Code, look_back: bool) -> Column | None:
+    def choose_rows(self, outcome: tuple[str, ...], look_back: bool) -> Column | None:
         """Lay out any visits, and return the subset if that has not applied it."""
         subset, is_lagged = self._subset(outcome)
         source = self.source.with_visits(
             self.options, None if is_lagged else subset, look_back
         )
-        given = {name: self.table[name] for name in outcome.columns}
+        given = {name: self.table[name] for name in outcome}
         self.source = source.measuring([*given.values()], self.options.visit)
-        self.outcome, self.is_plain = outcome.columns, len(given) == 1
+        self.outcome, self.is_plain = outcome, len(given) == 1
         if schedule := self.source.schedule:
             changing = (n for n in given if schedule.per_subject(given[n]) is None)
             self.outcome = tuple(changing) or self.outcome
@@ -164,14 +176,14 @@ class _Reader:
             subset.on(self.source) if subset and (is_lagged or not schedule) else None
         )
 
-    def _subset(self, outcome: Code) -> tuple[Subset | None, bool]:
+    def _subset(self, outcome: tuple[str, ...]) -> tuple[Subset | None, bool]:
         """Return the subset, and whether it uses a lag, which needs the visits."""
         given = self.options.subset
         if not isinstance(given, str) or given in self.names:
             return None if given is None else self.source.mask(given), False
         atom = parse_condition(given)
         code = self.bind(atom)
-        if set(outcome.columns) <= set(code.columns):
+        if outcome and set(outcome) <= set(code.columns):
             raise atom.error(
                 "The subset cannot depend on the outcome, which is unknown in the very "
                 "rows that the analysis is about. Use a condition on other columns."
