@@ -78,14 +78,13 @@ class LongData:
     def _times(self, rows: Mask) -> tuple[Codes, pd.Index, list[Note]]:
         """Return each row's place among the times, those in order, and any doubt."""
         time, notes = self.time[rows].infer_objects(), []
+        if len(distinct := _numbered(time)[1]) > _MOST_VISITS:
+            raise _no_schedule(distinct)
         is_text = pd.api.types.infer_dtype(time) in ("string", "mixed-integer")
         if is_text or isinstance(time.dtype, pd.CategoricalDtype):
             order, notes = self._order(time)
             time = time.astype(object).astype(pd.CategoricalDtype(order))
-        when, times = _numbered(time)
-        if len(times) > _MOST_VISITS:
-            raise _no_schedule(times)
-        return when, times, notes
+        return *_numbered(time), notes
 
     def _order(self, time: pd.Series) -> tuple[list[Any], list[Note]]:
         """Go by an order that someone chose, else by the names, else by categories."""
@@ -138,7 +137,7 @@ class LongData:
         texts = times.astype(str).tolist()
         if any(char.isalpha() for char in "".join(texts)) and times.dtype.kind != "m":
             return tuple(texts)
-        plain = [f"{times.name} {text}" for text in texts]
+        plain = [f"{times.name} {text.removesuffix('.0')}" for text in texts]
         for column in self.companions.values():
             if pd.api.types.infer_dtype(column[rows].astype(object)) != "string":
                 continue
@@ -333,31 +332,33 @@ def _why_unplanned(schedule: Schedule, codes: Codes, j: int) -> str | None:
 
 def _endpoint_notes(schedule: Schedule, codes: Codes, visits: Codes) -> list[Note]:
     """Warn if the last of the ``visits`` may be no planned one."""
-    counts, labels = (codes >= 0).sum(axis=0), schedule.all_labels
-    reasons, stray = {}, is_stray(counts)
-    planned = [j for j in visits if not stray[j]]
+    counts, times = (codes >= 0).sum(axis=0), schedule.all_times
+    reasons, labels = {}, schedule.all_labels
+    planned = list(visits[~is_stray(counts)[visits]])
     while len(planned) > 1:
-        j, reason = planned[-1], _why_unplanned(schedule, codes, planned[-1])
-        if counts[j] < _SPARSE * counts[planned[-2]]:
-            reason = reason or (
+        # Unscheduled visits after week 12 are often numbered 12.1, 12.2 and so on.
+        whole = [k for k in planned[:-1] if times.dtype.kind != "f" or not times[k] % 1]
+        j, before = planned[-1], (whole or planned[:-1])[-1]
+        reason = _why_unplanned(schedule, codes, j)
+        if reason is None and counts[j] < _SPARSE * counts[before]:
+            reason = (
                 f"it has {count_of(int(counts[j]), 'outcome')}, against "
-                f"{counts[planned[-2]]:,} at {labels[planned[-2]]}"
+                f"{counts[before]:,} at {labels[before]}"
             )
         if reason is None:
             break
         reasons[planned.pop()] = reason
     if not reasons:
         return []
-    last, times = visits[-1], schedule.all_times
-    label = labels[last]
-    if str(times[last]) not in label:
+    last, label = visits[-1], labels[visits[-1]]
+    if str(times[last]).removesuffix(".0") not in label:
         label += f" ({times.name} {times[last]})"
-    better = times.tolist()[planned[-1]]
-    better = str(times[planned[-1]]) if times.dtype.kind in "mM" else better
+    better = times.astype(str)[planned[-1]]
+    better = better.removesuffix(".0") if times.dtype.kind in "iuf" else repr(better)
     text = (
         f"The last visit, {label}, is taken as the endpoint, but {reasons[last]}. To "
         f"analyse {labels[planned[-1]]}, give the sensitivity analysis "
-        f"visit={better!r} (--visit), or use "
+        f"visit={better} (--visit), or use "
         f"{leaving_out(times, np.arange(len(times)) > planned[-1])}."
     )
     return [Note(text)]

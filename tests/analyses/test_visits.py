@@ -61,7 +61,7 @@ def test_retention_counts_gaps_and_returns(data, fitted):
 
 def test_the_plot_has_a_line_for_each_arm_at_the_real_times(fitted):
     with off_screen():
-        lines = retention_plot(fitted, {}).draw().axes[0].lines
+        lines = retention_plot(fitted.design, {}).draw().axes[0].lines
     table = visits.retention(fitted.design, "arm").table
     assert [line.get_label() for line in lines] == ["a (n = 150)", "b (n = 150)"]
     assert_allclose(lines[1].get_xydata(), np.c_[WEEKS, table.loc["b", "retained"]])

@@ -155,7 +155,9 @@ LAST_ROWS = {
         .drop_duplicates("USUBJID")
         .assign(AVISITN=999, AVISIT="Unscheduled", CHG=range(5))
     ),
-    "sparse": lambda d: d[:80:4].assign(AVISITN=12.1, AVISIT="X", CHG=range(20)),
+    "sparse": lambda d: d[:80:4].assign(
+        AVISITN=[12.2, 12.1] * 10, AVISIT="X", CHG=range(20)
+    ),
     "derived": lambda d: d.groupby("USUBJID").tail(1).assign(AVISITN=13, AVISIT="X"),
     "named": lambda d: d.query("AVISITN == 2").assign(
         AVISITN=13, AVISIT="End of Treatment"
@@ -174,7 +176,7 @@ def test_a_last_visit_that_was_not_planned_is_warned_of(data, kind):
     assert_same(design_of(more, subset=advised_subset(text)), design_of(data))
     chosen = design_of(more, visit=12)
     assert (endpoint(chosen), warnings_of(chosen)) == (("Week 12", N, 75), "")
-    assert len(chosen.visits.times) == 4 + (kind == "sparse")
+    assert len(chosen.visits.times) == 4 + 2 * (kind == "sparse")
 
 
 def test_a_stable_outcome_is_not_taken_for_a_derived_visit(data):
@@ -183,7 +185,7 @@ def test_a_stable_outcome_is_not_taken_for_a_derived_visit(data):
 
 
 def test_unscheduled_visits_between_others_are_named(data):
-    extra = [data[start:120:4].assign(AVISITN=n) for start, n in enumerate([2.1, 4.1])]
+    extra = [data[start:40:4].assign(AVISITN=n) for start, n in enumerate([2.1, 4.1])]
     more = pd.concat([data, *extra])
     with pytest.raises(MNARTestError, match=r"AVISITN 2\.1, 4\.1") as caught:
         design_of(more)
@@ -246,7 +248,7 @@ def test_clusters_outside_a_subset_of_rows_still_count(data):
 def test_a_condition_that_is_never_false_and_one_on_blanks(data, subset, rows):
     wide = data.drop_duplicates("USUBJID").assign(EMPTY=np.nan)
     wide = wide.assign(
-        FLAG=np.resize(["Y", "Y", None], N), CHG=wide["CHG"].mask(wide["CHG"] > 0.5)
+        FLAG=np.resize(["Y", "Y", None], N), CHG=wide["CHG"].mask(wide["CHG"] > 0)
     )
     design = design_of(wide, subject=None, time=None, subset=subset)
     assert (len(design.endog), warnings_of(design)) == (rows, "")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,8 @@ from mnartest._design.labels import checked_labels
 from mnartest._design.layout import measuring
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
+from mnartest._design.columns import Mask
+from mnartest._design.source import Source
 from mnartest._design.table import DataTable
 
 _NO_GROUP = "(missing)"
@@ -211,16 +213,7 @@ def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Descri
         subjects = Subjects.of(schedule, table, names)
         raws, followed = subjects.columns, subjects.followed(None)
         notes += measuring(schedule, [table[followed]], None).notes
-    groups = None
-    if by is not None:
-        name, *more = name_list(by, "by")
-        values = table[name] if schedule is None else schedule.per_subject(table[name])
-        if more or values is None:
-            raise MNARTestError(
-                "by takes the name of one column, which with visits must describe the "
-                "subject. To group by several, join them in a new column first."
-            )
-        groups = _groups(values[chosen], name, raws)
+    groups = None if by is None else _groups(source, by, chosen, raws)
     notes += [note for raw in raws.values() for note in _code_notes(raw)]
     issue_warnings(notes)
     nobs = int(chosen.sum())
@@ -233,9 +226,21 @@ def _code_notes(raw: RawColumn) -> list[Note]:
     return missing_code_notes(raw.column.take(~raw.gaps), "column")
 
 
-def _groups(values: Any, name: str, raws: Mapping[str, RawColumn]) -> Groups:
+def _groups(source: Source, by: Any, chosen: Mask, raws: Mapping[str, RawColumn]) -> Groups:
+    name, *more = name_list(by, "by")
+    if more:
+        raise MNARTestError(
+            "by takes the name of one column. To group by several, join them in a new "
+            "column first."
+        )
+    values = replace(source, schedule=None).vector(name, "by")
+    if source.schedule and (values := source.schedule.per_subject(values)) is None:
+        raise MNARTestError(
+            f"by={name!r} changes between a subject's visits. Give a column that does "
+            "not, such as the arm."
+        )
     try:
-        codes, levels = pd.factorize(values, sort=True)
+        codes, levels = pd.factorize(values[chosen], sort=True)
     except (TypeError, NotImplementedError):
         raise MNARTestError(f"by={name!r} must hold one label in each row.") from None
     if len(levels) > _MOST_GROUPS:
