@@ -153,7 +153,9 @@ def with_visit(terms: Terms, visits: Visits, observed: Mask) -> Terms:
         terms = _with_visit_effects(terms, codes, observed)
     starts = times[np.unique(period[first], return_index=True)[1]]
     variable = Variable(str(times.name), period.astype(float), tuple(map(str, starts)))
-    columns = {} if following else {n: c.to_numpy()[codes] for n, c in table.items()}
+    columns = (
+        {} if following else {n: table[n].to_numpy()[codes] for n in table.columns}
+    )
     wider = with_columns(terms, columns, [variable], observed)
     if wider.encoder is terms.encoder or not isinstance(wider.encoder, AddedEncoder):
         return wider
@@ -179,8 +181,8 @@ def _visit_effects(values: Floats, exog: Floats, visit: Codes, rows: Mask) -> Fl
     """
     scaled = exog / np.abs(exog).max(axis=0).clip(min=np.finfo(float).tiny)
     both = pd.DataFrame(np.hstack([values, scaled])[rows])
-    means = both.groupby(visit[rows]).mean().reindex(range(visit.max() + 1))
-    means = means.fillna(both.mean()).to_numpy()
+    by_visit = both.groupby(visit[rows]).mean().reindex(range(visit.max() + 1))
+    means = by_visit.fillna(both.mean()).to_numpy()
     y, x = np.hsplit(both.to_numpy() - means[visit[rows]], [values.shape[1]])
     slopes = np.linalg.lstsq(x, y, rcond=1e-10)[0]
     effects = means @ np.vstack([np.eye(y.shape[1]), -slopes])

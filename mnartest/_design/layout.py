@@ -77,7 +77,8 @@ class LongData:
 
     def _times(self, rows: Mask) -> tuple[Codes, pd.Index, list[Note]]:
         """Return each row's place among the times, those in order, and any doubt."""
-        time, notes = self.time[rows].infer_objects(), []
+        time = self.time[rows].infer_objects()
+        notes: list[Note] = []
         if len(distinct := _numbered(time)[1]) > _MOST_VISITS:
             raise _no_schedule(distinct)
         is_text = pd.api.types.infer_dtype(time) in ("string", "mixed-integer")

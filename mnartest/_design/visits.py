@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import Note
 from mnartest._base.wording import in_words, listing
 from mnartest._core.departure.history import Past
 from mnartest._core.numerics.blocks import Codes, Floats
@@ -112,20 +112,17 @@ def past_of(designs: Iterable[Design], by: Codes, order: Codes) -> Past | None:
     records = [design.visits for design in designs if design.visits is not None]
     if not records:
         return None
-    if not records[0].n_missing:
-        raise MNARTestError(
-            f"No outcome is missing at {records[0].label}, so there is no assumption "
-            "about missing outcomes to vary. Choose another with visit= (--visit)."
-        )
     visits, lags = records[0], {k: v for r in records for k, v in r.lags.items() if v}
-    grids = []
+    grids: list[Floats] = []
     for lag in lags.values():
         values = lag.values.reshape(visits.outcomes.shape)[visits.subject, 1:]
         marks = [(values == k) + 0 * values for k in range(1, len(lag.levels))]
         grids += marks if lag.is_factor else [values]
     stacked = np.dstack([visits.earlier, *(g[:, : visits.endpoint] for g in grids)])
     arms = [arm.iloc[visits.subject] for r in records for arm in r.arms.values()]
-    codes = (pd.factorize(arm, use_na_sentinel=False)[0] for arm in (by, *arms))
+    codes = (
+        pd.factorize(arm, use_na_sentinel=False)[0] for arm in [pd.Series(by), *arms]
+    )
     distinct = {c.tobytes(): c[order] for c in codes if c.any()}
     return Past(stacked.reshape(len(order), -1)[order].T, [*distinct.values()])
 

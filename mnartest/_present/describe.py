@@ -76,16 +76,16 @@ def _dropout_sentences(seen: Description, column: Any) -> str:
         ]
         text += f"; by {readable(seen.groups.name, seen.labels)}, {in_words(shares)}"
     always = int(known.all(axis=1).sum())
-    return (
-        f"{text}. It is observed at every visit for {always:,}, and at the last but "
-        f"not at all the others for {last.sum() - always:,}. "
-    )
+    text += f". It is observed at every visit for {always:,}"
+    if back := last.sum() - always:
+        text += f"; {back:,} more missed a visit but had the last"
+    return f"{text}. "
 
 
 def document(seen: Description, asked: Any, alpha: float) -> Document:
     column = seen.compared(asked)
     if seen.subjects is None:
-        facts = [
+        facts: list[Row] = [
             ("Rows", count(seen.nobs)),
             ("Complete rows", count(seen.nobs_complete)),
             ("Columns", count(len(seen.columns))),

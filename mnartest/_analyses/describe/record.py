@@ -19,12 +19,12 @@ from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import no_such_column
 from mnartest._core.numerics.blocks import Codes
 from mnartest._core.numerics.patterns import Gaps, find_patterns
+from mnartest._design.columns import Mask
 from mnartest._design.formula import subset_source
 from mnartest._design.labels import checked_labels
 from mnartest._design.layout import measuring
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
-from mnartest._design.columns import Mask
 from mnartest._design.source import Source
 from mnartest._design.table import DataTable
 
@@ -204,7 +204,8 @@ def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Descri
     if not (table.n_rows and names):
         raise MNARTestError("The data have no rows or no columns to describe.")
     source, chosen = subset_source(table, options)
-    subjects, hint, notes = None, "", []
+    subjects, hint = None, ""
+    notes: list[Note] = []
     if (schedule := source.schedule) is None:
         rows = slice(None) if chosen.all() else chosen
         raws = {name: read_raw(table[name][rows], name) for name in names}
@@ -226,7 +227,9 @@ def _code_notes(raw: RawColumn) -> list[Note]:
     return missing_code_notes(raw.column.take(~raw.gaps), "column")
 
 
-def _groups(source: Source, by: Any, chosen: Mask, raws: Mapping[str, RawColumn]) -> Groups:
+def _groups(
+    source: Source, by: Any, chosen: Mask, raws: Mapping[str, RawColumn]
+) -> Groups:
     name, *more = name_list(by, "by")
     if more:
         raise MNARTestError(

@@ -38,7 +38,8 @@ class Subjects:
 
     @classmethod
     def of(cls, schedule: Schedule, table: DataTable, names: Iterable[str]) -> Subjects:
-        columns, repeated = {}, {}
+        columns: dict[str, RawColumn] = {}
+        repeated: dict[str, dict[int, str]] = {}
         for name in names:
             values = table[name]
             if name == schedule.subjects.name or schedule.follows_visit(values):
