@@ -156,7 +156,7 @@ LAST_ROWS = {
         .assign(AVISITN=999, AVISIT="Unscheduled", CHG=range(5))
     ),
     "sparse": lambda d: d[:80:4].assign(
-        AVISITN=[12.2, 12.1] * 10, AVISIT="X", CHG=range(20)
+        AVISITN=[12.2] * 10 + [12.1] * 10, AVISIT="X", CHG=range(20)
     ),
     "derived": lambda d: d.groupby("USUBJID").tail(1).assign(AVISITN=13, AVISIT="X"),
     "named": lambda d: d.query("AVISITN == 2").assign(
@@ -177,6 +177,12 @@ def test_a_last_visit_that_was_not_planned_is_warned_of(data, kind):
     chosen = design_of(more, visit=12)
     assert (endpoint(chosen), warnings_of(chosen)) == (("Week 12", N, 75), "")
     assert len(chosen.visits.times) == 4 + 2 * (kind == "sparse")
+
+
+def test_an_error_that_such_a_visit_causes_names_it(data):
+    more = pd.concat([data, data[:1].assign(AVISITN=999)])
+    with pytest.raises(MNARTestError, match="visit=12"):
+        design_of(more)
 
 
 def test_a_stable_outcome_is_not_taken_for_a_derived_visit(data):

@@ -87,7 +87,13 @@ def build_design(
     model = FormulaModel(str(formula), parsed, basis, codes, roles, raw, longest)
     others = {name: reader.column(name) for name in beside}
     scope = Scope(subset, others, within, last_visit)
-    design = assemble(model, reader.source, options, scope, data)
+    try:
+        design = assemble(model, reader.source, options, scope, data)
+    except MNARTestError as error:
+        # A visit that few subjects attended may be the cause.
+        if doubts := [n.text for n in (schedule.notes if schedule else ()) if n.warn]:
+            raise MNARTestError("\n".join([str(error), *doubts])) from error.__cause__
+        raise
     if design.visits is None:
         return design
     visits = replace(
