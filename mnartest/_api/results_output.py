@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from mnartest._analyses import visits
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Term
 from mnartest._api.report_study import default_study, own_study
 from mnartest._api.viewer import Labels, Viewer
+from mnartest._base.checks import finite
 from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.view import View
 

@@ -23,7 +23,7 @@ from mnartest._present.labels import readable, readable_all
 
 TEST_HEADER = ("", "chi2", "df", "p-value", "Question")
 MORE = "summary(full=True) has every table and remark."
-INSTRUMENT_QUESTION = "Does what Instrument-based assumes fail?"
+INSTRUMENT_QUESTION = "Is the instrument-based fit in doubt?"
 INSTRUMENT_BASED_LEGEND = (
     "The instrument-based estimate allows for outcomes missing not at random. It "
     "assumes that the instrument has no direct effect on being observed, and that the "

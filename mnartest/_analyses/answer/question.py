@@ -128,7 +128,7 @@ class Questions:
                 example = np.empty(len(values), np.intp)
                 example[codes] = np.arange(len(codes))
                 coding = np.zeros((len(values), exog.shape[1]))
-                coding[:, own] = exog[np.ix_(example, own)]
+                coding[:, own] = exog[example[:, None], own]
                 self._factors[name] = _Factor(variable, codes, values, coding)
         return self._factors[name]
 

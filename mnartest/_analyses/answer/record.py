@@ -25,9 +25,9 @@ from mnartest._analyses.answer.tipping import (
     path_of,
 )
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._analyses.sensitivity.study import Study, finite
+from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Reading, Term
-from mnartest._base.checks import check_share
+from mnartest._base.checks import check_share, finite
 
 Doubt = Literal["no instrument", "check", "weak", "overlap"]
 CHECK_LEVEL = 0.05  # of a check of an assumption, whatever the level of the tests
@@ -126,25 +126,24 @@ class Answer:
     @cached_property
     def strategies(self) -> dict[str, UnderStrategy]:
         """The term under a trial's strategies, given a reference or a strategy."""
-        trial, found = self.study.trial, {}
-        if trial is None or not self.exists:
+        study, asked = self.study, [self.strategy] * (self.strategy is not None)
+        trial, found = study.trial, {}
+        if trial is None or not self.exists or (trial.reference is None and not asked):
             return {}
-        asked = [] if self.strategy is None else [self.strategy]
-        group = (*self.question.groups, everyone(self.study))[0]
-        for given in (
-            [*trial.strategies, *asked] if asked or trial.reference is not None else []
-        ):
-            strategy, readings = trial.strategy(given), []
-            for anchored in (False, True):
-                value, variance = trial.fit(
-                    strategy, self.term.weights[None], anchored=anchored
-                )
-                readings.append(
-                    Reading(value.item(), math.sqrt(variance.item()), trial.df)
-                )
-            path = path_of(self.study, self.term, group, given)
-            tipping = find_tipping(group, path, self.null, self.alpha)
-            found[strategy.name] = UnderStrategy(readings[0], readings[1], tipping)
+        groups = [*self.question.groups, everyone(study)]
+        if trial.reference is not None:  # the shift is of the arm compared with it
+            reference = levels_of_by(study)[trial.reference].conditions
+            groups = [group for group in groups if group.conditions != reference]
+        for given in (*trial.strategies, *asked):
+            strategy, weights = trial.strategy(given), self.term.weights[None]
+            fits = (trial.fit(strategy, weights, anchored=a) for a in (False, True))
+            own, anchored = (
+                Reading(value.item(), math.sqrt(variance.item()), trial.df)
+                for value, variance in fits
+            )
+            path = path_of(study, self.term, groups[0], given)
+            tipping = find_tipping(groups[0], path, self.null, self.alpha)
+            found[strategy.name] = UnderStrategy(own, anchored, tipping)
         return found
 
     @cached_property

@@ -35,7 +35,7 @@ def fits(view: View) -> dict[str, Coefficients]:
 def comparison_table(view: View, shown: Sequence[int], legend: str) -> Table:
     values, rows = view.fitted.comparison(with_adjusted=False), []
     columns = ["mar", "mar_se", "mnar", "mnar_se", "difference", "pvalue"]
-    numbers = values.to_numpy()[:, list(map(values.columns.get_loc, columns))].tolist()
+    numbers = values.to_numpy()[:, [list(values).index(c) for c in columns]].tolist()
     for place in shown:
         mar, mar_se, mnar, mnar_se, gap, p = numbers[place]
         fits = number(mar, mar_se), number(mar_se), number(mnar, mnar_se)

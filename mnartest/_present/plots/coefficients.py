@@ -15,7 +15,7 @@ from mnartest._present.cells import aligned, level, number, span
 from mnartest._present.mar_test import estimates
 from mnartest._present.plots import canvas
 from mnartest._present.plots.canvas import DARK, LIGHT, label
-from mnartest._present.sensitivity.scale import ratio_name
+from mnartest._present.sensitivity.scale import ratio_name, ratios
 from mnartest._present.view import View
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -59,7 +59,7 @@ def coefficients(
         for name, fit, height in zip(fits, values[..., place], heights, strict=True):
             _draw_fit(ax, scale, row + height, fit, ends, "_" * (row > 0) + name)
             with np.errstate(over="ignore"):
-                middle, start, end = aligned(*shown(fit))
+                middle, start, end = (ratios if ratio else aligned)(*shown(fit))
             text = middle if np.isnan(fit[0]) else f"{middle} ({span(start, end)})"
             ax.annotate(text, (1.02, row + height), **beside)
         ax.annotate(

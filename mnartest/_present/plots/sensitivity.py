@@ -159,9 +159,8 @@ def significance_map(
         (left, right), (bottom, top) = np.clip(np.array(ranges), shifts[0], shifts[-1])
         x, y = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
         handles += ax.plot(x, y, "--k", label="Allowed by the instrument")
-    figure = canvas.finish(
-        ax, _title(view), *(_axis_name(view, SHIFT, w) for _, w in sides)
-    )
+    xlabel, ylabel = (_axis_name(view, SHIFT, where) for _, where in sides)
+    figure = canvas.finish(ax, _title(view), xlabel, ylabel)
     ax.locator_params(nbins=6)
     canvas.legend(ax, handles)
     return figure

@@ -15,7 +15,7 @@ _MOST_TERMS = 30
 
 
 def estimates(view: StudyView) -> list[Block]:
-    blocks: list[Block | None] = [*(trial.tables(view) or [answer_table(view)])]
+    blocks: list[Block | None] = [*trial.tables(view)] or [answer_table(view)]
     blocks += [*map(answer_table, view.others), *trial.plots(view)]
     if view.study.design.visits:
         blocks.append(visits.retention_plot(view.study.design, view.labels))

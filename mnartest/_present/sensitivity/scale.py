@@ -50,10 +50,8 @@ class Scale:
         return value, min(ends), max(ends)
 
     def texts(self, reading: Reading, alpha: float) -> list[str]:
-        value, low, high = values = self.values(reading, alpha)
-        if self.is_ratio and high > _WIDE_RATIO * low:
-            return [number(each, digits=2) for each in values]
-        return [text + self.mark for text in aligned(value, low, high)]
+        texts = (ratios if self.is_ratio else aligned)(*self.values(reading, alpha))
+        return [text + self.mark for text in texts]
 
     def estimate(self, reading: Reading, alpha: float) -> str:
         return self.texts(reading, alpha)[0] + self.unit
@@ -66,6 +64,12 @@ class Scale:
     def exact(self, value: float) -> str:
         """Give a value that the user chose, such as a margin."""
         return f"{self.shown(np.float64(value)):.4g}{self.mark}{self.unit}"
+
+
+def ratios(value: float, low: float, high: float) -> list[str]:
+    if high > _WIDE_RATIO * low:
+        return [number(each, digits=2) for each in (value, low, high)]
+    return aligned(value, low, high)
 
 
 def ratio_name(family: str, link: str) -> str | None:

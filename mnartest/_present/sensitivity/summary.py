@@ -42,7 +42,8 @@ def short_document(view: StudyView) -> Document:
     facts = [("Estimate of", f"the {view.quantity.rstrip(',')}{view.at_visit}")]
     parts = (
         *tables.heading(study.design, study.model.family.name, view.labels, facts),
-        *(trial.tables(view) or [answer_table(view)]),
+        *trial.tables(view),
+        None if view.answer.strategies else answer_table(view),
         groups_table([view]),
     )
     closing = (sentences.plausibility(view), trial.pointer(view), tables.MORE)
