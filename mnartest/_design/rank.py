@@ -31,9 +31,7 @@ def check_rank(
     where = "" if everywhere else " among the rows with an observed outcome"
     if np.ptp(values) <= 100 * _ROUNDING * np.abs(values).max() or not others:
         if where:
-            where += (
-                f": it is {values[0]:g} in all, and every other value lacks the outcome"
-            )
+            where += f" (the outcome is missing wherever it is not {values[0]:g})"
         raise MNARTestError(
             f"{name!r} is constant{where}, so its coefficient cannot be estimated. "
             "Remove the term, or merge the levels of a factor in it."

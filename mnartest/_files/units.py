@@ -48,13 +48,13 @@ def signed(text: str) -> str:
 def with_signs(texts: Collection[str], stored: int = 0) -> dict[str, str]:
     """Map a column's distinct cells to their ``signed`` form, if they are measurements.
 
-    ``stored`` counts its other values, which are numbers already. With no plain number
-    beside them, or among a few whole numbers, "(1)" and "2-" may be names or grades.
+    ``stored`` counts its other values, which are numbers already. Whole numbers such as
+    "(1)" and "2-" may be names or grades, unless they are many and some are plain.
     """
     found = {text: signed(text) for text in texts}
     odd = [new for text, new in found.items() if new != text and readings(new)]
-    is_scale = len(found) + stored > MOST_LEVELS or re.search("[.,]", "".join(odd))
-    if odd and is_scale and (stored or any(map(readings, texts))):
+    many = len(found) + stored > MOST_LEVELS and (stored or any(map(readings, texts)))
+    if odd and (many or re.search("[.,]", "".join(odd))):
         return {text: new if readings(new) else text for text, new in found.items()}
     return {text: text for text in texts}
 
@@ -122,7 +122,8 @@ def read_amounts(
     """Read ``without_unit``'s numbers, if their decimal mark is in no doubt."""
     bare = without_unit(texts, more_than)
     fits = [numbers for mark in ".," if (numbers := read_all(bare, mark))]
-    return fits[0] if fits and fits[0] == fits[-1] else {}
+    in_english = re.search(r"^[$\xa3]\d+,", "\n".join(texts), re.MULTILINE)  # $1,000
+    return fits[0] if fits and (fits[0] == fits[-1] or in_english) else {}
 
 
 def numbers_as_levels(name: str, levels: Collection[str]) -> list[Note]:

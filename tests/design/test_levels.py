@@ -191,8 +191,8 @@ def test_numbers_among_signs_are_levels_with_a_note(form, data):
 
 @pytest.mark.parametrize("term", ["log({})", "I({} * 2)", "I({} > 7)", "poly({}, 2)"])
 def test_a_few_amounts_are_numbers_where_levels_make_no_sense(term, data):
-    data["number"] = np.resize([5, 10, 40], len(data))
-    data["price"] = data.number.map("${}".format)
+    data["number"] = np.resize([5, 1000, 4000], len(data))
+    data["price"] = data.number.map("${:,}".format)
     design = build_design(f"y ~ {term.format('price')} | z", data, weights="price")
     assert_array_equal(
         design.exog, build_design(f"y ~ {term.format('number')} | z", data).exog
@@ -212,9 +212,18 @@ def test_a_few_amounts_are_numbers_where_levels_make_no_sense(term, data):
             "np.equal(g, 2)",
         ),
         *("np.isin(g, [2])", "np.isin(g, c('male', 'femal'))", "g.isin(values=[2])"),
-        *("np.isin(g.to_numpy(), 2, invert=True)", "g.astype('str').eq('2')", "same(g, 2)"),
+        *(
+            "np.isin(g.to_numpy(), 2, invert=True)",
+            "g.astype('str').eq('2')",
+            "same(g, 2)",
+        ),
         *("g.map({1: 0, 2: 1}).notna()", "g.replace({2: 'male'}) == 'male'"),
-        *("k.eq('2')", "np.isin(z, ['2'])"),
+        *(
+            "g.str.contains('2')",
+            "np.isin(g, range(2))",
+            "k.eq('2')",
+            "np.isin(z, ['2'])",
+        ),
     ],
 )
 def test_no_way_to_compare_is_silently_never_true(condition, data):

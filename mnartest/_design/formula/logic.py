@@ -105,10 +105,12 @@ class Comparer:
         Any other function is held to that only if it is true in no row, or in all.
         """
         owner = getattr(function, "__self__", None)
+        is_condition = _is_column(result, result) and _kind(result) == "b"
+        if is_condition and isinstance(owner, pd.Series.str) and not result.any():
+            owner = getattr(owner, "_parent", None)  # as in g.str.contains("2")
         operands = [x for x in (owner, *map(plain, arguments)) if x is not None]
         columns = [x for x in operands if _is_column(x, result)]
         mappings = [x for x in operands if isinstance(x, dict)]
-        is_condition = _is_column(result, result) and _kind(result) == "b"
         if len(columns) != 1 or not (is_condition or (mappings and owner is not None)):
             return
         column, scale = columns[0], self._scale(columns[0])
@@ -119,7 +121,7 @@ class Comparer:
             if scale and keys and not any(spelling(k) in scale.levels for k in keys):
                 self._check_level(scale, keys[0])
             return
-        is_constant = len(set(pd.unique(result))) < 2
+        is_constant = len(pd.unique(result)) < 2
         if not (is_constant or getattr(function, "__name__", "") in _COMPARING):
             return
         for value in (v for x in operands if x is not column for v in _constants(x)):
@@ -173,7 +175,9 @@ def _is_column(values: Any, like: Any) -> bool:
 
 def _constants(value: Any) -> list[Any]:
     """Return the numbers and strings that an argument is, or lists."""
-    items = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    items = (
+        value if isinstance(value, list | tuple | set | range | np.ndarray) else [value]
+    )
     return [x for x in items if np.isscalar(x) and not isinstance(x, bool)]
 
 
