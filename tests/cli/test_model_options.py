@@ -46,7 +46,7 @@ def test_the_files_labels_are_used_and_can_be_overridden(tmp_path, capsys):
     labels = {"weight": "Final weight", "bmi": "Body mass"}
     data.to_stata(tmp_path / "trial.dta", variable_labels=labels)
     command = ["test", str(tmp_path / "trial.dta"), "weight ~ base_wt | bmi"]
-    assert main([*command, "--labels", "--label", "bmi=Quetelet"]) == 0
+    assert main([*command, "--full", "--labels", "--label", "bmi=Quetelet"]) == 0
     shown = capsys.readouterr().out
     assert "Final weight" in shown
     assert "Quetelet" in shown

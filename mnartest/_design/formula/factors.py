@@ -160,7 +160,7 @@ def as_numeric(x: Any) -> Any:
     # Those who write 1.000 beside a euro sign most often mean a thousand.
     if units == {"\u20ac"} and not (read_amounts(texts, 0) or "," in "".join(texts)):
         raise ValueError(
-            f"the decimal mark of {listing(texts, 3)} is in doubt. Remove the thousands "
-            "separator in the data"
+            f"the decimal mark of {listing(texts, 3)} is in doubt. Remove the "
+            "thousands separator in the data"
         )
     return np.array([*map((numbers or {}).get, texts), np.nan])[codes]

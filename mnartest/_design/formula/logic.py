@@ -106,8 +106,12 @@ class Comparer:
         """
         owner = getattr(function, "__self__", None)
         is_condition = _is_column(result, result) and _kind(result) == "b"
-        if is_condition and isinstance(owner, pd.Series.str) and not result.any():
-            owner = getattr(owner, "_parent", None)  # as in g.str.contains("2")
+        if (
+            is_condition
+            and type(owner).__name__ == "StringMethods"
+            and not result.any()
+        ):
+            owner = getattr(owner, "_data", None)  # as in g.str.contains("2")
         operands = [x for x in (owner, *map(plain, arguments)) if x is not None]
         columns = [x for x in operands if _is_column(x, result)]
         mappings = [x for x in operands if isinstance(x, dict)]
