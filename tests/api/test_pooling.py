@@ -157,11 +157,13 @@ def as_statsmodels(fit, formula, data):
     """Return a fit of statsmodels that has our estimates and covariance."""
     model = smf.ols(formula, data)
     order = model.exog_names
-    return LikelihoodModelResults(
+    results = LikelihoodModelResults(
         model,
         fit.params[order].to_numpy(),
         fit.cov_params().loc[order, order].to_numpy(),
     )
+    results.df_resid = np.inf
+    return results
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,7 @@ def test_the_one_incomplete_column_is_filled(trial, outcome, function):
     pd.testing.assert_series_equal(frame["v"].where(data["v"].notna()), data["v"])
 
 
+@pytest.mark.filterwarnings("ignore:.*takes only two values")
 @pytest.mark.parametrize("outcome", ["abs(y - w)", "I(y - other)", "I(1 * (y > w))"])
 def test_an_outcome_that_cannot_be_undone_is_warned_of(trial, outcome):
     data = trial.assign(other=trial["w"].where(trial["z"] < 1))
