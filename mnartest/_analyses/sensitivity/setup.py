@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mnartest._analyses.mar_test import FittedTest, pose, run_test
+from mnartest._analyses.mar_test import FittedTest, pose, robust_test
 from mnartest._analyses.sensitivity.fitting import fit_study
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.trial_fitting import check_trial, fit_trial
 from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
-from mnartest._analyses.settings import FitOptions
 from mnartest._base.errors import MNARTestError, Note, muted
 from mnartest._design.design import Design
 from mnartest._design.formula import (
@@ -117,7 +116,7 @@ def _from_sides(
             found += [] if test is None else [_refitted_note()]
             with muted():
                 problem = pose(working, request.model, request.fixed_alpha)
-                test = run_test(problem, FitOptions())
+                test = robust_test(problem)
     trial = None
     if request.estimator is not None:
         levels = Levels.of(working, request.by)
