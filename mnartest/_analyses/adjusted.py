@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from mnartest._analyses.estimates import (
 from mnartest._base.errors import Note
 from mnartest._core.departure.adjustment import Adjustment
 from mnartest._core.departure.effects import Estimate, estimate_direct_effect
-from mnartest._core.departure.overlap import Overlap, examine_support
+from mnartest._core.departure.overlap import examine_overlap
 from mnartest._core.departure.regression import LINEAR, Regression
 from mnartest._core.departure.working import WorkingFit
 from mnartest._core.glm.outcome import OutcomeModel
@@ -38,7 +38,6 @@ SCORES_NOTE = Note(
     "linear regression of its scores, and not adjacent-category log odds ratios.",
     warn=False,
 )
-_CHECK_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,15 +73,13 @@ class AdjustedFit:
         are infinite if it sets no bound.
     influence : in the user's coding and the sample's order, before that widening.
     model : the family and link that were fitted.
-    weak : whether the instrument is weak in that sense.
-    may_fail : whether a note warns that finite intervals may be too narrow.
+    may_fail : whether a note warns against estimates that have finite intervals.
     notes : the limits of these estimates.
     """
 
     coefficients: Coefficients
     influence: Floats
     model: OutcomeModel
-    weak: bool
     may_fail: bool
     notes: tuple[Note, ...]
 
@@ -93,20 +90,6 @@ class AdjustedFit:
     @property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.coefficients.bse).all())
-
-
-@dataclass(frozen=True)
-class Advice:
-    """Which estimate to believe.
-
-    Attributes
-    ----------
-    choice : "mar", "adjusted", "mnar" or "neither".
-    text : the choice and its reason, in a sentence or two.
-    """
-
-    choice: str
-    text: str
 
 
 def on_scores(model: OutcomeModel) -> OutcomeModel:
@@ -147,13 +130,16 @@ def fit_adjusted(
         coefficients = SpanningCoefficients(
             method, *fields, low=low, high=high, errors=errors
         )
-    doubts = []
-    if adjustment.working_fit is not None and np.isfinite(coefficients.bse).any():
-        doubts = overlap_notes(adjustment.working_fit, "the instrument-based estimates")
-    notes = (*_instrument_notes(adjustment, coefficients, levels), *doubts)
-    weak = adjustment.is_weak
+    doubts, is_finite = [], bool(np.isfinite(coefficients.bse).any())
+    if adjustment.working_fit is not None and is_finite:
+        what = "the instrument-based estimates"
+        doubts = overlap_notes(adjustment.working_fit, what, adjustment.ends().T)
     return AdjustedFit(
-        coefficients, found.influence, regression.model, weak, bool(doubts), notes
+        coefficients,
+        found.influence,
+        regression.model,
+        may_fail=bool(doubts) or (is_finite and adjustment.root is None),
+        notes=(*_instrument_notes(adjustment, coefficients, levels), *doubts),
     )
 
 
@@ -243,9 +229,12 @@ def _instrument_notes(
             f"With a direct effect of up to {adjustment.bound:g}, the instrument"
         )
     if adjustment.root is None:
+        result = "there is no instrument-based estimate (NaN)"
+        if np.isfinite(fit.params).all():
+            result = "only the intervals of the instrument-based estimates mean much"
         yield Note(
-            "The instrument points to no single selection effect, so there is no "
-            f"instrument-based estimate (NaN). {allows}"
+            f"The instrument points to no single selection effect, so {result}. "
+            + allows
         )
     elif np.isnan(fit.params).any():
         yield Note(
@@ -265,82 +254,28 @@ def _instrument_notes(
         )
 
 
-def overlap_notes(working_fit: WorkingFit, what: str) -> list[Note]:
-    """Warn if the respondents cannot stand in for the rest in ``what``."""
-    return list(_support_notes(examine_support(working_fit), what))
-
-
-def _support_notes(support: Overlap, what: str) -> Iterator[Note]:
-    remedy = (
-        "Reweighting cannot bring back values that are almost never observed, so the "
-        "intervals may be too narrow. Try the outcome on a scale with shorter tails, "
-        "such as its logarithm, or give bounds()."
-    )
-    if support.rests_on_few:
-        yield Note(
-            f"The weights behind {what} rest on a few respondents: in effect "
-            f"{support.effective_size:,.0f} stand in for all the missing outcomes. "
+def overlap_notes(
+    working_fit: WorkingFit, what: str, plausible: Iterable[Floats] = ()
+) -> list[Note]:
+    """Warn if the observed outcomes cannot stand in for the rest in ``what``."""
+    overlap, texts = examine_overlap(working_fit, plausible), []
+    remedy = "Try a scale with shorter tails, such as the logarithm, or use bounds()."
+    if overlap.effective_size is not None:
+        texts.append(
+            f"The weights behind {what} rest on a few rows, in effect "
+            f"{overlap.effective_size:,.0f}, so the intervals may be too narrow. "
             + remedy
         )
-    elif support.hides_a_tail:
-        yield Note(
-            f"The outcome has a long tail ({support.tail_distance:.0f} standard "
-            f"deviations) on the side that selection hides, so {what} rest on a few "
-            f"respondents there. {remedy}"
+    elif overlap.tail is not None:
+        texts.append(
+            f"The outcome has a long tail ({overlap.tail:.0f} standard deviations) "
+            f"that selection could hide, so the intervals of {what} may be too narrow. "
+            + remedy
         )
-    if support.extrapolates:
-        yield Note(
-            f"{support.beyond:,} nonrespondents lie beyond all respondents, in their "
-            f"predicted outcome or their odds of being missing, so {what} extrapolate "
-            "and the intervals may be too narrow. Restrict the data to where outcomes "
-            "are observed, or give bounds()."
+    if overlap.beyond is not None:
+        texts.append(
+            f"{overlap.beyond:,} rows with a missing outcome lie beyond all rows with "
+            f"an observed one, so {what} extrapolate and the intervals may be too "
+            "narrow. Restrict the data to where outcomes are observed, or use bounds()."
         )
-
-
-def advise(
-    adjusted: AdjustedFit,
-    check: ChiSquareTest,
-    mar_rejected: bool,
-    outcome_model_holds: bool,
-) -> Advice:
-    """Choose among the estimates by the tests of what each one assumes."""
-    form_rejected = check.pvalue < _CHECK_LEVEL
-    if not mar_rejected:
-        caveat = "The adjusted intervals show how far off they could be."
-        if form_rejected:
-            caveat = (
-                "But the instrument test rejects, so being observed may depend on the "
-                "outcome in a way that the robust test does not see."
-            )
-        elif not adjusted.is_bounded:
-            caveat = "But the instrument is too weak to say how wrong they could be."
-        return Advice("mar", f"The data do not contradict the MAR estimates. {caveat}")
-    if adjusted.is_bounded and not form_rejected:
-        text = (
-            "Believe the adjusted estimates: they need no model for the outcome, and "
-            + (
-                "this instrument offers no check of what they assume."
-                if math.isnan(check.pvalue)
-                else "the instrument test finds no fault with what they assume."
-            )
-        )
-        if adjusted.may_fail:
-            text += " They lean on few respondents, though: see the notes."
-        return Advice("adjusted", text)
-    fault = "the instrument does not bound the adjusted estimates"
-    if form_rejected:
-        fault = "the instrument test rejects what the adjusted estimates assume"
-    if outcome_model_holds:
-        return Advice(
-            "mnar",
-            f"Prefer the MNAR estimates, with caution: {fault}, while the misfit test "
-            "finds no fault with the outcome model. They too are wrong if the "
-            "instrument affects being observed directly.",
-        )
-    return Advice(
-        "neither",
-        f"Believe neither the adjusted nor the MNAR estimates: {fault}, and the MNAR "
-        "fit is in doubt as well. Use sensitivity() to see how large a departure from "
-        "MAR the conclusion survives; its by= and dependence= allow other forms of "
-        "selection.",
-    )
+    return [Note(text) for text in texts]

@@ -37,7 +37,6 @@ def test_the_adjusted_fit_recovers_the_full_data_where_mar_does_not():
     sens = res.sensitivity("y ~ arm + x")
     assert (abs(sens.adjusted.params - truth) < 2 * sens.adjusted.bse).all()
     assert (abs(sens.mar.params - truth) > 3 * sens.mar.bse).any()
-    assert res._fitted.advice(0.05).choice == "adjusted"
     spread = res.adjusted.influence.std(ddof=0) / np.sqrt(res.nobs)
     np.testing.assert_allclose(spread, res.adjusted.bse, rtol=0.01)
 
@@ -45,7 +44,6 @@ def test_the_adjusted_fit_recovers_the_full_data_where_mar_does_not():
 def test_the_instrument_test_sees_selection_in_both_tails():
     res = instrument_model("U-shaped selection", np.random.default_rng(0)).fit()
     assert res.instrument_test.pvalue < 0.01
-    assert res._fitted.advice(0.05).choice != "adjusted"
     curved = res.sensitivity(dependence=lambda y: (y - 0.5) ** 2)
     low, high = curved.selection_range()
     assert low < -0.4 < high

@@ -205,7 +205,7 @@ def test_nonrespondents_beyond_all_respondents_are_warned_of(trial):
     data = trial.assign(y=trial["full"].where(trial["z"] < 1))
     with pytest.warns(MNARTestWarning) as caught:
         sensitivity("y ~ z", data)
-    assert any("lie beyond all respondents" in str(w.message) for w in caught)
+    assert any("lie beyond all rows" in str(w.message) for w in caught)
 
 
 def test_a_long_tail_is_warned_of_on_the_side_that_selection_hides():

@@ -36,7 +36,7 @@ class Adjusted:
 
     Attributes
     ----------
-    estimates, influence : as in an ``Estimate``; NaN where there is no root.
+    estimates, influence : as in an ``Estimate``; NaN where there is none.
     covariance : the sandwich, widened for a weak instrument or a direct effect. A
         variance is infinite if the instrument sets the estimate no bound.
     span : given a bound on the direct effect, three rows: the least and the greatest
@@ -172,12 +172,28 @@ class Adjustment:
             covariance = _widened(covariance, margins / self._critical())
         return Adjusted(effects, self.root.influence, covariance)
 
+    def ends(self) -> Floats:
+        """Return a row for each level: the ends of its effect's interval, or zeros."""
+        ends = np.zeros((self.instrument.selection.count, 2))
+        for level in self.instrument.free:
+            ends[level] = self.interval(level, ALPHA)
+        return self.working.selection.capped(ends)
+
     def estimate(self, regression: Regression, coding: Floats) -> Adjusted:
-        """Estimate ``coding`` times the regression's coefficients."""
-        found = self._at_root(regression, coding)
-        if self._is_wald or (self.root is None and not self.bound):
-            return found
+        """Estimate ``coding`` times the regression's coefficients.
+
+        With no root, the estimate is where the instrument is least contradicted, if it
+        bounds the estimates at all. It often does if the outcome has two values.
+        """
+        found = self._unknown(len(coding))
         try:
+            if self.root is not None:
+                found = self._at_root(regression, coding, self.root)
+                if self._is_wald:
+                    return found
+            elif np.isfinite(self.ends()).all():
+                fit = estimate(regression, self.working.at(self._centre), coding)
+                found = Adjusted(fit.estimates, fit.influence, fit.covariance)
             span = self._span(regression, coding, found)
         except Unsolvable:
             span = np.full((3, len(coding)), np.inf) * [[-1], [1], [1]]
@@ -186,14 +202,11 @@ class Adjustment:
         covariance = _widened(found.covariance, errors + bias / self._critical())
         return replace(found, covariance=covariance, span=span if self.bound else None)
 
-    def _at_root(self, regression: Regression, coding: Floats) -> Adjusted:
-        if self.root is None or self.working_fit is None:
-            return self._unknown(len(coding))
-        try:
-            fit = estimate(regression, self.working_fit, coding)
-        except Unsolvable:
-            return self._unknown(len(coding))
-        own, passed = fit.influence, self.root.influence
+    def _at_root(self, regression: Regression, coding: Floats, root: Root) -> Adjusted:
+        if self.working_fit is None:
+            raise Unsolvable
+        fit = estimate(regression, self.working_fit, coding)
+        own, passed = fit.influence, root.influence
         influence = by_blocks(
             len(own), own.shape[1], lambda k: own[:, k] + mix(fit.drift, passed[:, k])
         )
@@ -207,16 +220,9 @@ class Adjustment:
             return self.root.effects
         effects = np.zeros(self.instrument.selection.count)
         for level, profile in self._profiles.items():
-            effects[level] = profile.closest[0]
+            crossing = profile.crossing()
+            effects[level] = profile.closest[0] if crossing is None else crossing[0]
         return effects
-
-    def _fit_at(self, level: int, effect: float) -> WorkingFit:
-        effects = self._centre.copy()
-        effects[level] = effect
-        effects = self.working.selection.capped(effects)
-        if not np.isfinite(effects).all():
-            raise Unsolvable
-        return self.working.at(effects, self.working_fit)
 
     def _span(self, regression: Regression, coding: Floats, found: Adjusted) -> Floats:
         """Return the rows of ``Adjusted.span``, or raise ``Unsolvable`` for no bound.
@@ -225,15 +231,17 @@ class Adjustment:
         to a level's range is independent of the rest, so those parts add in squares.
         """
 
+        if not np.isfinite(self.ends()).all():
+            raise Unsolvable
+
         def fits(level: int, effects: Iterable[float]) -> list[Estimate]:
-            ends = [self._fit_at(level, effect) for effect in effects]
+            is_own = np.arange(len(self._centre)) == level
+            ends = (self.working.at(np.where(is_own, e, self._centre)) for e in effects)
             return [estimate(regression, end, coding) for end in ends]
 
-        centre, levels = found.estimates, self.instrument.free
-        if self.root is None:
-            centre = fits(levels[0], [self._centre[levels[0]]])[0].estimates
+        centre = found.estimates
         (low, high), (moved, own) = np.tile(centre, (2, 1)), np.zeros((2, len(coding)))
-        for level in levels:
+        for level in self.instrument.free:
             outer, inner = fits(level, self.allowed(level)), np.tile(centre, (2, 1))
             if self.bound and not math.isnan((ends := self.allowed(level, 1.0))[0]):
                 inner = np.array([fit.estimates for fit in fits(level, ends)])

@@ -82,6 +82,11 @@ class Calibration:
     def bread(self, odds: Odds) -> Floats:
         return inverse(odds.moments + np.diag(self.penalty))
 
+    def masses(self, odds: Floats) -> Floats:
+        """Return ``w o``. With no weights that is ``odds`` itself, to save memory."""
+        w = self.weights[self.seen]
+        return odds if w.min() == w.max() == 1 else w * odds
+
     def excess(self, odds: Floats) -> Floats:
         """Return ``r / pi - 1``: a respondent's odds, and -1 for the other rows."""
         return np.append(odds, np.full(len(self.weights) - len(odds), -1.0))
@@ -93,12 +98,11 @@ class Calibration:
 
     def inflation(self, odds: Odds) -> Floats:
         """Return what undoes the fit's shrinking of each respondent's term (HC2)."""
-        masses = self.weights[self.seen] * odds.values
-        return np.sqrt(self.unshrunk(self.bread(odds), masses))
+        return np.sqrt(self.unshrunk(self.bread(odds), self.masses(odds.values)))
 
     def guess(self, near: Odds, tilt: Floats) -> Floats:
         """Return the coefficients at ``tilt``, to first order from a solution."""
-        change = self.weights[self.seen] * near.values * (tilt - near.tilt)
+        change = self.masses(near.values) * (tilt - near.tilt)
         return near.coefficients + self.bread(near) @ self.basis.totals(
             change, self.seen
         )

@@ -1,4 +1,4 @@
-"""The test of the instrument and of the form of selection.
+"""The check of the instrument and of the form of selection.
 
 If both are right, the odds balance every function of the covariates and instruments,
 and not just the one that fixed the selection effect.
@@ -10,17 +10,13 @@ import math
 
 import numpy as np
 
-from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.inference.statistics import ChiSquare, ResponseTester
-from mnartest._core.numerics.blocks import Floats, gram
-from mnartest._core.numerics.linalg import eigen, inverse, standardise, whitener
+from mnartest._core.numerics.blocks import Floats, fill_blocks, gram
+from mnartest._core.numerics.linalg import inverse, inverse_root, standardise, whitener
 
 _CLIP = 2.5  # standard deviations; the square of a long tail would swamp the variance
-_MOST_MOMENTS = 10  # of each kind; more would dilute the test
-_ROWS_PER_MOMENT = 15  # in the rarer of respondents and nonrespondents
-_DF_PER_MOMENT = 4  # of the design's degrees of freedom
-# A moment with less of its own than this repeats those that are solved already.
+# A moment with less of its own variance than this repeats those already solved.
 _OWN_SHARE = 0.01
 
 
@@ -29,51 +25,61 @@ def check_instrument(instrument: Instrument, root: Root) -> ChiSquare:
     calibration, sample = instrument.calibration, instrument.sample
     basis, seen, size = calibration.basis, calibration.seen, len(calibration.basis)
     further = _further_moments(instrument)
+    further -= (further @ sample.weights / sample.n)[:, None]
+    scale = whitener(gram(further, sample.weights) / sample.n)
     terms = calibration.weights * calibration.excess(root.odds.values)
     totals = further @ terms
-    weighted = further[:, seen] * terms[seen]
-    slopes = np.hstack([basis.totals(weighted, seen), -weighted @ instrument.drivers.T])
-    loadings = slopes @ root.bread
-    further += basis.combine(loadings[:, :size])
-    further += loadings[:, size:] @ instrument.directions
+    slopes = [
+        np.append(basis.totals(weighted, seen), -(instrument.drivers @ weighted))
+        for weighted in (row[seen] * terms[seen] for row in further)
+    ]
+    loadings = np.reshape(slopes, (-1, len(root.bread))) @ root.bread
 
-    values, vectors = eigen(gram(further, sample.weights) / sample.n)
-    kept = vectors[:, values > _OWN_SHARE].T
+    def less_the_solved(rows: slice) -> Floats:
+        solved = loadings[:, size:] @ instrument.directions[:, rows]
+        return further[:, rows] + basis.combine(loadings[:, :size], rows) + solved
+
+    fill_blocks(further, less_the_solved)
+    own = scale @ gram(further, sample.weights) @ scale.T / sample.n
+    kept = inverse_root(own, _OWN_SHARE) @ scale
+    if not 0 < len(kept) <= sample.variance.df:
+        return ChiSquare(math.nan, len(kept), sample.variance.df)
     terms[seen] *= root.inflation
     further *= terms
     spread = kept @ gram(sample.variance.score_factors(further)) @ kept.T
-    if not 0 < len(kept) <= sample.variance.df:
-        return ChiSquare(math.nan, len(kept), sample.variance.df)
     statistic = float(((whitener(spread) @ kept @ totals) ** 2).sum())
     return ChiSquare(statistic, len(kept), sample.variance.df)
 
 
 def _further_moments(instrument: Instrument) -> Floats:
-    """Return h squared, h times covariates, and the instruments, all standardised."""
-    sample, spline = instrument.sample, instrument.propensity
-    residualiser = instrument.found.residualiser
-    rarer = min(sample.n_observed, sample.n - sample.n_observed)
-    room = min(
-        _MOST_MOMENTS,
-        rarer * sample.effective_share / _ROWS_PER_MOMENT,
-        sample.variance.df / _DF_PER_MOMENT,
+    """Return h squared, h times covariates, and the instruments."""
+    sample, residualiser = instrument.sample, instrument.found.residualiser
+    u, w, seen = sample.u, sample.weights, sample.observed
+    rarer = (
+        min(sample.n_observed, sample.n - sample.n_observed) * sample.effective_share
     )
-    modifiers = sample.u
-    if len(modifiers) > max(room, 2) + 1:  # keep the two combinations that matter most
-        u, w = sample.u[:, sample.observed], sample.weights[sample.observed]
-        predicted = inverse(gram(u, w)) @ (u @ (w * sample.y))
-        modifiers = np.array([predicted @ sample.u, spline.probability])
-    h = np.clip(instrument.direction, -_CLIP, _CLIP)
-    moments = [h[None] ** 2]
-    if len(modifiers):
-        constant = Columns((np.ones((1, sample.n)),))
-        moments.append(h * constant.novelty(modifiers, sample.weights)[0])
-    if 1 < len(sample.z) <= max(room, 2):
-        moments.append(residualiser.smooth(sample.z))
-    further = np.concatenate(moments)
+    # Moments of each kind. More than ten dilute the test, and its variance needs about
+    # fifteen rows, and four of the design's degrees of freedom, for each.
+    room = np.clip(min(rarer / 15, sample.variance.df / 4), 2, 10)
+    if len(u) > room + 1:  # keep the two combinations that matter most
+        slopes = inverse(gram(u[:, seen], w[seen])) @ (
+            u[:, seen] @ (w[seen] * sample.y)
+        )
+        u = standardise(np.array([slopes @ u, instrument.propensity.probability]), w)
+    centre = (u @ w / sample.n)[:, None]
+    varying = inverse_root(gram(u, w) / sample.n - centre * centre.T, 1e-8)
+
+    def products(rows: slice) -> Floats:
+        h = np.clip(instrument.direction[rows], -_CLIP, _CLIP)
+        return h * np.vstack([h, varying @ (u[:, rows] - centre)])
+
+    further = fill_blocks(np.empty((1 + len(varying), sample.n)), products)
+    if 1 < len(sample.z) <= room:
+        further = np.concatenate([further, residualiser.smooth(sample.z)])
     if residualiser.hidden:
-        further = residualiser.local(residualiser.smooth(further))
-    return standardise(further, sample.weights)
+        further = np.array(residualiser.local(residualiser.smooth(further)))
+    # A balanced instrument of two values has a constant square, but for rounding.
+    return further[np.ptp(further, axis=1) > 1e-8]
 
 
 def check_mar(instrument: Instrument, level: int) -> ChiSquare:

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnartest._core.numerics.blocks import Floats, each_block, sum_blocks
-from mnartest._core.numerics.linalg import eigen
+from mnartest._core.numerics.blocks import Floats, each_block, gram, sum_blocks
+from mnartest._core.numerics.linalg import inverse_root
 
-_COPIED_ELEMENTS = 2**20  # below this, one array is quicker than several
 _NEW_SHARE = 1e-8  # of a column's mean square; a smaller remainder is rounding error
 WIDEST_BLOCK = 32  # products of wide matrices need long blocks to run at full speed
 
@@ -27,10 +26,7 @@ class Columns:
     def beside(self, *extra: Floats) -> Columns:
         """Return these columns and ``extra``, over the rows that all of them have."""
         n = min(part.shape[1] for part in (*self.parts, *extra))
-        parts = tuple(part[:, :n] for part in (*self.parts, *extra) if len(part))
-        if len(parts) > 1 and sum(part.size for part in parts) < _COPIED_ELEMENTS:
-            parts = (np.concatenate(parts),)
-        return Columns(parts)
+        return Columns(tuple(p[:, :n] for p in (*self.parts, *extra) if len(p)))
 
     def extended(self, extra: Floats, weights: Floats) -> Columns:
         """Add what is new in ``extra``, as uncorrelated columns of unit variance."""
@@ -47,9 +43,8 @@ class Columns:
         scale = np.sqrt(np.einsum("ji,ji,i->j", left, left, weights) / n)
         scale[scale <= _NEW_SHARE * np.abs(extra[:, 0])] = np.inf
         left -= self.combine(self.totals(left * weights) / n)
-        values, vectors = eigen((left * weights) @ left.T / np.outer(scale, scale) / n)
-        keep = values > _NEW_SHARE
-        mixing = (vectors[:, keep] / np.sqrt(values[keep])).T / scale
+        moments = gram(left, weights) / np.outer(scale, scale) / n
+        mixing = inverse_root(moments, _NEW_SHARE) / scale
         return mixing @ left, mixing
 
     def combine(self, coefficients: Floats, rows: slice = slice(None)) -> Floats:

@@ -64,7 +64,7 @@ def adjust(
     The working model's basis is the test's, with the instruments and ``more`` added.
     """
     sample, propensity = analysis.sample, analysis.propensity
-    selection = selection or Selection.on(sample.y, np.zeros(sample.n, np.intp))
+    selection = selection or Selection.on(sample.y, np.broadcast_to(0, sample.n))
     instruments = np.vstack([sample.x[len(sample.u) :], analysis.direction])
     basis = Columns((propensity.basis,)).extended(instruments, sample.weights)
     if more is not None:

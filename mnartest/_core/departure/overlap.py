@@ -1,78 +1,75 @@
-"""How far the respondents can stand in for the nonrespondents."""
+"""How far the observed outcomes can stand in for the missing ones."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from mnartest._core.departure.selection import is_two_valued
 from mnartest._core.departure.working import WorkingFit
+from mnartest._core.numerics.blocks import Floats
 from mnartest._core.sample.rows import kish_size
 
-# The thresholds come from deleting outcomes of real and synthetic data: past them, 95%
-# intervals began to cover less than 90% of the time.
+# These come from deleting outcomes of real data. Past them, 95% intervals missed over a
+# tenth of the time, and short of them about as often as the full data's.
 _FEW_SHARE = 0.15  # of the effective size that equal odds would leave
-_LONG_TAIL = 4.0  # standard deviations; a normal sample seldom reaches so far
-_FAINT_TAIL = 2.5  # log odds: the farthest outcome is missing 12 times as readily
-# Chance alone puts about one nonrespondent past the last respondent, for each
-# nonrespondent per respondent, and ordinary selection puts a few percent there.
-_TIMES_CHANCE, _BEYOND_SHARE, _BEYOND_COUNTS = 10, 0.08, (4, 30)
+_HIDDEN = 2.5  # log odds: the farthest outcome is missing 12 times as readily
 
 
 @dataclass(frozen=True)
 class Overlap:
-    """The figures behind the warnings about a reweighting.
+    """The figures behind the warnings about a reweighting. Each is None if all is well.
 
     Attributes
     ----------
-    effective_size : Kish's count of the respondents who stand in for the missing rows.
-    even_size : that count if the odds were equal, or the missing rows' if it is less.
-    beyond : the nonrespondents past every respondent, in their predicted outcome or
-        in their odds of being missing.
-    tolerated_beyond : how many may be there with no cause for concern.
-    tail_distance : how far out the outcome lies that selection hides most, in standard
-        deviations. It is zero for an outcome with two values, which has no tail.
-    tail_tilt : by how much selection raises its log odds of being missing.
+    effective_size : Kish's count of the observed rows that stand in for the missing.
+    beyond : the missing rows that lie past every observed one, in their predicted
+        outcome or in their odds of being missing.
+    tail : how many standard deviations out the outcome lies that selection hides most.
     """
 
-    effective_size: float
-    even_size: float
-    beyond: int
-    tolerated_beyond: float
-    tail_distance: float
-    tail_tilt: float
-
-    @property
-    def rests_on_few(self) -> bool:
-        return self.effective_size < _FEW_SHARE * self.even_size
-
-    @property
-    def extrapolates(self) -> bool:
-        return self.beyond > self.tolerated_beyond
-
-    @property
-    def hides_a_tail(self) -> bool:
-        return self.tail_distance > _LONG_TAIL and self.tail_tilt > _FAINT_TAIL
+    effective_size: float | None
+    beyond: int | None
+    tail: float | None
 
 
-def examine_support(working_fit: WorkingFit) -> Overlap:
-    working, tilt = working_fit.working, working_fit.odds.tilt
+def examine_overlap(
+    working_fit: WorkingFit, plausible: Iterable[Floats] = ()
+) -> Overlap:
+    """``plausible`` are other selection effects that could be the true ones.
+
+    A hidden tail biases an estimated selection effect towards zero, so the estimate
+    alone would give no warning in just the samples that need one.
+    """
+    working = working_fit.working
     calibration, y = working.calibration, working.sample.y
     w, seen, unseen = calibration.weights, calibration.seen, calibration.unseen
-    n_missing = len(w) - len(y)
-    mean, log_odds = working_fit.mean, calibration.basis.combine(working.start)
-    beyond = max(
-        int((index[unseen] > index[seen].max() + 1e-9 * np.ptp(index)).sum())
-        for index in (mean, -mean, log_odds)
-    )
-    farthest = int(tilt.argmin())
-    return Overlap(
+    size, even = (
         working_fit.effective_size,
         min(kish_size(w[seen]), kish_size(w[unseen])),
-        beyond,
-        _TIMES_CHANCE * n_missing / len(y)
-        + float(np.clip(_BEYOND_SHARE * n_missing, *_BEYOND_COUNTS)),
-        0.0 if is_two_valued(y) else float(abs(y[farthest] - y.mean()) / y.std()),
-        float(-tilt[farthest]),
+    )
+
+    def count_beyond(index: Floats, sign: int) -> int:
+        edge = (sign * index[seen]).max() + 1e-9 * np.ptp(index)
+        return int(np.count_nonzero(sign * index[unseen] > edge))
+
+    mean, log_odds = working_fit.mean, calibration.basis.combine(working.start)
+    beyond = max(
+        count_beyond(mean, 1), count_beyond(mean, -1), count_beyond(log_odds, 1)
+    )
+    # By chance about n_missing / n_observed rows lie there, and seldom ten times that.
+    # Up to the root of n_missing more bias an estimate by less than its standard error.
+    n_missing = len(w) - len(y)
+    tolerated = 10 * n_missing / len(y) + np.sqrt(n_missing)
+    tilts = [working_fit.odds.tilt, *map(working.selection.tilt, plausible)]
+    hidden = np.array([y[tilt.argmin()] for tilt in tilts if tilt.min() < -_HIDDEN])
+    tail = float(np.abs(hidden - y.mean()).max(initial=0.0) / y.std())
+    is_long = tail > -ndtri(0.1 / len(y))  # as in one normal sample in ten
+    return Overlap(
+        size if size < _FEW_SHARE * even else None,
+        beyond if beyond > tolerated else None,
+        tail if is_long and not is_two_valued(y) else None,
     )
