@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +85,15 @@ class Retention:
     by: str | None
     outcome: str
 
+    @classmethod
+    def of(
+        cls, seen: Mapping[Any, pd.DataFrame], by: str | None, outcome: str
+    ) -> Retention:
+        """``seen`` says, for each group's subjects, at which visits they were seen."""
+        parts = {label: _counts(part) for label, part in seen.items()}
+        table = pd.concat(parts, names=[by])
+        return cls(table.droplevel(0) if by is None else table, by, outcome)
+
     @property
     def time(self) -> str:
         return str(self.table.index.names[-1])
@@ -99,9 +109,9 @@ class Retention:
 def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
     """``by`` is a covariate, a column of ``data``, or a value for each row given."""
     visits = visits_of(design)
-    seen = ~np.isnan(visits.outcomes[visits.analysed])
+    seen = pd.DataFrame(visits.outcomes[visits.analysed], columns=visits.times).notna()
     if by is None:
-        return Retention(visit_counts(seen, visits.times), None, design.endog_name)
+        return Retention.of({"All": seen}, None, design.endog_name)
     name = by if isinstance(by, str) else name_of(by) or "group"
     values = _per_subject(visits, by, name, data)[visits.analysed]
     codes, labels = pd.factorize(values, sort=True)
@@ -111,12 +121,8 @@ def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
             "Give a variable with a few, such as the arm."
         )
     named = dict(enumerate(labels.tolist())) | {-1: "(missing)"}
-    parts = {
-        label: visit_counts(seen[codes == code], visits.times)
-        for code, label in named.items()
-        if (codes == code).any()
-    }
-    return Retention(pd.concat(parts, names=[name]), name, design.endog_name)
+    parts = {label: seen[codes == k] for k, label in named.items() if k in codes}
+    return Retention.of(parts, name, design.endog_name)
 
 
 def default_arm(design: Design) -> str | None:
@@ -146,8 +152,8 @@ def _per_subject(visits: Visits, by: Any, name: str, data: Any) -> pd.Series:
     return values
 
 
-def visit_counts(seen: Mask, times: pd.Index) -> pd.DataFrame:
-    """``seen`` has a row for each subject and a column for each visit."""
+def _counts(frame: pd.DataFrame) -> pd.DataFrame:
+    seen = frame.to_numpy()
     before = np.column_stack([np.ones(len(seen), dtype=bool), seen[:, :-1]])
     columns = {
         "subjects": len(seen),
@@ -156,4 +162,4 @@ def visit_counts(seen: Mask, times: pd.Index) -> pd.DataFrame:
         "lost": (before & ~seen).sum(axis=0),
         "returned": (~before & seen).sum(axis=0),
     }
-    return pd.DataFrame(columns, index=times)
+    return pd.DataFrame(columns, index=frame.columns)

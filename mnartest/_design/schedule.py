@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import Note
+from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Codes
 from mnartest._design.columns import Mask
 from mnartest._design.table import DataTable
@@ -143,12 +144,17 @@ class Schedule:
         has_blanks = ((known > 0) & (known < present)).any()
         return not (codes.max() == 0 and has_blanks and known.max() > 1)
 
-    def slips(self, values: Any) -> pd.Index:
-        """Return the few subjects within whom a column that describes them changes."""
+    def slip_notes(self, name: str, values: Any) -> Iterator[Note]:
+        """Name the few subjects within whom a column that describes them changes."""
         codes = self.codes(values)
         if codes is None or _steady_axis(codes, self.included) != 1:
-            return self.subjects[:0]
-        return self.subjects[_changes(codes, 1)]
+            return
+        if len(who := self.subjects[_changes(codes, 1)]):
+            yield Note(
+                f"{name} changes between the visits of {who.name} {listing(who)}, and "
+                "of no other subject. Check those rows: each keeps its own value, and "
+                "a missed visit takes the subject's first."
+            )
 
     def codes(self, values: Any) -> Codes | None:
         """Subjects by times: a number for each distinct value, and -1 for none."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import Note
-from mnartest._base.wording import in_words, listing
+from mnartest._base.wording import in_words
 from mnartest._core.departure.history import Past
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Column, Mask
@@ -37,7 +37,6 @@ class Visits:
         subject's value.
     time_columns : the formula's columns that change with the visit and nothing else.
     lags : the formula's lags, on the grid. Those of the outcome are None.
-    endpoint_formula : the formula without the terms that use either of those.
     """
 
     schedule: Schedule
@@ -48,7 +47,6 @@ class Visits:
     arms: Mapping[str, pd.Series]
     time_columns: tuple[str, ...] = ()
     lags: Mapping[str, Column | None] = field(default_factory=dict)
-    endpoint_formula: str | None = None
 
     @property
     def times(self) -> pd.Index:
@@ -74,14 +72,9 @@ class Visits:
         return self.labels[self.endpoint]
 
     @property
-    def at_endpoint(self) -> pd.Series:
-        """For each subject analysed, whether the endpoint was observed."""
-        seen = ~np.isnan(self.outcomes[:, self.endpoint])
-        return pd.Series(seen, self.schedule.subjects)[self.analysed]
-
-    @property
     def n_observed(self) -> int:
-        return int(self.at_endpoint.sum())
+        """The number of subjects analysed whose endpoint was observed."""
+        return int((~np.isnan(self.outcomes[self.analysed, self.endpoint])).sum())
 
     @property
     def n_missing(self) -> int:
@@ -183,14 +176,4 @@ def schedule_notes(visits: Visits, at_endpoint: bool) -> Iterator[Note]:
             f"Few subjects have an outcome at some visits ({in_words(few)}), and the "
             f"others count as having missed them{effect}. Leave out unscheduled visits "
             f"with {leaving_out(visits.times, stray)}."
-        )
-
-
-def slip_notes(schedule: Schedule, name: str, values: Any) -> Iterator[Note]:
-    """Name the few subjects within whom a column that describes them changes."""
-    if len(who := schedule.slips(values)):
-        yield Note(
-            f"{name} changes between the visits of {who.name} {listing(who)}, and of "
-            "no other subject. Check those rows: each keeps its own value, and a "
-            "missed visit takes the subject's first."
         )

@@ -75,7 +75,6 @@ def test_the_default_is_the_last_visit_in_the_test_too(data):
     assert endpoint(design_of(data.drop(columns="AVISIT"))) == ("AVISITN 12", N, 75)
     visits = design_of(data, "CHG ~ TRTP * AVISIT + lag(CHG) | BASE", False).visits
     assert (visits.label, visits.n_observed, visits.n_missing) == ("Week 12", 75, 45)
-    assert visits.endpoint_formula == "CHG ~ TRTP | BASE"
 
 
 def test_an_unknown_visit_is_refused_with_the_choices(data):

@@ -14,7 +14,7 @@ from mnartest._analyses.describe.columns import RawColumn, name_list, read_raw
 from mnartest._analyses.describe.compare import compare_rows
 from mnartest._analyses.describe.mcar import Mcar, mcar_of
 from mnartest._analyses.describe.subjects import Subjects, absent_visits_hint
-from mnartest._analyses.visits import Retention, visit_counts
+from mnartest._analyses.visits import Retention
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import no_such_column
 from mnartest._core.numerics.blocks import Codes
@@ -116,20 +116,9 @@ class Description:
 
     def retention(self, column: Any) -> Retention:
         """See :meth:`MissingData.retention`."""
-        parts = self.by_group(column)
+        parts, by = self.by_group(column), self.groups.name if self.groups else None
         assert self.subjects is not None
-        time, outcome = (
-            self.subjects.schedule.times.name,
-            self.subjects.followed(column),
-        )
-        tables = {
-            level: visit_counts(seen.to_numpy(), seen.columns.rename(time))
-            for level, seen in parts.items()
-        }
-        if self.groups is None:
-            return Retention(tables["All"], None, outcome)
-        by = self.groups.name
-        return Retention(pd.concat(tables, names=[by]), by, outcome)
+        return Retention.of(parts, by, self.subjects.followed(column))
 
     def dropout(self, column: Any) -> pd.DataFrame:
         """Count each group's subjects by their pattern, in which X is a visit seen."""

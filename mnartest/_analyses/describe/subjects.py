@@ -89,9 +89,8 @@ class Subjects:
     def observed(self, name: str) -> pd.DataFrame:
         """Subjects by the labels of the visits: whether a repeated column is known."""
         labels, visits = self.schedule.labels, self.repeated[name]
-        return pd.DataFrame(
-            {labels[j]: ~self.columns[n].gaps for j, n in visits.items()}
-        )
+        known = {labels[j]: ~self.columns[n].gaps for j, n in visits.items()}
+        return pd.DataFrame(known).rename_axis(columns=self.schedule.times.name)
 
 
 def absent_visits_hint(table: DataTable) -> str:

@@ -33,7 +33,6 @@ from mnartest._design.row_filter import Scope
 from mnartest._design.source import Source, Subset
 from mnartest._design.subset import blanks_as_text, subpopulation
 from mnartest._design.table import DataTable
-from mnartest._design.visits import slip_notes
 
 
 def build_design(
@@ -75,10 +74,11 @@ def build_design(
         named = [n for c in codes.values() for n in c.columns if n not in lags]
         named = [n for n in dict.fromkeys([*named, *beside]) if n not in reader.outcome]
         times = [name for name in named if schedule.follows_visit(table[name])]
-        at_endpoint = _at_one_visit(parsed, basis, codes, {*lags, *times})
-        notes = [note for n in named for note in slip_notes(schedule, n, table[n])]
+        notes = [note for n in named for note in schedule.slip_notes(n, table[n])]
         if last_visit:
-            parsed, basis, left_out = at_endpoint
+            parsed, basis, left_out = _at_one_visit(
+                parsed, basis, codes, {*lags, *times}
+            )
             notes += left_out
     roles = assign_roles(parsed, basis, codes)
     used = (parsed.outcome, *atoms_of(parsed.left.terms + roles.instrument_terms))
@@ -103,7 +103,6 @@ def build_design(
             name: None if lag.column in outcome.columns else reader.column(name)
             for name, lag in lags.items()
         },
-        endpoint_formula=str(at_endpoint[0]),
     )
     return replace(design, visits=visits, notes=(*design.notes, *notes))
 

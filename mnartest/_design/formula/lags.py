@@ -67,18 +67,14 @@ def _read_call(formula: str, call: list[Token], columns: Collection[str]) -> Lag
 
 def without_atoms(side: Side, unwanted: Callable[[Atom], bool]) -> Side:
     """Take atoms out of every term, so that ``arm * week`` becomes ``arm``."""
-    if not any(map(unwanted, side.atoms)):
-        return side
     terms = [tuple(atom for atom in term if not unwanted(atom)) for term in side.terms]
     distinct = {frozenset(term): term for term in terms if term}
     shortened = {
         frozenset(new) for new, old in zip(terms, side.terms, strict=True) if new != old
     }
-    intercept, text = side.intercept or not distinct, Side.of([*distinct.values()]).text
     return Side(
         tuple(distinct.values()),
-        intercept,
+        side.intercept or not distinct,
         tuple(atom for atom in side.atoms if not unwanted(atom)),
         side.implied | shortened,
-        text if intercept else f"0 + {text}",
     )
