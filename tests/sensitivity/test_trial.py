@@ -237,6 +237,12 @@ def test_a_baseline_visit_is_left_out(data, formula):
     assert any("leaves out week 0" in note for note in sens.notes)
 
 
+@pytest.mark.parametrize("subset", ["week != 2", "week > 1", "week < 4"])
+def test_a_subset_leaves_visits_out_of_the_model(data, subset):
+    found, expected = analyse(data, subset=subset), analyse(data.query(subset))
+    assert_allclose(found.by_visit(TERM, "CR"), expected.by_visit(TERM, "CR"))
+
+
 def test_an_auxiliary_term_informs_the_outcomes_but_not_the_primary_model(data):
     sens, with_z = analyse(data, auxiliary="z"), analyse(data, "y ~ arm + base + z")
     assert_allclose(sens.mixed_model.bse, analyse(data).mixed_model.bse)

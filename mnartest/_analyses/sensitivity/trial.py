@@ -55,10 +55,13 @@ class Trial:
     mixed_model: Coefficients
     reference: int | None
     arm: Arm
-    same_covariance: bool
     notes: tuple[Note, ...]
     df: float = math.inf
     _known: dict[Any, Completion] = field(default_factory=dict, repr=False)
+
+    @property
+    def same_covariance(self) -> bool:
+        return len(self.model.sigma) == 1
 
     @property
     def strategies(self) -> tuple[str, ...]:

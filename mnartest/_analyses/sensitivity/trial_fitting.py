@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mnartest._analyses.estimates import Coefficients
+from mnartest._analyses.sensitivity.study import Request
 from mnartest._analyses.sensitivity.trial import Trial
 from mnartest._analyses.sensitivity.trial_design import NEGLIGIBLE, Means, Subjects
 from mnartest._analyses.sensitivity.variables import DataSource, Levels
-from mnartest._base.checks import check_flag
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, in_words
 from mnartest._core.mixed.jackknife import LeastSquares
@@ -24,9 +23,6 @@ from mnartest._core.numerics.linalg import whitener
 from mnartest._design.columns import Mask
 from mnartest._design.design import Design
 from mnartest._design.options import DesignOptions
-
-if TYPE_CHECKING:
-    from mnartest._analyses.sensitivity.study import Request
 
 _SURVEY = ("weights", "groups", "strata", "replicates")
 _MOST_ELEMENTS = 5e7  # 400 MB in the largest array, of which a fit holds about three
@@ -93,7 +89,6 @@ def check_trial(request: Request, options: DesignOptions) -> None:
         raise MNARTestError(
             f"{start} cannot take {in_words(given)}. Leave that out, {_DEFAULT}."
         )
-    check_flag(request.same_covariance, "same_covariance")
     needs_by = request.reference is not None or not request.same_covariance
     if needs_by and request.by is None:
         option = "reference=" if request.same_covariance else "same_covariance=False"
@@ -133,17 +128,7 @@ def fit_trial(
         fit = fitted() if others else fit
     arm = Arm(means.z[n:], 0 if request.same_covariance else reference or 0)
     notes = tuple(_notes(subjects, y, visits))
-    return Trial(
-        design,
-        subjects,
-        visits,
-        fit,
-        mixed_model,
-        reference,
-        arm,
-        bool(request.same_covariance),
-        notes,
-    )
+    return Trial(design, subjects, visits, fit, mixed_model, reference, arm, notes)
 
 
 def _varying_visits(y: Floats, z: Floats, endpoint: int) -> Codes:
