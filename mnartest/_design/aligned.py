@@ -67,12 +67,11 @@ def _like_outcome(column: Column, levels: tuple[str, ...] | None) -> Floats:
         if column.is_factor or len(pd.unique(column.values)) <= 2:
             factor = column.as_factor()
             if set(factor.labels) <= set(levels):
-                lookup = np.array([levels.index(label) for label in factor.labels])
-                return lookup[factor.codes].astype(np.float64)
+                return factor.mapped(map(levels.index, factor.labels))
     elif not column.is_factor:
         return column.values
     if column.kind == "bool":
-        return np.array(column.levels, dtype=np.float64)[column.codes]
+        return column.mapped(column.levels)
     if not column.is_factor and np.isin(column.values, (0, 1)).all():
         return column.values
     held = column.levels or pd.unique(column.values).tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -114,8 +114,11 @@ class Column:
         texts = [tidy(label) for label in self.labels if self.kind == "text"]
         if not (numbers := read_amounts(texts, 0)):
             return self
-        lookup = np.array([*(numbers[text] for text in texts), np.nan])
-        return Column(self.name, lookup[self._codes_or_last()])
+        return Column(self.name, self.mapped(numbers[text] for text in texts))
+
+    def mapped(self, numbers: Iterable[Any]) -> Floats:
+        """Give each row its level's entry in ``numbers``, and NaN if it is missing."""
+        return np.array([*numbers, np.nan], dtype=np.float64)[self._codes_or_last()]
 
     def recode(self, levels: Sequence[Any], where: str) -> Column:
         """Code a complete factor by ``levels``. ``where`` says whose they are."""
@@ -126,8 +129,8 @@ class Column:
                 f"{self.name!r} holds {listing(unknown)}, not among the levels "
                 f"{where}: {listing(levels)}."
             )
-        lookup = np.array([position[level] for level in self.levels], dtype=float)
-        return replace(self, values=lookup[self.codes], levels=tuple(levels))
+        values = self.mapped(position[level] for level in self.levels)
+        return replace(self, values=values, levels=tuple(levels))
 
     def to_series(self) -> pd.Series:
         """Return the column as a new Series, for use in an expression."""

@@ -61,28 +61,21 @@ def check_linear(
     for instrument in instruments:
         if instrument.levels is not None or not numeric:
             continue
-        if not _may_be_linear(instrument, numeric):
+        # Try a few rows first: independence in those is independence in all.
+        few = _screen(instrument, max(_SCREEN_ROWS, 4 * len(numeric)))
+        if not _linear_partners(instrument, numeric, few):
             continue
-        if partners := _linear_partners(instrument, numeric):
+        if partners := _linear_partners(instrument, numeric, slice(None)):
             relation = f"a linear combination of {listing(partners)}"
             raise instrument_error(instrument.name, relation)
 
 
-def _may_be_linear(instrument: Variable, covariates: list[Variable]) -> bool:
-    """Try a few rows first: independence in those is independence in all."""
-    rows = _screen(instrument, max(_SCREEN_ROWS, 4 * len(covariates)))
-    sample = np.array([v.values[rows] for v in (*covariates, instrument)])
-    sample -= sample[:, :1].copy()
-    sample /= np.maximum(np.abs(sample).max(axis=1), np.finfo(float).tiny)[:, None]
-    x, z = sample[:-1].T, sample[-1]
-    residual = z - x @ np.linalg.lstsq(x, z, rcond=None)[0]
-    return bool(np.abs(residual).max() < 1e-4)
-
-
-def _linear_partners(instrument: Variable, covariates: list[Variable]) -> list[str]:
+def _linear_partners(
+    instrument: Variable, covariates: list[Variable], rows: slice
+) -> list[str]:
     covariates = list(covariates)
     while True:
-        columns = [v.values for v in (*covariates, instrument)]
+        columns = [v.values[rows] for v in (*covariates, instrument)]
         found = first_dependent(np.array([np.ones_like(columns[0]), *columns]).T, None)
         if found is None:
             return []

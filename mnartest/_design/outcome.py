@@ -81,9 +81,8 @@ def _scores(column: Column) -> tuple[Floats, tuple[str, ...] | None]:
     """Score categories 0, 1, ... in order. One that nobody chose keeps its place."""
     scale = column.known or column.levels
     labels = [str(level) for level in scale]
-    codes = np.nan_to_num(column.values, nan=-1).astype(np.intp)
     if not any(isinstance(level, str) for level in scale):
-        return np.array([*column.levels, np.nan], dtype=np.float64)[codes], None
+        return column.mapped(column.levels), None
     # pandas and R sort the categories of plain text, which says nothing of their order.
     alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
     if column.kind == "text" or (alphabetical and not column.ordered):
@@ -93,7 +92,7 @@ def _scores(column: Column) -> tuple[Floats, tuple[str, ...] | None]:
             "categories=[lowest, ..., highest], ordered=True), or give numeric scores; "
             "labels=False (--no-labels) reads a labelled scale as its codes."
         )
-    places = np.array([*map(scale.index, column.levels), np.nan])[codes]
+    places = column.mapped(map(scale.index, column.levels))
     low, high = int(np.nanmin(places)), int(np.nanmax(places))
     return places - low, tuple(labels[low : high + 1])
 

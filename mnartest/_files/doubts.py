@@ -37,13 +37,8 @@ def warn_of_unused_codes(request: ReadOptions, names: Collection[str]) -> None:
     for column, codes in request.na_values.items():
         if column != "*" and column not in names:
             continue
-        used = set().union(
-            *(
-                found
-                for name, found in request.used_codes.items()
-                if column in ("*", name)
-            )
-        )
+        by_column = request.used_codes
+        used = set().union(*(by_column[x] for x in by_column if column in ("*", x)))
         for code in codes:
             if (
                 code in used

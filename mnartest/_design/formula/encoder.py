@@ -140,5 +140,4 @@ def _as_numbers(column: Column) -> Column:
             f"{column.name!r} held numbers when the model was fitted, but the new "
             f"data have {listing(column.levels)}."
         )
-    lookup = np.array([*column.levels, np.nan], dtype=np.float64)
-    return Column(column.name, lookup[np.nan_to_num(column.values, nan=-1).astype(int)])
+    return Column(column.name, column.mapped(column.levels))
