@@ -1,4 +1,7 @@
-"""Checks around a fit, put into words: each names a cause and a remedy."""
+"""Checks around a fit, put into words: each names a cause and a remedy.
+
+A note is a warning only if it changes how the short summary should be read.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
+from mnartest._analyses.separation import separation_note
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, in_words
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.engine import Analysis, Options
 from mnartest._core.inference.health import WEAK_F, Health
+from mnartest._core.mar.separation import Separation
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother, is_continuous
@@ -24,12 +29,13 @@ _RANGES = {
 }
 _RANGES["negative-binomial"] = _RANGES["poisson"]
 _RANGES["inverse-gaussian"] = _RANGES["gamma"]
+_HAUSMAN = "the Hausman test and the MNAR coefficients"
 _FAR_OUT = 30  # standard deviations
 _FEW_CLUSTERS = 30
 _SLOW_KERNEL_ROWS = 10_000
 _NOTABLE_BIAS = 0.5  # in standard errors. It would make a 5% test reject 8%
 _LITTLE_LEFT = 0.01  # of the instrument's variance: less may be a formula's rounding
-_FEW_SEPARATED = 5  # rows. So few do not matter, and many samples have them
+_FEW_ROWS = 5  # so few extreme rows do not matter, and many samples have them
 _POOR_EFFECTIVE_SHARE = 0.4  # of the respondents, after inverse weighting
 
 
@@ -44,8 +50,7 @@ def check_exposure(link: str) -> None:
 def check_outcome(design: Design, model: OutcomeModel) -> Iterator[Note]:
     """Refuse an outcome that the family cannot have, and remark on the design."""
     y, name = design.endog[~np.isnan(design.endog)], design.endog_name
-    family, low, high = model.family.name, y.min(), y.max()
-    outside = y[~model.family.allows(y)]
+    family, outside = model.family.name, y[~model.family.allows(y)]
     if outside.size:
         examples = ", ".join(f"{value:g}" for value in np.unique(outside)[:3])
         raise MNARTestError(
@@ -53,22 +58,15 @@ def check_outcome(design: Design, model: OutcomeModel) -> Iterator[Note]:
             f"range of the {family} family, which is {_RANGES[family]}. If they are "
             "codes for a missing value, set them to NaN."
         )
-    if family == "gaussian" and ((y == low) | (y == high)).all():
-        yield Note(
-            f"{name} takes only two values, yet the family is gaussian, so T and the "
-            "MNAR coefficients are in doubt. Use family='binomial', with the outcome "
-            "coded 0 and 1."
-        )
     if (count := design.variance.n_units) < _FEW_CLUSTERS:
         yield Note(
-            f"There are only {count} clusters. Below about {_FEW_CLUSTERS}, "
-            "cluster-robust tests lose power and standard errors are unreliable. Check "
-            "them with bootstrap(), or cluster at a finer level if the design allows."
+            f"There are only {count} clusters. With fewer than about {_FEW_CLUSTERS}, "
+            "tests lose power and standard errors are less reliable."
         )
 
 
 def check_covariates(design: Design) -> Iterator[Note]:
-    """Remark on a row that lies so far out that it can decide T alone."""
+    """Remark on a row that lies so far out that it can decide the Hausman test."""
     for j in range(design.n_covariate_columns):
         values = design.exog[:, j]
         values = values[values != 0]  # a rare level's indicator is no outlier
@@ -80,9 +78,8 @@ def check_covariates(design: Design) -> Iterator[Note]:
         if distance > _FAR_OUT and distance**2 > 0.02 * len(values):
             yield Note(
                 f"A value of {design.exog_names[j]} ({extreme:.4g}) lies "
-                f"{distance:.0f} standard deviations from the mean. T and the MNAR "
-                "coefficients can hinge on that one row. Check the value, or transform "
-                "the covariate, with log() for example."
+                f"{distance:.0f} standard deviations from the mean, and {_HAUSMAN} can "
+                "hinge on it. Check it, or transform the covariate, as with log()."
             )
 
 
@@ -90,23 +87,16 @@ def before_fit(sample: Sample, options: Options) -> list[Note]:
     """Return what the user should hear before a possibly long run."""
     if not isinstance(options.smoother, KernelSmoother):
         return []
-    count, notes = sum(map(is_continuous, sample.covariates)), []
+    count, faults = sum(map(is_continuous, sample.covariates)), []
     if count > 2:
-        notes.append(
-            Note(
-                f"The kernel smoother is badly biased with {count} continuous "
-                "covariates, so T may reject too often. Use smoother='spline'."
-            )
-        )
+        faults.append("is biased, so the Hausman test may reject too often")
     if count > 1 and sample.n > _SLOW_KERNEL_ROWS:
-        notes.append(
-            Note(
-                f"With {count} continuous covariates the kernel smoother compares all "
-                f"pairs of the {sample.n:,} rows, so its time grows with the square of "
-                "their number. smoother='spline' takes linear time."
-            )
-        )
-    return notes
+        faults.append("takes a time that grows with the square of the number of rows")
+    text = (
+        f"With {count} continuous covariates the kernel smoother "
+        f"{', and it '.join(faults)}. Use smoother='spline'."
+    )
+    return [Note(text)] if faults else []
 
 
 def explain(failure: DegenerateFit, design: Design, link: str) -> MNARTestError:
@@ -133,7 +123,7 @@ def after_fit(analysis: Analysis, health: Health, design: Design) -> list[Note]:
         *_hidden_notes(analysis, design),
         *_instrument_notes(analysis, health),
         *_response_notes(analysis, health),
-        *_outcome_notes(analysis, health),
+        *_outcome_notes(analysis, health, design),
         *_method_notes(analysis),
     ]
 
@@ -150,81 +140,79 @@ def _too_few_clusters(analysis: Analysis) -> Iterator[Note]:
             f"The clusters give only {count_of(int(allowed), 'degree')} of freedom, "
             f"and these tests need up to {max(lost.values())}, so they have no result "
             f"(n/a): {in_words(list(lost))}. The robust test uses the parts that can "
-            "be computed. Use fewer terms, or cluster at a finer level if the design "
-            "allows."
+            "be computed; for the others, use fewer terms."
         )
 
 
 def structure_source(analysis: Analysis, design: Design) -> str:
     """Name the covariates in which hidden structure was found."""
     involved = [found.covariates for found in analysis.directions.residualiser.hidden]
-    if not involved or not all(involved):
+    if not any(involved):
         return "several covariates together"
     # The sample holds the covariates that vary, and then any offset.
     names = [v.name for v in design.covariates if v.values.min() < v.values.max()]
     names.append("the offset")
-    return in_words([names[j] for j in sorted(set().union(*involved))])
+    found = [names[j] for j in sorted(set().union(*involved))]
+    is_open = not all(involved) and len(found) < len(analysis.sample.covariates)
+    return in_words(found + ["perhaps other covariates"] * is_open)
 
 
 def _hidden_notes(analysis: Analysis, design: Design) -> Iterator[Note]:
-    directions = analysis.directions
-    if directions.bias_removed < _NOTABLE_BIAS:
-        return
-    source = structure_source(analysis, design)
-    found = (
-        f"Being observed and the instrument both vary with {source}, in a shape that "
-        "splines and products do not follow. "
-    )
-    remedy = (
-        "If you know the variable behind it, such as a threshold or a score, add it as "
-        "a covariate or with basis=."
-    )
-    if directions.bias_left < _NOTABLE_BIAS:
-        text = "The tests allow for that by comparing each row only with rows like it, "
-        yield Note(f"{found}{text}at some cost in power. {remedy}", warn=False)
-    else:
+    """Where this bears on a rejection, the verdict itself says so."""
+    robust = analysis.robust
+    if abs(robust.bias_removed) >= _NOTABLE_BIAS or (
+        robust.leftover_structure and robust.pvalue < 0.05
+    ):
         yield Note(
-            f"{found}The tests could remove only part of it. The robust test has been "
-            f"made more cautious, but a rejection may still be a false alarm. {remedy}"
+            "Being observed and the instrument both vary with "
+            f"{structure_source(analysis, design)}, in a shape that splines and "
+            "products do not follow. So the tests compare each row only with rows like "
+            "it, which costs some power and may not remove it all. If you know the "
+            "variable behind it, such as a threshold or a score, add it to the "
+            "covariates.",
+            warn=False,
         )
 
 
 def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
-    if health.first_stage_f < WEAK_F:
+    strength = f"(F = {health.first_stage_f:.1f}, below {WEAK_F})"
+    if health.curve_f >= WEAK_F:
         yield Note(
-            f"The instrument is weak: its first-stage F statistic is "
-            f"{health.first_stage_f:.1f}, below {WEAK_F}. The tests have little "
-            "power, so a non-rejection says little, and the MNAR estimates are "
-            "unreliable. Choose an instrument that predicts the outcome better."
+            f"The instrument predicts the outcome through a curve, but only weakly as "
+            f"the formula has it {strength}. The robust test uses the curve, but "
+            f"{_HAUSMAN} are unreliable until you add it, as with poly()."
+        )
+    elif health.first_stage_f < WEAK_F:
+        yield Note(
+            f"The instrument is weak {strength}, so the tests have little power, and "
+            "estimates under MNAR are unreliable. Look for one that predicts the "
+            "outcome better."
         )
     if analysis.instrument_left < _LITTLE_LEFT:
         yield Note(
             f"The covariates explain {1 - analysis.instrument_left:.2%} of the "
-            "instrument's variance. If it is computed from them, no test here is "
-            "valid. Choose an instrument that varies apart from the covariates."
+            "instrument's variance. If it is computed from them, no test here is valid."
         )
 
 
 def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
     sample = analysis.sample
-    if health.separated_rows >= _FEW_SEPARATED:
+    if health.separated_rows >= _FEW_ROWS:
         yield Note(
-            "Separation: the covariates predict perfectly whether the outcome is "
-            f"observed in {health.separated_rows:,} rows, which add nothing to the "
-            "robust test. "
-            "Merge sparse levels, or leave out the groups whose outcome is always or "
-            "never observed."
+            f"In {health.separated_rows:,} rows the covariates predict perfectly that "
+            "the outcome is missing, so no result here rests on data about such rows. "
+            "Merge sparse levels, or leave out the groups with no observed outcome."
         )
-    if (
+    elif (
         health.near_zero_rows >= max(3, sample.n / 100)
         or health.effective_share < _POOR_EFFECTIVE_SHARE
     ):
         yield Note(
-            f"Some chances of being observed are near zero (the smallest is "
-            f"{health.smallest_probability:.2g}): inverse weighting leaves an "
-            f"effective sample size of {health.effective_size:,.0f} from "
-            f"{sample.n_observed:,} respondents. Restrict the data to where outcomes "
-            "are observed, or use estimator='complete-case'."
+            "Some chances of being observed are near zero (down to "
+            f"{health.smallest_probability:.2g}), so weighting the "
+            f"{sample.n_observed:,} observed outcomes leaves an effective sample size "
+            f"of {health.effective_size:,.0f}. Restrict the data to where outcomes are "
+            "observed, or use estimator='complete-case'."
         )
     if not (analysis.propensity.converged and analysis.posterior.density.converged):
         yield Note(
@@ -233,78 +221,76 @@ def _response_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
         )
 
 
-def _outcome_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
-    if analysis.mar.separated:
+def _outcome_notes(
+    analysis: Analysis, health: Health, design: Design
+) -> Iterator[Note]:
+    sample, model, y = analysis.sample, analysis.model, analysis.sample.y
+    if separation := Separation.of(sample, model, analysis.mar):
+        yield separation_note(separation, sample.coding, design.exog_names)
+    elif analysis.mar.separated or not analysis.mar.converged:
         yield Note(
-            "Separation: some combination of the terms predicts the outcome perfectly, "
-            "so a coefficient is infinite, and the coefficients and T mean little. "
-            "Merge sparse levels or remove the term."
+            "The MAR fit did not converge, so the coefficients and the Hausman test "
+            "are in doubt. Try another link or fewer terms."
         )
-    elif not analysis.mar.converged:
+    if model.family.name == "gaussian" and ((y == y.min()) | (y == y.max())).all():
         yield Note(
-            "The MAR fit did not converge, so the coefficients and T are in doubt. "
-            "Try another link or fewer terms."
+            f"{design.endog_name} takes only two values, yet the family is gaussian, "
+            f"so {_HAUSMAN} are in doubt. Code it 0 and 1, and use family='binomial'."
         )
-    if analysis.model.link.margins is not None:
+    if model.link.margins is not None:
         yield Note(
-            f"With the {analysis.model.link.name} link some fitted means reach the "
-            "edge of their range, so the link was bent there to keep them inside. "
-            "The coefficients can differ a little from an ordinary fit's. The family's "
-            "default link avoids this."
+            f"The {model.link.name} link was bent to keep some fitted means inside "
+            "their range, so the coefficients can differ a little from an ordinary "
+            "fit's. The family's default link avoids this."
         )
     if health.overdispersion is not None:
         yield Note(
-            "The counts are overdispersed: their variance is "
-            f"{health.overdispersion:.1f} times the Poisson model's. Use "
+            f"The counts are overdispersed, with {health.overdispersion:.1f} times the "
+            f"Poisson variance, so {_HAUSMAN} are in doubt. Use "
             "family='negative-binomial'."
         )
     if analysis.misfit.pvalue < 0.05:
         yield Note(
-            "The misfit test rejects the outcome model, so T and the MNAR coefficients "
-            "are in doubt: a wrong outcome model looks like MNAR to them. The robust "
-            "p-value does not rely on that model. Try a transformation, curved terms "
-            "or another family.",
+            f"The check of the regression rejects it, so {_HAUSMAN} are in doubt: to "
+            "them a wrong regression looks like MNAR. The robust test does not rely on "
+            "it. Try a transformation, curved terms or another family.",
             warn=False,
         )
 
 
 def _method_notes(analysis: Analysis) -> Iterator[Note]:
     mnar, options = analysis.mnar, analysis.options
-    score_form = (
-        "so the MNAR estimate is one scoring step from the MAR estimate (the score "
-        "form of T). The test holds, but under strong MNAR those coefficients are only "
-        "a guide. A stronger instrument or more rows would help."
-    )
-    if mnar.form == "weak":
-        yield Note(f"The MNAR model is weakly identified, {score_form}", warn=False)
-    elif mnar.form == "failed":
-        yield Note(f"The pseudo-likelihood did not converge, {score_form}")
+    caution = "The tests hold, but under strong MNAR those coefficients can be biased."
+    if mnar.form != "full":
+        failed = mnar.form == "failed"
+        yield Note(
+            f"The MNAR fit {'did not converge' if failed else 'is weakly identified'}, "
+            "so its coefficients are one step from the MAR fit's (the score form of "
+            f"the Hausman test). {caution}",
+            warn=failed,
+        )
     if mnar.scale == "two-stage":
         refused = options.scale == "joint"
         yield Note(
             ("The instrument cannot identify the scale, as 'joint' needs. " * refused)
-            + "The MNAR fit borrows its scale from the MAR fit (two-stage). The tests "
-            "hold, but under strong MNAR the MNAR coefficients are biased. If the "
-            "scale is known, give it as scale=.",
+            + f"The MNAR coefficients use the MAR fit's scale (two-stage). {caution}",
             warn=refused,
         )
     if analysis.model.shape_count:
         yield Note(
-            "The MNAR fit takes the shape of the scale (how common each level is, "
-            "beyond what the coefficients explain) from the MAR fit. The tests hold, "
-            "but under strong MNAR the MNAR coefficients can be biased. The adjusted "
-            "fit needs no such model.",
+            "The MNAR coefficients use the MAR fit's estimate of how common each level "
+            f"is. {caution} The instrument-based estimate does not need it.",
             warn=False,
         )
     if (rank := analysis.hausman.test.df) < (size := len(analysis.sample.x)):
         yield Note(
-            f"W is singular, so T uses its generalised inverse and has {rank} degrees "
-            f"of freedom, not {size}.",
+            "W is singular, so the Hausman test uses its generalised inverse, and has "
+            f"{count_of(rank, 'degree')} of freedom, not {size}.",
             warn=False,
         )
     if not options.debias and mnar.form == "full":
         yield Note(
-            "Without debiasing, the smoother's bias stays in the MNAR estimate and can "
-            "make T reject too often. Compare with debias=True.",
+            "With debias=False the smoother's bias stays in the MNAR coefficients, and "
+            "can make the Hausman test reject too often.",
             warn=False,
         )

@@ -65,7 +65,13 @@ def counts(spread):
 @pytest.mark.parametrize(
     ("formula", "changes", "options", "message"),
     [
-        ("y ~ u | z", {"z": NOISE[0]}, {}, "weak: its first-stage F statistic is"),
+        ("y ~ u | z", {"z": NOISE[0]}, {}, r"is weak \(F = "),
+        (
+            "y ~ u | z",
+            {"z": NOISE[0], "y": GAPS + NOISE[0] ** 2 + NOISE[1]},
+            {},
+            "through a curve",
+        ),
         (
             "y ~ u | z",
             {"y": DATA["y_full"].where(NOISE[0] < 1.5 * DATA["u"] - 2)},
@@ -73,16 +79,16 @@ def counts(spread):
             "near zero.*effective sample size",
         ),
         (
-            "y ~ u + g | z",
-            {"g": DATA["y"].notna() & (NOISE[0] > 1)},
+            "y ~ u | z",
+            {"y": DATA["y_full"].where(DATA["u"] < 1)},
             {},
-            "predict perfectly whether",
+            "predict perfectly that the outcome is missing",
         ),
         (
             "y ~ u | z",
             {"y": GAPS + (DATA["z"] > 0)},
             {"family": "binomial"},
-            "predicts the outcome perfectly",
+            "predict some outcomes perfectly",
         ),
         ("y ~ u | z", {"y": GAPS + (DATA["y"] > 2)}, {}, "family='binomial'"),
         (
@@ -118,6 +124,11 @@ def test_clean_data_raise_no_warning():
     assert mar_test("y ~ u | z", DATA.assign(y=counts(0)), family="poisson").converged
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_group_with_no_missing_outcome_is_harmless():
+    mar_test("y ~ u + g | z", DATA.assign(g=DATA["y"].notna() & (NOISE[0] > 1)))
+
+
 def test_a_covariate_far_out_is_named_but_a_rare_level_is_not():
     data = simulate.paper_design(5000, rng=0).assign(rare=np.arange(5000) % 1700 == 0)
     data.loc[data["rare"], "y"] = [1.0, 2.0, 3.0]
@@ -142,7 +153,7 @@ def test_misfit_is_noted_without_moving_the_verdict():
     res = mar_test(
         "y ~ u | z", DATA.assign(y=DATA["y"] + DATA["z"] ** 2 + 2 * DATA["z"])
     )
-    assert any("misfit test rejects" in note for note in res.notes)
+    assert any("check of the regression rejects" in note for note in res.notes)
     assert res.pvalue < 0.05 < res.robust_pvalue
 
 

@@ -83,7 +83,7 @@ def test_bootstrap_resamples_clusters():
     )
     groups = np.array([2, 0, 1, 2, 0, 2])
     draw = Clustered(groups, 3).draw(6, 6, np.random.default_rng(0))
-    rows, labels = draw.rows, draw.variance.clusters
+    rows, labels = draw.rows, draw.variance.units
     for label in range(3):
         drawn = rows[labels == label]
         assert list(drawn) == list(np.flatnonzero(groups == groups[drawn[0]]))

@@ -16,7 +16,7 @@ def test_missing_option_is_like_a_missing_covariate(role, arrays):
     assert_array_equal(design.kept, STEPS != 3)
     held = vars(design) | {
         "exposure": design.offset,
-        "groups": design.variance.clusters,
+        "groups": design.variance.units,
     }
     assert len(held[role]) == 99
     assert f"{role}: 1" in design.notes[0].text
@@ -30,14 +30,14 @@ def test_zero_weights_drop_their_rows_but_their_groups_still_count(arrays):
         *arrays, weights=weights, groups=(STEPS - 1) // 10, missing="raise"
     )
     assert_array_equal(design.weights, STEPS[10:])
-    assert_array_equal(design.variance.clusters, np.repeat(np.arange(1, 10), 10))
+    assert_array_equal(design.variance.units, np.repeat(np.arange(1, 10), 10))
     assert (design.variance.count, design.variance.df) == (10, 8)
     assert [note.text for note in design.notes] == ["Dropped 10 rows of zero weight."]
 
 
 def test_long_integer_group_labels_stay_distinct(arrays):
     design = design_from_arrays(*arrays, groups=2**60 + np.arange(100))
-    assert_array_equal(design.variance.clusters, np.arange(100))
+    assert_array_equal(design.variance.units, np.arange(100))
 
 
 def test_series_is_aligned_by_label(arrays):

@@ -88,5 +88,6 @@ def check_mar(instrument: Instrument, level: int) -> ChiSquare:
     if level not in instrument.free:
         return ChiSquare(math.nan, 1)
     own = instrument.directions[instrument.free.index(level)]
-    tester = ResponseTester(instrument.sample, instrument.propensity, found.bias_left)
-    return tester.test(found.residualiser.smooth(own[None]), np.ones((1, 1))).test
+    own = found.residualiser.smooth(own[None])
+    sample, propensity = instrument.sample, instrument.propensity
+    return ResponseTester(sample, propensity, own, found.bias_left).test().test

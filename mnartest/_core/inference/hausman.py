@@ -10,12 +10,11 @@ import numpy as np
 from mnartest._core.inference.statistics import ChiSquare, root_within
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.deferred import by_blocks, deferred
-from mnartest._core.numerics.linalg import whitener
+from mnartest._core.numerics.linalg import NEGLIGIBLE, whitener
 from mnartest._core.sample.variance import Variance
 
-_SINGULAR = 1e-7  # W over the first estimator's variance, where the two coincide
-# Past this many dimensions leverages are scaled down, because an outer product grows
-# conservative of itself.
+# Past this many dimensions leverages are scaled down. A statistic whose variance is an
+# outer product of its own terms already rejects too seldom when it has many.
 _FULL_LEVERAGE_DF = 3
 _GREATEST_LEVERAGE = 0.5  # so that no row's part in W is more than doubled
 
@@ -44,10 +43,10 @@ def hausman(
     W = gram(variance.score_factors(gap)) / n
     if contrasts is None:
         contrasts = whitener((gram(first) + gram(second)) / (2 * n), 1e-15)
-    root = root_within(W, contrasts, _SINGULAR)
+    root = root_within(W, contrasts, NEGLIGIBLE)
     statistic, df = n * float(((root @ difference) ** 2).sum()), len(root)
     if len(W) > variance.df:  # W may be singular only for want of clusters
-        df = len(root_within(gram(gap) / n, contrasts, _SINGULAR))
+        df = len(root_within(gram(gap) / n, contrasts, NEGLIGIBLE))
     if df > variance.df:
         statistic = math.nan
     return Hausman(ChiSquare(statistic, df, variance.df), W, root)
@@ -66,7 +65,7 @@ def adjust_for_leverage(
     gap, count = _gap(first, second), len(first)
 
     def whiten(spread: Floats) -> Floats:
-        return root_within(spread, contrasts / np.sqrt(gap.shape[1]), _SINGULAR)
+        return root_within(spread, contrasts / np.sqrt(gap.shape[1]), NEGLIGIBLE)
 
     root = whiten(gram(gap))
     damping = min(_FULL_LEVERAGE_DF / max(len(root), 1), 1.0)

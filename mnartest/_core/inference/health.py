@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mnartest._core.inference.direction import fit_curve
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.mar.fit import MARFit
 from mnartest._core.numerics.linalg import inverse
@@ -26,15 +27,17 @@ class Health:
     ----------
     first_stage_f : the robust Wald statistic of the instrument's terms, per degree of
         freedom. NaN if the clusters are too few to give one.
+    curve_f : the same of a spline that is added to them, if they are weak. Else 0.
     smallest_probability, near_zero_rows : the least chance of being observed, and the
         number of rows whose chance is near zero.
     effective_size : Kish's, of the respondents under inverse weighting.
     effective_share : that, over what it is without inverse weighting.
-    separated_rows : those whose response the covariates predict perfectly.
+    separated_rows : those whose outcome the covariates make certain to be missing.
     overdispersion : the Pearson ratio of Poisson counts, if it is large.
     """
 
     first_stage_f: float
+    curve_f: float
     smallest_probability: float
     near_zero_rows: int
     effective_size: float
@@ -47,13 +50,18 @@ def examine(analysis: Analysis) -> Health:
     sample, pi, seen = analysis.sample, analysis.response, analysis.sample.observed
     w = sample.weights[seen]
     plain, weighted = kish_size(w), kish_size(w / pi[seen])
-    return Health(
+    f, stages = (
         first_stage_f(sample, analysis.mar),
+        (analysis.propensity, analysis.model),
+    )
+    return Health(
+        f,
+        fit_curve(sample, *stages, analysis.mar.theta)[0] if f < WEAK_F else 0.0,
         float(pi.min()),
         int((pi < _NEAR_ZERO).sum()),
         weighted,
         weighted / plain,
-        int(analysis.propensity.separated().sum()),
+        int(analysis.propensity.separated()[sample.n_observed :].sum()),
         _overdispersion(analysis),
     )
 

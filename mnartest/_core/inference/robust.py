@@ -13,20 +13,26 @@ from mnartest._core.inference.statistics import (
     ChiSquare,
     ResponseTest,
     ResponseTester,
-    root_inverse,
+    root_within,
 )
 from mnartest._core.mar.propensity import Propensity
-from mnartest._core.numerics.blocks import Floats, gram
+from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.deferred import deferred
-from mnartest._core.numerics.linalg import eigen
+from mnartest._core.numerics.linalg import inverse_root, whitener
 from mnartest._core.sample.rows import Sample
 
 # The weight of the square, and of all other directions, beside the score test's 1. Less
 # would gain half a point of power on the paper's design, and lose ten or more where
 # both tails of the outcome go missing, or two arms lose opposite tails.
 SIDE_WEIGHT = 0.35
-# A direction joins the combination if the earlier ones leave this much of its variance.
+# One of T's moments joins the combination if the earlier parts leave this much of its
+# variance. The square, which is close to a straight line if the covariates predict the
+# outcome well, needs a hundredth of it.
 _NEW_ENOUGH = 0.3
+# Removing structure matters if it took this share off the test, in standard errors. In
+# tuning, that left at most 4% of false alarms unflagged in any family of random shapes,
+# and flagged a tenth of the true rejections on real regressions.
+_MATERIAL_SHARE = 0.08
 
 
 @dataclass(frozen=True)
@@ -39,22 +45,30 @@ class Robust:
     selection : of the moments that T looks at.
     sides : of the square of the predicted outcome, and then of the rest of those
         moments. Under MAR they are independent of each other and of the score test.
-    leftover_structure : whether removing hidden structure moved the test so far that
-        what remains of it could explain a rejection.
+    bias_removed : see :class:`Directions`.
     """
 
     score: ResponseTest
     selection: ResponseTest
     sides: tuple[ChiSquare, ...]
-    leftover_structure: bool
+    bias_removed: float
+
+    @property
+    def statistic(self) -> float:
+        """A weighted sum of the parts, each as a chi-square on 1 df."""
+        sides = sum(map(_on_one_df, self.sides))
+        return _on_one_df(self.score.test) + SIDE_WEIGHT * sides
 
     @property
     def pvalue(self) -> float:
-        """Refer a weighted sum of the parts, each as a chi-square on 1 df."""
         if not self.score.test.df and not self.sides:
             return 1.0
-        first, *others = (_on_one_df(t) for t in (self.score.test, *self.sides))
-        return weighted_tail(first + SIDE_WEIGHT * sum(others), len(others))
+        return weighted_tail(self.statistic, len(self.sides))
+
+    @property
+    def leftover_structure(self) -> bool:
+        """Whether hidden structure moved the test so far that more of it may remain."""
+        return bool(self.bias_removed > _MATERIAL_SHARE * math.sqrt(self.statistic))
 
 
 def _on_one_df(test: ChiSquare) -> float:
@@ -83,36 +97,32 @@ def robust_tests(
     others: Floats,
     yardstick: Floats,
 ) -> Robust:
-    """``others`` are T's moments, cleaned. ``yardstick`` is a matrix in their units."""
-    tester = ResponseTester(sample, propensity, directions.bias_left)
-    weights = propensity.precision * sample.weights
-    score = tester.test(directions.linear[None], np.ones((1, 1)))
-    moments = gram(others, weights)
-    selection = tester.test(others, yardstick, moments)
+    """``others`` are T's moments, free of the covariates.
 
-    first = _unit(directions.linear, weights)
-    second = _unit(directions.square, weights)
-    second -= (second * weights) @ first * first
-    second = _unit(second, weights) * (second**2 @ weights > 0.01 * _NEW_ENOUGH)
-    both = np.vstack([first, second])
-    root = root_inverse(moments, yardstick, 0.0)
-    overlap = root @ gram(others, weights, both)
-    values, vectors = eigen(np.eye(len(root)) - overlap @ overlap.T)
-    new = vectors[:, values > _NEW_ENOUGH].T
-    kept, shared = new @ root, new @ overlap
-    rest = deferred(
-        len(new), sample.n, lambda rows: kept @ others[:, rows] - shared @ both[:, rows]
+    ``yardstick`` is a variance in their units, against which their rank is judged.
+    """
+
+    def stacked(rows: slice) -> Floats:
+        linear, square = directions.linear[rows], directions.square[rows]
+        return np.vstack([linear, square, others[:, rows]])
+
+    every = deferred(2 + len(others), sample.n, stacked)
+    tester = ResponseTester(sample, propensity, every, directions.bias_left)
+    modelled, (linear, square, moments) = (
+        tester.modelled,
+        np.split(np.eye(len(every)), [1, 2]),
     )
-    sides = (
-        tester.test(second[None], np.ones((1, 1))).test,
-        tester.test(
-            rest, np.eye(len(rest)), np.diag(values[values > _NEW_ENOUGH])
-        ).test,
-    )
-    # A part with more degrees of freedom than the clusters allow has no p-value.
-    usable = tuple(t for t in sides if t.df and t.pvalue >= 0)
-    return Robust(score, selection, usable, directions.bias_removed > 1)
+    moments = whitener(yardstick, 1e-15) @ moments
 
-
-def _unit(direction: Floats, weights: Floats) -> Floats:
-    return direction / (np.sqrt(direction**2 @ weights) or 1.0)
+    # Each part in turn is what the earlier ones leave of it (Gram-Schmidt).
+    earlier, sides = root_within(modelled, linear, 0.0), []
+    for part, least in ((square, _NEW_ENOUGH / 100), (moments, _NEW_ENOUGH)):
+        unit = root_within(modelled, part, 0.0)
+        left = unit - unit @ modelled @ earlier.T @ earlier
+        new = inverse_root(left @ modelled @ left.T, least) @ left
+        earlier, test = np.vstack([earlier, new]), tester.test(new).test
+        # A part with more degrees of freedom than the clusters allow has no p-value.
+        if test.df and test.pvalue >= 0:
+            sides.append(test)
+    score = tester.test(linear)
+    return Robust(score, tester.test(moments), tuple(sides), directions.bias_removed)

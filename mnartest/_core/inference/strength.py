@@ -14,11 +14,11 @@ import numpy as np
 from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.inference.direction import Residualiser, instrument_curve
 from mnartest._core.inference.health import first_stage_f
-from mnartest._core.inference.statistics import t_quantile
+from mnartest._core.inference.statistics import ResponseTester, t_quantile
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity, fit_propensity
 from mnartest._core.numerics.blocks import Floats, gram
-from mnartest._core.numerics.linalg import eigen, inverse
+from mnartest._core.numerics.linalg import NEGLIGIBLE, inverse, inverse_root
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 
@@ -26,7 +26,6 @@ LEVEL, POWER = 0.05, 0.8  # the customary meaning of "detectable"
 # A level with one or two rows has a sandwich variance near zero, and would top every
 # ranking. Unequal variances alone seldom raise F to this multiple of the model's.
 _MOST_OVER_MODEL = 2.0
-_NOTHING_LEFT = 1e-7  # a smaller share of a variance is rounding error
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,9 @@ def response_on(sample: Sample, basis: Floats) -> Propensity:
     """
     columns = np.vstack([basis, sample.u])
     columns -= (columns @ sample.weights / sample.n)[:, None]
-    values, vectors = eigen(gram(columns, sample.weights) / sample.n)
-    real = values > _NOTHING_LEFT
-    columns = (vectors[:, real] / np.sqrt(values[real])).T @ columns
+    columns = (
+        inverse_root(gram(columns, sample.weights) / sample.n, NEGLIGIBLE) @ columns
+    )
     return fit_propensity(sample, np.vstack([np.ones(sample.n), columns]))
 
 
@@ -70,7 +69,7 @@ def measure_strength(
     terms = slice(len(sample.u), len(sample.x))
     straight = fit.theta[terms] @ sample.x[terms]
     residualiser = Residualiser.of(sample, response)
-    if residualiser.smooth(straight[None]).var() < _NOTHING_LEFT * straight.var():
+    if residualiser.smooth(straight[None]).var() < NEGLIGIBLE * straight.var():
         raise DegenerateFit("instrument")
     f = _capped_f(sample, fit, terms)
     if math.isnan(f):
@@ -82,7 +81,9 @@ def measure_strength(
     beta, lam = model.split(fit.theta)
     mean = model.at(sample.predictor(beta) - straight + effect, lam).mean
     drift = abs((response.precision * direction) @ mean)
-    needed = _needed_shift(sample.variance.df) * _spread(sample, response, direction)
+    variance = ResponseTester(sample, response, direction[None]).test().variance.item()
+    errors = t_quantile(np.array([1 - LEVEL / 2, POWER]), sample.variance.df).sum()
+    needed = errors * math.sqrt(variance)
     return Strength(f, len(sample.z), float(needed / drift) if drift else math.inf)
 
 
@@ -90,16 +91,3 @@ def _capped_f(sample: Sample, fit: MARFit, terms: slice) -> float:
     effect, spread = fit.theta[terms], fit.bread[terms, terms] / sample.n_observed
     by_model = effect @ inverse(spread) @ effect / len(effect)
     return float(np.minimum(first_stage_f(sample, fit), _MOST_OVER_MODEL * by_model))
-
-
-def _spread(sample: Sample, response: Propensity, direction: Floats) -> float:
-    """Return the standard deviation of the score test's moment under MAR."""
-    if sample.variance.is_independent:
-        return math.sqrt((response.precision * sample.weights) @ direction**2)
-    moments = direction * sample.weights * (sample.r - response.probability)
-    return math.sqrt(gram(sample.variance.score_factors(moments[None]))[0, 0])
-
-
-def _needed_shift(df: float) -> float:
-    """Return the number of standard errors at which a two-sided test has the power."""
-    return float(t_quantile(np.array([1 - LEVEL / 2, POWER]), df).sum())

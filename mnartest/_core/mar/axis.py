@@ -11,7 +11,7 @@ import numpy as np
 from mnartest._core.numerics.blocks import Floats
 
 _TAIL = 40  # the bulk of a variable leaves out one row in this many at each end
-_REACH = 12  # half-widths of the bulk. A wilder value would swamp cubes, and is cut
+_CLIP = 12  # half-widths of the bulk. A wilder value would swamp cubes, and is cut
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,16 @@ def spline_df(n: float) -> int:
 
 
 class Axis:
-    """A number or a factor. Its knots come from the rows in ``look``."""
+    """A number or a factor. Its knots come from the rows in ``sampled``."""
 
     def __init__(
-        self, values: Floats, is_factor: bool = False, look: slice = slice(None)
+        self, values: Floats, is_factor: bool = False, sampled: slice = slice(None)
     ) -> None:
-        self.values, self.is_factor, self._look = values, is_factor, look
+        self.values, self.is_factor, self._sampled = values, is_factor, sampled
 
     @cached_property
     def _ordered(self) -> Floats:
-        ordered = np.sort(self.values[self._look])
+        ordered = np.sort(self.values[self._sampled])
         return ordered if ordered[0] < ordered[-1] else np.sort(self.values)
 
     @cached_property
@@ -70,7 +70,7 @@ class Axis:
     def _scale(self, values: Floats) -> Floats:
         """Map the bulk to (-1, 1)."""
         centre, width = self._centre_and_width
-        return np.clip((values - centre) / width, -_REACH, _REACH)
+        return np.clip((values - centre) / width, -_CLIP, _CLIP)
 
     @cached_property
     def linear(self) -> Term:
@@ -93,11 +93,16 @@ class Axis:
         if len(knots) < 3:
             return None
 
+        # The combinations of truncated cubes that are straight beyond the end knots.
+        natural = np.eye(len(knots))
+        natural = (natural[:-1] - natural[-1]) / (knots[-1] - knots[:-1])
+        natural = natural[:-1] - natural[-1]
+
         def build(rows: slice) -> Floats:
-            past = np.maximum(self.linear.build(rows) - knots, 0.0)
+            past = self.linear.build(rows) - knots
+            np.maximum(past, 0.0, out=past)
             past *= past * past
-            scaled = (past[:-1] - past[-1]) / (knots[-1] - knots[:-1])
-            return scaled[:-1] - scaled[-1]
+            return natural @ past
 
         return Term(len(knots) - 2, build)
 

@@ -30,13 +30,11 @@ _ROWS_PER_COLUMN = 4
 # Curved columns that are taken on trust, shared among the numeric covariates. Time is
 # quadratic in the size of the basis, so any more must show evidence.
 _TRUSTED_CURVES = 12
-# The chance that a round adds a term by mistake. That costs only a column.
-_FALSE_ENTRY = 0.05
-_LARGEST_LEVEL = 0.005  # of one term, however few the candidates are
-_MOST_ROUNDS = 8
-_MOST_TARGETS = (
-    4  # past this, only the instruments that b(u) predicts best are followed
-)
+FALSE_ENTRY = 0.05  # the chance that a round adds a term by mistake, which costs little
+MOST_ROUNDS = 8  # of a forward search. Two or three are usual
+# Each round scores every term against each instrument. Of more than these, as with a
+# factor, it takes the combinations that b(u) predicts best.
+_MOST_TARGETS = 4
 
 
 def fit_response_basis(sample: Sample, target: Floats | None = None) -> Propensity:
@@ -46,13 +44,13 @@ def fit_response_basis(sample: Sample, target: Floats | None = None) -> Propensi
     if the sample has one.
     """
     search = _Search(sample, sample.z if target is None else target)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         fit = search.fit()
         if not search.grow(fit):
             break
     else:
         fit = search.fit()
-    if search.looked is not sample:
+    if search.searched is not sample:
         basis = _orthonormal(search.terms, slice(0, sample.n, 1), sample.weights)
         fit = fit_propensity(sample, basis)
     return replace(fit, contents=search.contents())
@@ -72,10 +70,10 @@ class _Search:
 
     def __init__(self, sample: Sample, target: Floats) -> None:
         self._rows = rows = sample.search_rows
-        self.looked = sample.searched
-        self._units, self._target = self.looked.units, target[:, rows]
+        self.searched = sample.searched
+        self._units, self._target = self.searched.units, target[:, rows]
         if len(target):
-            self._target = standardise(self._target, self.looked.weights)
+            self._target = standardise(self._target, self.searched.weights)
         axes = [Axis(c.values, c.is_factor, rows) for c in sample.covariates]
         self._axes, self._fixed = axes, [stored(sample.u)]
         self._fixed += [a.linear for a in axes if not _is_spanned(a, sample.u)]
@@ -89,7 +87,7 @@ class _Search:
         spare = int(np.clip(room - len(sample.u), 0, _TRUSTED_CURVES))
         trusted = 1 + spare // max(len(bendable), 1)
         self._curves: dict[Axis, Term | None] = {}
-        self._fuller: dict[Axis, Term | None] = {}
+        self._fuller: dict[Axis, Term | None] = {}  # splines that must show evidence
         for axis in bendable:
             count = sample.variance.independent_values(axis.values)
             df = spline_df(count * sample.effective_share)
@@ -115,8 +113,8 @@ class _Search:
         return sizes
 
     def fit(self) -> Propensity:
-        basis = _orthonormal(self.terms, self._rows, self.looked.weights)
-        return fit_propensity(self.looked, basis)
+        basis = _orthonormal(self.terms, self._rows, self.searched.weights)
+        return fit_propensity(self.searched, basis)
 
     def grow(self, fit: Propensity) -> bool:
         """Add the terms that predict the residuals best, and say if there were any."""
@@ -124,22 +122,21 @@ class _Search:
         if not count:
             return False
         residuals = self._residuals(fit)
-        level = min(_FALSE_ENTRY / (count * len(residuals)), _LARGEST_LEVEL)
+        level = FALSE_ENTRY / (count * len(residuals))
         found = self._fuller_curves(fit.basis, residuals, level)
         if len(self._products.pairs):
             found += self._pairs(residuals, level, alone=not found)
         room = max(self._largest - len(fit.basis), 2)
         found = sorted((c for c in found if c.size <= room), key=lambda c: -c.excess)
         for candidate in found:
-            # A much weaker term may only echo a stronger one, so it waits a round.
-            if candidate.size <= room and 4 * candidate.excess >= found[0].excess:
+            if candidate.size <= room:
                 candidate.enter()
                 room -= candidate.size
         return bool(found)
 
     def _residuals(self, fit: Propensity) -> Floats:
         """Return the weights times response's residual, and each target's."""
-        sample, target = self.looked, self._target
+        sample, target = self.searched, self._target
         slopes = gram(target, sample.weights, fit.basis) / sample.n
         if len(target) > _MOST_TARGETS:
             leading = np.linalg.svd(slopes, full_matrices=False)[0][:, :_MOST_TARGETS].T
@@ -150,7 +147,7 @@ class _Search:
     def _fuller_curves(
         self, basis: Floats, residuals: Floats, level: float
     ) -> list[_Candidate]:
-        found, w = [], self.looked.weights
+        found, w = [], self.searched.weights
         for axis, term in self._fuller.items():
             if term is None:
                 continue
@@ -166,7 +163,10 @@ class _Search:
         return found
 
     def _pairs(self, residuals: Floats, level: float, alone: bool) -> list[_Candidate]:
-        """Return the significant products, or else a blend of many faint ones."""
+        """Return the significant products, or else the sum of many faint ones.
+
+        The sum is tried only if it is ``alone``, with no spline ready to grow.
+        """
         products, sizes = self._products, self._products.sizes
         statistics = np.array([products.chi_squares(e, self._units) for e in residuals])
         best = statistics.max(axis=0)
@@ -182,7 +182,7 @@ class _Search:
         return [
             _Candidate(total - df, 1, partial(self._fixed.append, products.blend(e)))
             for total, e in zip(totals, residuals, strict=True)
-            if df and chdtrc(df, total) < _FALSE_ENTRY / len(residuals)
+            if df and chdtrc(df, total) < FALSE_ENTRY / len(residuals)
         ]
 
     def _enter_curve(self, axis: Axis) -> None:
@@ -229,8 +229,7 @@ def _orthonormal(terms: Sequence[Term], rows: slice, weights: Floats) -> Floats:
         source = slice(block.start * rows.step, block.stop * rows.step, rows.step)
         columns = basis[1:, block]
         np.concatenate([term.build(source) for term in terms], out=columns)
-        rooted = columns * np.sqrt(weights[block])
-        return columns @ weights[block], rooted @ rooted.T
+        return columns @ weights[block], gram(columns, weights[block])
 
     total, squares = sum_blocks(fill, every, width)
     mean = total / n

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mnartest._core.glm.outcome import OutcomeModel
 from mnartest._core.mar.ordinal import OrdinalLikelihood
 from mnartest._core.numerics.blocks import Floats, gram, sum_blocks
 from mnartest._core.numerics.deferred import by_blocks
-from mnartest._core.numerics.linalg import eigen, inverse, whitener
+from mnartest._core.numerics.linalg import NEGLIGIBLE, inverse, inverse_root, whitener
 from mnartest._core.numerics.newton import (
     DegenerateFit,
     Point,
@@ -30,9 +31,6 @@ ESTIMATORS: dict[str, Callable[[Floats], Floats]] = {
 _TOLERANCE = 1e-9  # a squared step, in standard errors: the fit is exact in effect
 _SEPARATED_STEP = 0.02  # in link units. Under separation every step is about 1
 _PERFECT = 1e-10  # of the outcome's range: residuals so small are rounding error
-# A contrast whose sandwich variance is so small a share of the model's has residuals
-# that are zero by construction, not by chance.
-_NO_VARIANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -71,9 +69,8 @@ class MARFit:
         root, psi = whitener(self.information, 0.0), self.influence
         scores = root @ self.information  # contrasts of unit variance under the model
         variance = gram(psi[: len(self.information)]) / psi.shape[1]
-        ratios, vectors = eigen(scores @ variance @ scores.T)
-        keep = ratios > _NO_VARIANCE * ratios[-1]
-        return (vectors[:, keep] / np.sqrt(ratios[keep])).T @ scores
+        ratios = scores @ variance @ scores.T
+        return inverse_root(ratios, NEGLIGIBLE * np.linalg.norm(ratios, 2)) @ scores
 
 
 def fit_within_range(
@@ -106,19 +103,12 @@ def fit_mar(
     """Solve the weighted score equations. ``weights`` covers the respondents."""
     family, y, p = model.family, sample.y, len(sample.x)
 
-    def evaluate(theta: Floats, lam: float | None, rows: slice) -> Point:
-        return Point(
-            *sum_blocks(
-                lambda block: _terms(sample, model, weights, theta, lam, block),
-                rows,
-                max(p, 4),
-            )
-        )
+    def evaluate(theta: Floats, lam: float | None) -> Point:
+        work = partial(_terms, sample, model, weights, theta, lam)
+        return Point(*sum_blocks(work, sample.observed, max(p, 4)))
 
-    def solve(start: Floats, lam: float | None, tolerance: float) -> Solution:
-        return maximise(
-            lambda theta: evaluate(theta, lam, sample.observed), start, tolerance
-        )
+    def solve(start: Floats, lam: float | None) -> Solution:
+        return maximise(partial(evaluate, lam=lam), start, _TOLERANCE)
 
     beta = _start(sample, model, weights)
     lam, free = known_lam or 0.0, family.has_dispersion and known_lam is None
@@ -126,7 +116,7 @@ def fit_mar(
     if not model.is_linear_normal:  # there the start is already the solution
         if free:
             lam = family.start_lam(y, np.full_like(y, y.mean()), weights)
-        solution = solve(beta, lam, _TOLERANCE)
+        solution = solve(beta, lam)
         if not solution.point.is_finite():
             raise DegenerateFit("link")
         beta, converged = solution.best, solution.converged
@@ -137,16 +127,16 @@ def fit_mar(
         lam = family.start_lam(y, mean, weights)
         free = lam > family.smallest_lam
     if free and not model.is_linear_normal:
-        solution = solve(np.append(beta, lam), None, _TOLERANCE)
+        solution = solve(np.append(beta, lam), None)
         if solution.best[-1] > family.smallest_lam:
             (beta, lam), converged = model.split(solution.best), solution.converged
         else:
             lam, free = family.smallest_lam, False
-            solution = solve(beta, lam, _TOLERANCE)
+            solution = solve(beta, lam)
             beta, converged = solution.best, solution.converged
 
     theta = np.append(beta, lam) if family.has_dispersion else beta
-    point = evaluate(theta if free else beta, None if free else lam, sample.observed)
+    point = evaluate(theta if free else beta, None if free else lam)
     bread, solved = np.zeros((len(theta), len(theta))), slice(p + free)
     bread[solved, solved] = inverse(point.information / sample.n)
     assert point.fallback is not None
@@ -256,11 +246,11 @@ def _terms(
         observed[:p, :p] = (x * (w * curvature)) @ x.T
     gradient = x @ (w * score)
     if known_lam is None:
-        slope, bend, stretch = law.dispersion_terms(y, loglik)
-        base, base_slope, base_bend = model.family.saturated(y, lam)
+        slope, curve, cross = law.dispersion_terms(y, loglik)
+        base, base_slope, base_curve = model.family.saturated(y, lam)
         value += (w * base).sum()
         slope = slope + base_slope
         gradient = np.append(gradient, w @ slope)
-        observed[p, :p] = observed[:p, p] = x @ (w * score * stretch)
-        observed[p, p], expected[p, p] = w @ (bend + base_bend), w @ slope**2
+        observed[p, :p] = observed[:p, p] = x @ (w * score * cross)
+        observed[p, p], expected[p, p] = w @ (curve + base_curve), w @ slope**2
     return value, gradient, observed, expected

@@ -12,20 +12,20 @@ from mnartest._core.numerics.blocks import Codes, Floats, gram
 from mnartest._core.numerics.linalg import eigen
 
 # Whitening is what lets the product of two correlated covariates show beside their
-# squares. A direction with less variance than this is not stretched all the way.
+# squares. A direction with less variance than this is scaled as if it had this much.
 _LEAST_VARIANCE = 0.01
 # A factor with more levels is left to the cells, as its products would fill the basis.
 _MOST_LEVELS = 32
 
 
 class Products:
-    """The covariates, centred and whitened on the rows in ``look``.
+    """The covariates, centred and whitened on the rows in ``sampled``.
 
     Numbers are whitened together and symmetrically, and each factor by itself, so that
     no score depends on their order, sign, units or reference level.
     """
 
-    def __init__(self, axes: Sequence[Axis], look: slice) -> None:
+    def __init__(self, axes: Sequence[Axis], sampled: slice) -> None:
         numbers = [axis for axis in axes if not axis.is_factor]
         factors = [a for a in axes if a.is_factor and a.linear.size < _MOST_LEVELS]
         self._axes = [*numbers, *factors]
@@ -39,7 +39,7 @@ class Products:
         self.sizes = np.outer(sizes, sizes)[self._is_pair]
         if not len(self.pairs):
             return
-        raw = self._raw(look)
+        raw = self._raw(sampled)
         self._mean = raw.mean(axis=1, keepdims=True)
         raw -= self._mean
         moments = gram(raw) / raw.shape[1]
@@ -50,7 +50,7 @@ class Products:
         )
         for span in self._spans[len(numbers) :]:
             self._change[span, span] = _inverse_root(moments[span, span], 1e-9)
-        self._looked = self._change @ raw
+        self._columns = self._change @ raw
 
     def _raw(self, rows: slice) -> Floats:
         return np.concatenate([axis.linear.build(rows) for axis in self._axes])
@@ -66,7 +66,7 @@ class Products:
 
     def chi_squares(self, residual: Floats, units: Codes | None) -> Floats:
         """Return each pair's score statistic, on ``sizes`` degrees of freedom."""
-        x = self._looked
+        x = self._columns
         if units is None:
             lengths = np.add.reduceat(x * x, self._edges[:-1])
             variance = gram(lengths, residual**2)[self._is_pair]
@@ -95,7 +95,7 @@ class Products:
         """Return one column: all the products, each weighted by its score."""
         owner = np.repeat(np.arange(len(self._axes)), np.diff(self._edges))
         counted = (self._is_pair | self._is_pair.T)[np.ix_(owner, owner)]
-        scores = gram(self._looked, residual) * counted
+        scores = gram(self._columns, residual) * counted
 
         def build(rows: slice) -> Floats:
             x = self._whitened(rows)

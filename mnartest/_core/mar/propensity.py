@@ -17,17 +17,18 @@ from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
 from mnartest._core.sample.rows import Sample
 
 RIDGE = 1e-3  # keeps a separated fit finite, and is negligible otherwise
-# The log odds by which a row would move without the ridge. Any finite fit is far below.
-_SEPARATED_PULL = 0.3
-_LARGEST_EXPONENT = 700.0  # just short of overflow
-_TOLERANCE = 1e-3  # a squared step in standard errors, so tight that separation shows
+# A row is separated if its log odds would move this far in one step without the ridge.
+# In a finite fit they move by about RIDGE.
+_SEPARATED_STEP = 0.3
+_TOLERANCE = 1e-3  # a squared step in standard errors. A separated fit runs on
 _ERROR = 0.005  # allowed in a large fit, in standard errors: it passes into every test
 
 
 def expit(logit: Floats) -> Floats:
     """Return the logistic function, a few times faster than SciPy's."""
     value = np.negative(logit)
-    np.exp(np.minimum(value, _LARGEST_EXPONENT, out=value), out=value)
+    with np.errstate(over="ignore"):  # the reciprocal of infinity is the right answer
+        np.exp(value, out=value)
     value += 1.0
     return np.reciprocal(value, out=value)
 
@@ -85,8 +86,8 @@ class Propensity:
 
     def separated(self) -> NDArray[np.bool_]:
         """Return which rows only the ridge keeps from a probability of 0 or 1."""
-        pull = inverse(self.information) @ (self._penalty @ self.gamma)
-        return np.abs(pull @ self.basis) > _SEPARATED_PULL
+        step = inverse(self.information) @ (self._penalty @ self.gamma)
+        return np.abs(step @ self.basis) > _SEPARATED_STEP
 
     @property
     def _penalty(self) -> Floats:

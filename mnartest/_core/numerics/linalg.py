@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from mnartest._core.numerics.blocks import Floats
 
+NEGLIGIBLE = 1e-7  # a smaller share of a variance is taken for rounding error
 _LARGEST_INVERSE = 1e11  # on a unit diagonal: past it, rounding error has taken over
 _SMALLEST_SINGULAR = 1e-13  # on a unit diagonal: about 500 times the rounding error
 _LOWEST_SINGLE = -40.0  # a logit: in single precision, lower ones give slow denormals

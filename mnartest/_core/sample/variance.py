@@ -57,10 +57,6 @@ class Variance(ABC):
         return None
 
     @property
-    def clusters(self) -> Codes | None:
-        return None
-
-    @property
     def is_independent(self) -> bool:
         return math.isinf(self.df)
 
@@ -158,10 +154,6 @@ class Grouped(Variance):
     @property
     def n_clusters(self) -> int | None:
         return self.n_units
-
-    @property
-    def clusters(self) -> Codes:
-        return self.codes
 
     @property
     def units(self) -> Codes:

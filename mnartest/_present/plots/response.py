@@ -172,13 +172,14 @@ def _cleaned(analysis: Analysis, values: Floats) -> Floats:
 def _excesses(analysis: Analysis, groups: Sequence[Codes]) -> Floats:
     """Return each group's surplus of observed rows, and its error under MAR."""
     sample, propensity = analysis.sample, analysis.propensity
-    tester = ResponseTester(sample, propensity, analysis.directions.bias_left)
+    bias_left = analysis.directions.bias_left
     surplus, pairs = sample.weights * (sample.r - propensity.probability), []
     for rows in groups:
         indicator = _cleaned(
             analysis, np.bincount(rows, minlength=sample.n).astype(float)
         )
-        variance = tester.test(indicator, np.eye(1)).variance[0, 0]
+        tester = ResponseTester(sample, propensity, indicator, bias_left)
+        variance = tester.test().variance[0, 0]
         pairs.append((indicator[0] @ surplus, np.sqrt(variance)))
     return np.transpose(pairs)
 

@@ -52,7 +52,7 @@ def test_complete_case_fit_with_clusters():
     res = fitted("logit", clusters=40, fit={"estimator": "complete-case"})
     design = res._fitted.design
     clusters = {
-        "groups": design.variance.clusters[~np.isnan(design.endog)],
+        "groups": design.variance.units[~np.isnan(design.endog)],
         "use_correction": False,
     }
     expected = weighted_glm(

@@ -55,13 +55,13 @@ def null_statistics(
     y[:2] = np.nan, 0.0
     u, h = np.split(rng.standard_normal((covariates + directions, n)), [covariates])
     if level:
-        u, h = u[:, variance.clusters], h[:, variance.clusters]
+        u, h = u[:, variance.units], h[:, variance.units]
     u = np.vstack([np.ones(n), u])
     sample = prepare(y, u, np.empty((0, n)), None, (), variance=variance)
     basis = np.linalg.qr(np.vstack([np.ones(n), u[1:, sample.order]]).T)[0].T * n**0.5
     spline = fit_propensity(sample, basis * np.sign(basis[0, 0]))
     left = spline.residualise(h[:, sample.order])
-    return ResponseTester(sample, spline, 0.0).test(left, np.eye(directions)).test
+    return ResponseTester(sample, spline, left).test().test
 
 
 def test_few_missing_outcomes_do_not_lengthen_the_tail():
@@ -75,7 +75,7 @@ def test_few_missing_outcomes_do_not_lengthen_the_tail():
     # The exact variance of a quadratic form in independent Bernoulli variables.
     exact = 2 * 8 + (1 - 6 * v) / v * ((w**2).sum(axis=0) ** 2).sum()
     assert exact > 1.4 * 16
-    statistic = ResponseTester(sample, spline, 0.0).test(h, np.eye(8)).test.statistic
+    statistic = ResponseTester(sample, spline, h).test().test.statistic
     assert statistic - 8 == pytest.approx((plain - 8) * (16 / exact) ** 0.5, rel=1e-3)
 
 
@@ -130,7 +130,7 @@ def test_too_few_clusters_give_no_test_and_the_reason(clusters, instrument):
     with pytest.warns(MNARTestWarning) as caught:
         res = mar_test(formula, frame, **options)
     assert any(
-        "no result (n/a): Selection, Hausman T" in str(w.message) for w in caught
+        "no result (n/a): Omnibus, Hausman T" in str(w.message) for w in caught
     )
     assert np.isnan([res.statistic, res.pvalue, res.selection_test.pvalue]).all()
     assert 0 < res.robust_pvalue <= 1

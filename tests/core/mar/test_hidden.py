@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnartest import MNARTestError, MNARTestWarning, mar_test
+from mnartest import MNARTestError, mar_test
 from mnartest._core.inference import direction
 from mnartest._core.mar.structure.cells import Coordinate, Layer, score_grids
 from mnartest._core.mar.structure.subsets import SubsetSearch
 from tests.core.helpers import fitted
+from tests.validation.random_shapes import random_data
 from tests.validation.shapes import named_data
 from tests.validation.synthetic import draw_shape, synthetic_data
 
@@ -85,15 +86,37 @@ def test_mnar_still_shows_through_hidden_structure():
     name = "a corner in 2 of 3 covariates"
     res = mar_test(*named_data(name, np.random.default_rng(0), effect=0.3))
     assert res.robust_pvalue < 1e-6
-    assert any("vary with u1 and u2, in a shape" in note for note in res.notes)
-
-
-def test_structure_that_cannot_be_removed_gets_a_warning():
-    data = named_data(
-        "a threshold in the sum of 6 covariates", np.random.default_rng(0)
+    assert any(
+        "vary with u1, u2 and perhaps other covariates, in" in note
+        for note in res.notes
     )
-    with pytest.warns(MNARTestWarning, match="could remove only part"):
-        mar_test(*data)
+
+
+@pytest.mark.parametrize("family", ["ball", "band", "half-planes"])
+def test_a_false_alarm_from_leftover_structure_is_flagged(family):
+    draws = (random_data(family, np.random.default_rng(seed)) for seed in range(6))
+    tests = [mar_test(*data)._fitted.analysis.robust for data in draws]
+    assert {test.leftover_structure for test in tests if test.pvalue < 0.05} == {True}
+
+
+def test_structure_in_the_instrument_alone_does_not_flag_a_true_rejection():
+    name, logit = "a corner in 2 of 3 covariates", (1.5, 0.0, 0.5)
+    data = named_data(name, np.random.default_rng(0), logit=logit, effect=0.5)
+    analysis = mar_test(*data)._fitted.analysis
+    assert analysis.residualiser.hidden and analysis.robust_pvalue < 1e-6
+    assert not analysis.robust.leftover_structure
+
+
+def test_the_bias_that_is_left_widens_the_variance():
+    name = "a threshold in the sum of 6 covariates"
+    analysis = mar_test(*named_data(name, np.random.default_rng(0)))._fitted.analysis
+    pi, h = analysis.propensity.probability, analysis.direction
+    plain = ((analysis.sample.r - pi) @ h) ** 2 / (pi * (1 - pi) @ h**2)
+    left = analysis.directions.bias_left
+    assert left > 0.5
+    assert analysis.robust.score.test.statistic == pytest.approx(
+        plain / (1 + left**2), rel=0.01
+    )
 
 
 def test_an_instrument_of_clusters_is_not_absorbed():

@@ -127,7 +127,7 @@ def test_units_and_large_means_are_not_mistaken_for_collinearity(data):
 def test_options_name_columns(data):
     design = build_design("y ~ u | z", data, offset="w", exposure="x", groups="g")
     assert_allclose(design.offset, data.w + np.log(data.x))
-    assert_array_equal(design.variance.clusters, pd.factorize(data.g)[0])
+    assert_array_equal(design.variance.units, pd.factorize(data.g)[0])
 
 
 def test_misspelt_option_gets_the_nearest_column(refusal):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,7 @@ from scipy import sparse
 
 from mnartest._core.numerics.blocks import Codes, Floats
 
-_BATCH_ELEMENTS = 2**18
-# What cells leave of a jump is in proportion to their width, so this step beyond a fine
-# grid, away from one twice as coarse, removes it. It overshoots a smooth shape, but
-# fine cells leave far less of those.
-_EXTRAPOLATION = 1.0
+_BATCH_ELEMENTS = 2**18  # rows times grids in one sparse product: it stays in cache
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,7 @@ class Grid:
         return Grid(self.cell * other.size + other.cell, self.size * other.size)
 
     def compacted(self) -> Grid:
+        """Leave out the empty cells, if there are more cells than rows."""
         if self.size <= len(self.cell):
             return self
         used, cell = np.unique(self.cell, return_inverse=True)
@@ -79,16 +77,19 @@ class Layer:
 
     @classmethod
     def over(cls, coordinates: Sequence[Coordinate], parts: int) -> Layer:
-        """Blend a fine and a coarse grid, each also shifted to soften its edges."""
+        """Take twice the mean in a fine cell, less the mean in one twice as wide.
+
+        What cells leave of a jump is in proportion to their width, so this extrapolates
+        to no width (Richardson). Each grid is also used shifted, to soften its edges.
+        """
         if all(coordinate.is_exact(parts) for coordinate in coordinates):
             return cls((grid_of(coordinates, parts),), (1.0,))
-        fine, coarse = (1 + _EXTRAPOLATION) / 2, -_EXTRAPOLATION / 2
         grids = (
             grid_of(coordinates, count, shifted)
             for count in (parts, max((parts + 1) // 2, 2))
             for shifted in (False, True)
         )
-        return cls(tuple(grids), (fine, fine, coarse, coarse))
+        return cls(tuple(grids), (1.0, 1.0, -0.5, -0.5))
 
     @property
     def is_exact(self) -> bool:
@@ -107,16 +108,17 @@ class Layer:
     def remove(self, values: Floats, weights: Floats) -> Floats:
         """Subtract the local mean from each row of ``values``.
 
-        A row is part of its own mean. The result is scaled up to make good that loss.
+        A row is part of its own mean, so the result is divided by one less the mean
+        leverage.
         """
-        left, own = values.copy(), 0.0
+        left, leverage = values.copy(), 0.0
         for grid, share in zip(self.grids, self.shares, strict=True):
             mass = np.bincount(grid.cell, weights)
-            own += share * np.count_nonzero(mass) / np.count_nonzero(weights)
+            leverage += share * np.count_nonzero(mass) / np.count_nonzero(weights)
             scale = share / np.maximum(mass, 1e-300)
             for row, result in zip(values, left, strict=True):
                 result -= (np.bincount(grid.cell, weights * row) * scale)[grid.cell]
-        left /= max(1 - own, 0.5)
+        left /= max(1 - leverage, 0.5)
         return left
 
 
@@ -137,29 +139,29 @@ class Scores:
 
 
 def score_grids(
-    grids: Sequence[Grid], residuals: Floats, surplus: Floats, units: Codes | None
+    grids: Iterable[Grid], residuals: Floats, surplus: Floats, units: Codes | None
 ) -> Scores:
     """Compare each cell's squared total with the squares of its independent parts.
 
     ``surplus`` is by how much each row's squares exceed their expectation. A cell
-    whose squares fall short is given the expected ones.
+    whose squares fall short, as when nobody in it is missing, is given the expected
+    ones. With 3% of outcomes missing, false finds otherwise cost 4% of the information.
     """
     count, n = residuals.shape
     columns = [np.ones(n), surplus, *residuals]
     if units is None:
         columns += list(residuals**2)
     else:
-        clusters = Grid(units, int(units.max()) + 1)
-        grids = [grid * clusters for grid in grids]
-    values = np.column_stack(columns)
-    step, found = max(_BATCH_ELEMENTS // n, 1), []
-    for start in range(0, len(grids), step):
-        totals, starts = _totals(grids[start : start + step], values)
+        by_unit = Grid(units, int(units.max()) + 1)
+        grids = (grid * by_unit for grid in grids)
+    values, waiting, found = np.column_stack(columns), iter(grids), []
+    while batch := list(itertools.islice(waiting, max(_BATCH_ELEMENTS // n, 1))):
+        totals, starts = _totals(batch, values)
         if units is not None:
-            parts = totals.reshape(-1, clusters.size, count + 2)
+            parts = totals.reshape(-1, by_unit.size, count + 2)
             parts[..., 0] = parts[..., 0] > 0
             totals = np.hstack([parts.sum(axis=1), (parts[..., 2:] ** 2).sum(axis=1)])
-            starts = starts // clusters.size
+            starts = starts // by_unit.size
         sizes, over, sums, squares = np.split(totals, [1, 2, 2 + count], axis=1)
         ratios = sums**2 / np.maximum(squares - np.minimum(over, 0), 1e-300)
         found.append(np.add.reduceat(np.hstack([ratios, sizes > 0, sizes]), starts))

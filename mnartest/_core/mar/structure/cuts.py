@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from mnartest._core.mar.structure.subsets import USUAL_DENSITY
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.sample.rows import Sample
 
 _CLEAR_CHI_SQUARE = 20.0  # noise reaches it at some cut about once in 300 covariates
-_UNITS_PER_CELL = 10
 
 
 def sharpest_cuts(sample: Sample, targets: Floats) -> dict[int, float]:
@@ -24,7 +24,7 @@ def sharpest_cuts(sample: Sample, targets: Floats) -> dict[int, float]:
         if not covariate.is_factor and np.ptp(covariate.values)
     }
     count = min(sample.n, sample.variance.n_units)
-    most = max(int(math.log2(count / _UNITS_PER_CELL)), 0)
+    most = max(int(math.log2(count * USUAL_DENSITY)), 0)
     leading = sorted(found, key=found.__getitem__, reverse=True)[:most]
     return {j: found[j][1] for j in leading if found[j][0] > _CLEAR_CHI_SQUARE}
 
@@ -36,7 +36,8 @@ def _sharpest(values: Floats, targets: Floats, weights: Floats) -> tuple[float, 
     line = standardise(ordered[None], w)[0]
     left = targets[:, order] - np.outer(targets[:, order] @ line, w * line) / n
     below, along = np.cumsum(w), np.cumsum(w * line)
-    variance = below * (1 - below / n) - along**2 / n + 1  # the 1 steadies the ends
+    # Adding 1 keeps a step at the very end from having next to no variance.
+    variance = below * (1 - below / n) - along**2 / n + 1
     statistics = ((np.cumsum(left, axis=1) ** 2).sum(axis=0) / variance)[:-1]
     best = np.argmax(np.where(np.diff(ordered) > 0, statistics, -1.0))
     return float(statistics[best]), float(ordered[best : best + 2].mean())

@@ -20,6 +20,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mnartest._core.mar.basis import MOST_ROUNDS
 from mnartest._core.mar.propensity import Propensity
 from mnartest._core.mar.structure.cells import Coordinate, Grid, Layer
 from mnartest._core.mar.structure.cuts import sharpest_cuts
@@ -32,21 +33,18 @@ from mnartest._core.mar.structure.subsets import (
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._core.sample.rows import Covariate, Sample
 
-# The chance of finding structure where there is none. That costs only a few percent of
-# the test's information, so the search can afford to be eager.
+# The chance of finding structure where there is none, which is shared among the sets of
+# one, two and three covariates. A false find costs only a few percent of the test's
+# information, so a pair whose product is in the basis has this level to itself.
 _FALSE_ALARM = 0.1
-_LARGEST_LEVEL = 0.02  # of one set, however few there are
-_HINTED_LEVEL = 0.2  # of a set that already has other evidence
-_FITTED_LEVEL = 0.005
-_MOST_IN_TRIPLES = 12  # covariates: those with the most evidence singly and in pairs
-_MOST_LAYERS = 8
-# Fitted values are only estimates of a score, so fine cells of them gain nothing.
-_FITTED_FINENESS = 2
-# The share of the bias removed that is taken to remain: by sharp cuts, and by grids if
-# the structure is spread over more covariates than they can follow. Each is typical of
-# the designs in the level study.
-_LEFT_BY_CUTS, _LEFT_IF_SPREAD = 0.1, 0.4
-_MANY_SINGLES = 3  # covariates with structure of their own, which may well interact
+_FITTED_LEVEL = 0.005  # for each of the six sets of fitted values
+_MOST_IN_TRIPLES = (
+    12  # covariates, which make 220 triples: those with the most evidence
+)
+# The bias that is taken to remain after grids, and after sharp cuts, as a share of what
+# they remove. Each is typical of the designs in the level study. Allowing for it
+# brought the level there from 8% to 6%, and on random shapes from 39% to 28%.
+_LEFT_BY_GRIDS, _LEFT_BY_CUTS = 0.4, 0.1
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Structure:
         value, and so may involve any.
     layer : the local mean that removes it.
     share_left : the bias that is taken to remain, over the bias that is removed. None
-        if the layer's own two grids can show how much remains.
+        if it is judged by how much the layer's fine cells add to its coarse ones.
     """
 
     covariates: Subset
@@ -71,34 +69,38 @@ class Structure:
         grids = tuple(Grid(grid.cell[rows], grid.size) for grid in self.layer.grids)
         return replace(self, layer=replace(self.layer, grids=grids))
 
+    def remainder(self, before: Floats, after: Floats, weights: Floats) -> Floats:
+        """Return what is taken to remain of the structure, once it is removed."""
+        if self.share_left is None:
+            return _LEFT_BY_GRIDS * self.layer.refinement(before, weights)
+        return self.share_left * (before - after)
+
 
 def find_hidden(
     sample: Sample, propensity: Propensity, direction: Floats, fitted: Floats
 ) -> tuple[Structure, ...]:
     """``direction`` is free of b(u), and ``fitted`` is the part that b(u) took."""
-    count, rows = len(sample.covariates), sample.search_rows
-    looked = sample.searched
-    pi, w = propensity.probability[rows], looked.weights
-    residuals = np.vstack([looked.r - pi, direction[rows]])
-    variances = 2 * residuals**2 @ w / looked.n
+    count, rows, searched = len(sample.covariates), sample.search_rows, sample.searched
+    pi, w = propensity.probability[rows], searched.weights
+    residuals = np.vstack([searched.r - pi, direction[rows]])
+    variances = 2 * residuals**2 @ w / searched.n
     if not count or not variances.all():
         return ()
-    # A cell in which nobody is missing has tiny residuals, but no less variance.
     surplus = w * w.min() * (residuals[0] ** 2 - pi * (1 - pi)) / variances[0]
     # Structure that the two share shows most clearly in their sum or their difference.
     residuals = np.array([[1, 1], [1, -1]]) / np.sqrt(variances) @ residuals
     variables = [*sample.covariates, *_fitted_values(sample, propensity, fitted)]
     coordinates = [Coordinate(v.values[rows], v.is_factor) for v in variables]
     search = SubsetSearch(
-        looked, coordinates, residuals, surplus, propensity.contents, sample.n
+        searched, coordinates, residuals, surplus, propensity.contents, sample.n
     )
     by_fitted = [
         search.evidence([(j,), (j + 1,), (j, j + 1)])
         for j in range(count, len(variables), 2)
     ]
 
-    def whole(subset: Subset, parts: int) -> Layer:
-        if looked is sample:
+    def on_all_rows(subset: Subset, parts: int) -> Layer:
+        if searched is sample:
             return Layer.over([coordinates[j] for j in subset], parts)
         chosen = (variables[j] for j in subset)
         return Layer.over([Coordinate(v.values, v.is_factor) for v in chosen], parts)
@@ -106,31 +108,33 @@ def find_hidden(
     found = []
     for subset in _among_covariates(search, coordinates[:count]):
         parts = search.resolution(subset)
-        layer = whole(subset, parts)
+        layer = on_all_rows(subset, parts)
         search.remove(subset, parts)
         found.append(Structure(subset, layer, 0.0 if layer.is_exact else None))
     if found and count > 2:
-        cuts = sharpest_cuts(looked, np.vstack([looked.r, (direction + fitted)[rows]]))
-        found = _with_cuts(sample, found, cuts)
+        targets = np.vstack([searched.r, direction[rows] + fitted[rows]])
+        found = _with_cuts(sample, found, sharpest_cuts(searched, targets))
     for evidence in by_fitted:
-        now = search.evidence(
-            s for s, e in evidence.items() if e.pvalue < _FITTED_LEVEL
-        )
-        if any(e.pvalue < _HINTED_LEVEL for e in now.values()):
-            subset = _strongest({s: evidence[s] for s in now})
-            parts = _FITTED_FINENESS * search.coarse_parts(len(subset))
-            found.append(Structure((), whole(subset, parts), _LEFT_IF_SPREAD))
+        if clear := {s: e for s, e in evidence.items() if e.pvalue < _FITTED_LEVEL}:
+            subset = _strongest(clear)
+            # Fitted values only estimate a score, so finer cells would gain nothing.
+            layer = on_all_rows(subset, 2 * search.coarse_parts(len(subset)))
+            found.append(Structure((), layer, _LEFT_BY_GRIDS))
     return tuple(found)
 
 
 def _with_cuts(
     sample: Sample, found: list[Structure], cuts: dict[int, float]
 ) -> list[Structure]:
-    """Allow for structure in several covariates, which may interact unseen."""
+    """Allow for structure in several covariates, which may interact unseen.
+
+    Finer cells would not show such an interaction, so a share of all the bias that is
+    removed is taken to remain.
+    """
     sizes = [len(structure.covariates) for structure in found]
-    if MOST_COORDINATES in sizes or sizes.count(1) >= _MANY_SINGLES:
+    if MOST_COORDINATES in sizes or sizes.count(1) > 2:
         found = [
-            f if f.layer.is_exact else replace(f, share_left=_LEFT_IF_SPREAD)
+            f if f.layer.is_exact else replace(f, share_left=_LEFT_BY_GRIDS)
             for f in found
         ]
     involved = set(cuts).union(*(structure.covariates for structure in found))
@@ -145,7 +149,7 @@ def _with_cuts(
 def _fitted_values(
     sample: Sample, propensity: Propensity, fitted: Floats
 ) -> list[Covariate]:
-    """Return response's fit and the direction's: on b(u), then on u alone."""
+    """Return the fitted log odds and the fitted direction: on b(u), then on u alone."""
     if len(sample.covariates) < 2:
         return []
     curved = np.vstack([propensity.gamma @ propensity.basis, fitted])
@@ -174,11 +178,11 @@ def _among_covariates(
     tried = Counter(map(len, evidence))
 
     def level(subset: Subset) -> float:
-        if subset in search.links:
-            return _HINTED_LEVEL
-        return min(_FALSE_ALARM / len(tried) / tried[len(subset)], _LARGEST_LEVEL)
+        if subset in search.products:
+            return _FALSE_ALARM
+        return _FALSE_ALARM / 3 / tried[len(subset)]
 
-    for _ in range(_MOST_LAYERS):
+    for _ in range(MOST_ROUNDS):
         evidence = {s: e for s, e in evidence.items() if e.pvalue < level(s)}
         if not evidence:
             return

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from mnartest._core.mar.basis import FALSE_ENTRY
 from mnartest._core.mar.structure.cells import (
     Coordinate,
     Grid,
@@ -27,21 +28,22 @@ Subset = tuple[int, ...]
 
 # A search cuts n rows into about n^0.4 cells, the best rate for a chi-square test.
 _CELLS_POWER = 0.4
-# A spline does not follow cells exactly, so it takes up only this share of a degree of
-# freedom for each of its columns.
+# A spline does not follow cells exactly, so each of its columns takes only this much of
+# a degree of freedom from their test. With no such allowance the level on random shapes
+# was 4 points higher.
 _SPLINE_OVERLAP = 0.8
 MOST_COORDINATES = 4  # past this, even the coarsest cells hold too few rows
-_LEVEL_TO_BELONG = 0.05  # for a covariate to join or stay in a set, over their number
-# Parts along each coordinate, per standard error of bias seen. It leaves about a fifth
-# of a standard error in the designs of the level study.
+# A coordinate is cut into this many parts for each standard error of bias that is seen.
+# That leaves about a fifth of a standard error in the designs of the level study.
 _PARTS_PER_BIAS = 10
 _LEAST_FINENESS = 3.0  # times the search's own cells, which are very wide in a tail
 # Cells per independent unit. Each costs about two units of information, so a test
-# usually keeps four fifths. It gives up more if the residuals vary more finely still.
-_USUAL_DENSITY, _HIGH_DENSITY, _GREATEST_DENSITY = 0.1, 0.18, 1 / 3
-_CLEARLY_FINER = 2.5  # standard errors
-_LINK_ODDS = 1e-4  # how a product in the basis counts, as a p-value, for belonging
-_BATCH = 256
+# usually keeps four fifths. No grid is tried that has more than the second.
+USUAL_DENSITY, _GREATEST_DENSITY = 0.1, 1 / 3
+_CLEARLY_FINER = 2.5  # standard errors by which a finer grid must show more structure
+# A covariate's p-value for joining a set is multiplied by this if the basis has its
+# product with a member. Without that the level on random shapes was 3 points higher.
+_PRODUCT_ODDS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,9 @@ class Evidence:
 class SubsetSearch:
     """Tests of cells on ``sample``, whose ``residuals`` lose each layer that is found.
 
-    The first coordinates are the covariates. ``contents`` is that of the basis, and
-    ``surplus`` is as in :func:`score_grids`. The basis was fitted to ``n`` rows, of
-    which ``sample`` may be a part.
+    The first coordinates are the covariates, and ``contents`` is that of the basis. The
+    basis was fitted to ``n`` rows, of which ``sample`` may be a part. ``surplus`` is as
+    in :func:`score_grids`.
     """
 
     def __init__(
@@ -70,14 +72,14 @@ class SubsetSearch:
         n: int,
     ) -> None:
         self._sample, self._coordinates = sample, coordinates
-        self._growth = n / sample.n
+        self._thinning = n / sample.n
         self._residuals, self._contents = residuals, contents
-        self._units, self._surplus = sample.units, surplus
+        self._surplus = surplus
         self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
         # Two covariates whose product is in the basis seldom interact in just that way.
         # Many such pairs point instead to a smooth surface, which the basis follows.
         pairs = {key for key in contents if len(key) == 2}
-        self.links = pairs if len(pairs) <= MOST_COORDINATES else set()
+        self.products = pairs if len(pairs) <= MOST_COORDINATES else set()
 
     def coarse_parts(self, dimensions: int) -> int:
         return max(round(self._sample.n ** (_CELLS_POWER / dimensions)), 2)
@@ -85,9 +87,9 @@ class SubsetSearch:
     def _cuts(self, subset: Iterable[int], dimensions: int) -> list[Grid]:
         return [self._cut(j, self.coarse_parts(dimensions)) for j in subset]
 
-    def _score(self, grids: Sequence[Grid]) -> Scores:
+    def _score(self, grids: Iterable[Grid]) -> Scores:
         weighted = self._residuals * self._sample.weights
-        return score_grids(grids, weighted, self._surplus, self._units)
+        return score_grids(grids, weighted, self._surplus, self._sample.units)
 
     def _absorbed(self, subset: Subset, dimensions: int) -> float:
         """Return the cells' degrees of freedom that the basis has already taken up."""
@@ -98,44 +100,32 @@ class SubsetSearch:
                 is_exact = all(self._coordinates[j].is_exact(parts) for j in key)
                 overlap = 1.0 if is_exact else _SPLINE_OVERLAP
                 total += overlap * min(self._contents[key], df)
-        return total / self._growth
+        return total / self._thinning
 
     def evidence(self, subsets: Iterable[Subset]) -> dict[Subset, Evidence]:
         """Test the sets whose coarse cells are not too many for the rows."""
         cuts = {subset: self._cuts(subset, len(subset)) for subset in subsets}
         most = self._sample.n * _GREATEST_DENSITY
         usable = [s for s in cuts if math.prod(cut.size for cut in cuts[s]) <= most]
-        found: dict[Subset, Evidence] = {}
-        for start in range(0, len(usable), _BATCH):
-            batch = usable[start : start + _BATCH]
-            scores = self._score(
-                [functools.reduce(operator.mul, cuts[s]) for s in batch]
-            )
-            df = scores.cells - 1 - [self._absorbed(s, len(s)) for s in batch]
-            statistic, df = scores.statistics.max(axis=1), np.maximum(df, 1)
-            pvalues, excess = (
-                2 * chdtrc(df, statistic),
-                (statistic - df) / np.sqrt(2 * df),
-            )
-            found.update(zip(batch, map(Evidence, pvalues, excess), strict=True))
-        return found
+        if not usable:
+            return {}
+        scores = self._score(functools.reduce(operator.mul, cuts[s]) for s in usable)
+        df = np.maximum(
+            scores.cells - 1 - [self._absorbed(s, len(s)) for s in usable], 1
+        )
+        statistic = scores.statistics.max(axis=1)
+        pvalues, excess = 2 * chdtrc(df, statistic), (statistic - df) / np.sqrt(2 * df)
+        return dict(zip(usable, map(Evidence, pvalues, excess), strict=True))
 
     def completed(self, subset: Subset) -> Subset:
-        """Drop the covariates that add nothing to the others, and add any that do."""
+        """Add the covariates that improve the set, and drop any that it can spare."""
         count = len(self._sample.covariates)
-        level = _LEVEL_TO_BELONG / count
-        while len(subset) > 1:
-            rests = [tuple(k for k in subset if k != j) for j in subset]
-            p = [self._gains(r, [j])[0] for r, j in zip(rests, subset, strict=True)]
-            if max(p) < level:
-                break
-            subset = rests[int(np.argmax(p))]
         while len(subset) < min(MOST_COORDINATES, count):
             others = [j for j in range(count) if j not in subset]
-            gains = self._gains(subset, others)
-            if gains.min() >= level:
+            pvalues = self._joining_pvalues(subset, others)
+            if pvalues.min() >= FALSE_ENTRY / count:
                 break
-            subset = tuple(sorted((*subset, others[gains.argmin()])))
+            subset = tuple(sorted((*subset, others[pvalues.argmin()])))
         return self._sharpest_part(subset)
 
     def _sharpest_part(self, subset: Subset) -> Subset:
@@ -147,17 +137,15 @@ class SubsetSearch:
         if len(subset) < 3:
             return subset
         sets = [subset, *itertools.combinations(subset, len(subset) - 1)]
-        cells = _USUAL_DENSITY * self._sample.n
+        cells = USUAL_DENSITY * self._sample.n
         scores = self._score(
-            [
-                grid_of([self._coordinates[j] for j in s], round(cells ** (1 / len(s))))
-                for s in sets
-            ]
+            grid_of([self._coordinates[j] for j in s], round(cells ** (1 / len(s))))
+            for s in sets
         )
         best = sets[np.argmax(scores.statistics.max(axis=1) - scores.cells)]
         return subset if best == subset else self._sharpest_part(best)
 
-    def _gains(self, base: Subset, others: Sequence[int]) -> Floats:
+    def _joining_pvalues(self, base: Subset, others: Sequence[int]) -> Floats:
         """Return the p-value of cutting the cells of ``base`` by each of ``others``."""
         dimensions = len(base) + 1
         grid = grid_of(
@@ -169,10 +157,10 @@ class SubsetSearch:
         df = scores.cells[1:] - scores.cells[0]
         df -= [self._absorbed((j,), dimensions) for j in others]
         pvalues = 2 * chdtrc(np.maximum(df, 1), np.maximum(gain, 0))
-        is_linked = [
-            any((min(j, k), max(j, k)) in self.links for k in base) for j in others
+        has_product = [
+            any((min(j, k), max(j, k)) in self.products for k in base) for j in others
         ]
-        pvalues = np.where(is_linked, _LINK_ODDS * pvalues, pvalues)
+        pvalues = np.where(has_product, _PRODUCT_ODDS * pvalues, pvalues)
         return np.where(
             scores.cells[1:] > _GREATEST_DENSITY * scores.units[1:], 1, pvalues
         )
@@ -180,49 +168,52 @@ class SubsetSearch:
     def resolution(self, subset: Subset) -> int:
         """Return the parts to cut each coordinate into, for a test on every row."""
         coordinates = [self._coordinates[j] for j in subset]
-        ladder, scores = self._ladder(coordinates)
+        choices, scores = self._ever_finer(coordinates)
         free = np.maximum(scores.units - scores.cells, 1)
         # The covariance of the two residuals' means in cells: the bias of a moment.
         shared = np.abs(np.subtract(*scores.statistics.T)) / (2 * free)
         noise = np.sqrt(scores.cells) / free
+        # The largest that is clear of its noise, plus what the search could not see.
         bias = (shared - noise).max() + 2 * noise[0]
-        bias *= math.sqrt(scores.units[0] * self._growth)
+        bias *= math.sqrt(scores.units[0] * self._thinning)
 
         def is_fine_enough(k: int) -> bool:
             error = np.sqrt(np.abs(noise[k:] ** 2 - noise[k] ** 2))
             return bool((shared[k:] - shared[k] <= _CLEARLY_FINER * error).all())
 
-        needed = ladder[next(filter(is_fine_enough, range(len(ladder))))]
-        has_all_values = all(c.is_exact(ladder[-1]) for c in coordinates)
-        if has_all_values and needed > ladder[0]:
-            return ladder[-1]
-        usual, most = self._growth ** (1 / len(subset)) * np.interp(
-            [_USUAL_DENSITY, _HIGH_DENSITY], scores.cells / scores.units, ladder
+        needed = choices[next(filter(is_fine_enough, range(len(choices))))]
+        has_all_values = all(c.is_exact(choices[-1]) for c in coordinates)
+        if has_all_values and needed > choices[0]:
+            return choices[-1]
+        usual, most = self._thinning ** (1 / len(subset)) * np.interp(
+            [USUAL_DENSITY, _GREATEST_DENSITY / 2], scores.cells / scores.units, choices
         )
-        least = _LEAST_FINENESS ** (1 / len(subset)) * ladder[0]
+        least = _LEAST_FINENESS ** (1 / len(subset)) * choices[0]
         parts = min(max(_PARTS_PER_BIAS * bias, least), usual)
-        if needed > ladder[0]:  # the layer's coarse grid must follow it too
+        if needed > choices[0]:  # the layer's coarse grid must follow it too
             parts = max(parts, min(2 * needed, most), needed)
         return round(parts)
 
-    def _ladder(self, coordinates: Sequence[Coordinate]) -> tuple[list[int], Scores]:
+    def _ever_finer(
+        self, coordinates: Sequence[Coordinate]
+    ) -> tuple[list[int], Scores]:
         """Score ever finer grids, each with about twice the cells of the last."""
-        ladder = [self.coarse_parts(len(coordinates))]
-        rungs = [self._score([grid_of(coordinates, ladder[0])])]
-        while not all(c.is_exact(ladder[-1]) for c in coordinates):
-            parts = math.ceil(ladder[-1] * 2 ** (1 / len(coordinates)))
-            rung = self._score([grid_of(coordinates, parts)])
-            if rung.cells[0] > _GREATEST_DENSITY * rung.units[0]:
+        choices = [self.coarse_parts(len(coordinates))]
+        scored = [self._score([grid_of(coordinates, choices[0])])]
+        while not all(c.is_exact(choices[-1]) for c in coordinates):
+            parts = math.ceil(choices[-1] * 2 ** (1 / len(coordinates)))
+            scores = self._score([grid_of(coordinates, parts)])
+            if scores.cells[0] > _GREATEST_DENSITY * scores.units[0]:
                 break
-            ladder.append(parts)
-            rungs.append(rung)
-        fields = zip(*(vars(rung).values() for rung in rungs), strict=True)
-        return ladder, Scores(*map(np.concatenate, fields))
+            choices.append(parts)
+            scored.append(scores)
+        fields = zip(*(vars(scores).values() for scores in scored), strict=True)
+        return choices, Scores(*map(np.concatenate, fields))
 
     def remove(self, subset: Subset, parts: int) -> None:
         """Take out of the residuals what ``parts`` would take out on every row."""
         coordinates = [self._coordinates[j] for j in subset]
         if not all(coordinate.is_exact(parts) for coordinate in coordinates):
-            parts = math.ceil(parts / self._growth ** (1 / len(subset)))
+            parts = math.ceil(parts / self._thinning ** (1 / len(subset)))
         layer = Layer.over(coordinates, parts)
         self._residuals = layer.remove(self._residuals, self._sample.weights)
