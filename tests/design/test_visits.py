@@ -39,7 +39,7 @@ def test_it_is_the_clustered_design_of_the_rows_at_risk(data):
     assert design.exog_names[2:5] == ("lag(y)", "C(week)[T.4]", "C(week)[T.12]")
     assert_array_equal(design.endog, expected.endog)
     assert_array_equal(design.exog, expected.exog[:, [0, 1, 4, 2, 3, 5]])
-    assert_array_equal(design.variance.units, expected.variance.clusters)
+    assert_array_equal(design.variance.units, expected.variance.units)
     assert design.index.equals(pd.MultiIndex.from_frame(by_hand[["id", "week"]]))
     assert (design.n_dropped, design.notes) == (0, ())
     assert_array_equal(design.visits.cells, by_hand.index)

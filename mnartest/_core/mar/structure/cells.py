@@ -145,7 +145,7 @@ def score_grids(
 
     ``surplus`` is by how much each row's squares exceed their expectation. A cell
     whose squares fall short, as when nobody in it is missing, is given the expected
-    ones. With 3% of outcomes missing, false finds otherwise cost 4% of the information.
+    ones. With 5% of outcomes missing, false finds otherwise cost 4% of the information.
     """
     count, n = residuals.shape
     columns = [np.ones(n), surplus, *residuals]
