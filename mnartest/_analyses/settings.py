@@ -139,7 +139,7 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
             "family='negative-binomial'."
         )
     return Options(
-        _smoother(sample, asked.smoother, asked.bandwidth, bool(debias)),
+        _smoother(sample, asked.smoother, asked.bandwidth),
         estimator,
         "known" if known else scale,
         math.log(scale) if known else None,
@@ -147,7 +147,7 @@ def engine_options(sample: Sample, model: OutcomeModel, asked: FitOptions) -> Op
     )
 
 
-def _smoother(sample: Sample, name: Any, bandwidth: Any, debias: bool) -> Smoother:
+def _smoother(sample: Sample, name: Any, bandwidth: Any) -> Smoother:
     check_choice(name, "smoother", ("spline", "kernel"))
     if bandwidth is not None and not is_positive(bandwidth):
         raise MNARTestError(
@@ -161,4 +161,4 @@ def _smoother(sample: Sample, name: Any, bandwidth: Any, debias: bool) -> Smooth
             "bandwidth applies to the kernel smoother alone. Add smoother='kernel', "
             "or drop the bandwidth."
         )
-    return SplineSmoother(debias)
+    return SplineSmoother()

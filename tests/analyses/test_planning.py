@@ -7,9 +7,12 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import mnartest
 from mnartest import MNARTestError, MNARTestWarning, mar_test, simulate
+from mnartest._analyses import catalogue
+from mnartest._analyses.resampling import _bootstrap_once
 from mnartest._base import progress
 from mnartest._core.inference import engine
 from mnartest._core.sample.variance import Clustered
@@ -63,8 +66,26 @@ def test_placebo_deletes_by_a_function_of_the_covariates(res):
     assert not other.equals(by_name)
 
 
+def test_placebo_with_replicates_has_the_size_asked_for(monkeypatch):
+    cluster = np.arange(len(DATA)) % 50
+    jackknife = (cluster[:, None] != np.arange(50)) * 50 / 49
+    design = {"weights": np.ones(500), "replicates": jackknife}
+    res = mar_test("y ~ u | z", DATA, **design, replicate_scale=49 / 50)
+    monkeypatch.setattr(catalogue, "pvalues", lambda fit: {"robust": fit.sample.n})
+    monkeypatch.setattr(catalogue, "rejection_rates", lambda table, alpha: table)
+    sizes = res.placebo(n_resamples=2, nobs=10_000)["robust"]
+    np.testing.assert_allclose(sizes, 10_000, rtol=0.03)
+
+
+def test_bootstrap_pvalues_are_near_uniform_under_mar(res):
+    rng = np.random.default_rng(0)
+    records = [_bootstrap_once(res._fitted.analysis, rng) for _ in range(60)]
+    for test in ("hausman", "robust"):
+        assert stats.kstest([r[test] for r in records], "uniform").pvalue > 0.01
+
+
 def test_bootstrap_agrees_with_the_large_sample_results(res):
-    boot = res.bootstrap(n_resamples=150, n_jobs=2)
+    boot = res.bootstrap(n_resamples=150)
     np.testing.assert_allclose(boot.mar.std(), res.mar.bse, rtol=0.25)
     np.testing.assert_allclose(boot.mnar.std(), res.mnar.bse, rtol=0.25)
     assert boot.pvalue == pytest.approx(res.pvalue, abs=0.1)

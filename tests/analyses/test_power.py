@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from mnartest import mar_test, simulate
+from mnartest._analyses.power_curves import _chances_of_rejecting
+from mnartest._core.inference.alternative import Alternative
 from tests.validation.planning import pilot_of, study_like
 
 QUICK = {"tests": ["score", "robust"]}
@@ -56,6 +58,28 @@ def test_dependence_is_taken_up_to_a_constant(res):
     shifted = res.power(0.1, dependence=lambda y: 3 * y + 50, **QUICK)
     expected = res.power(0.3, **QUICK)["power"]
     np.testing.assert_allclose(shifted["power"], expected, rtol=1e-5)
+
+
+def test_averaging_over_the_luck_keeps_the_mean_and_cuts_the_variance():
+    luck, others = np.random.default_rng(0).standard_normal((2, 20_000))
+    statistic = (2.5 + luck) ** 2 + others**2
+    chances = _chances_of_rejecting(stats.chi2.sf(statistic, 2), luck, 2, 0.05)
+    power = stats.ncx2.sf(stats.chi2.isf(0.05, 2), 2, 2.5**2)
+    assert chances.mean() == pytest.approx(power, abs=0.015)
+    assert chances.var() < power * (1 - power) / 4
+
+
+@pytest.mark.parametrize("effect", [0.5, -4.0])
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_the_alternative_keeps_the_share_observed(res, link, effect):
+    analysis, rng = res._fitted.analysis, np.random.default_rng(0)
+    population = Alternative(analysis, link, np.asarray, np.zeros(500))
+    rows, y, _ = population.sampler(effect, 100_000)(rng)
+    gap = np.isfinite(y) - analysis.propensity.probability[rows]
+    assert np.abs(analysis.propensity.basis[:, rows] @ gap / len(gap)).max() < 0.005
+    draw = population.sampler(effect, 200)
+    luck = [draw(rng)[2] for _ in range(400)]
+    assert (np.mean(luck), np.std(luck)) == pytest.approx((0, 1), abs=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")

@@ -9,7 +9,7 @@ from mnartest._base.errors import muted
 from mnartest._core.inference.engine import analyse
 from mnartest._core.numerics import sketch
 from mnartest._core.numerics.blocks import computing
-from mnartest._core.shadow import linear_normal, posterior
+from mnartest._core.shadow import linear_normal, posterior, pseudo
 from tests.validation.synthetic import synthetic_model
 
 # One for each family and link, with predictors that stay inside the mean's range.
@@ -53,6 +53,11 @@ def plain_path(fitted):
         patch.setattr(posterior, "_SINGLE_PRECISION_ROWS", np.inf)
         patch.setattr(linear_normal.LinearNormal, "if_applicable", lambda *_: None)
         return replace(fitted, analysis=analyse(fast.sample, fast.model, fast.options))
+
+
+def expected_contrast(posterior, *arguments, **options):
+    compact, bread = pseudo.compact_contrast(posterior, *arguments, **options)
+    return posterior.expand(compact), bread
 
 
 def share_outside(basis, column):

@@ -12,7 +12,7 @@ from mnartest._core.inference.hausman import hausman
 from mnartest._core.mar.fit import ESTIMATORS
 from mnartest._core.numerics.blocks import Floats, each_block, gram
 from mnartest._core.shadow.mnar import evaluate_at_mar
-from mnartest._core.shadow.pseudo import expected_contrast
+from mnartest._core.shadow.pseudo import compact_contrast
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,12 @@ def local_drift(
     psi = mar.bread @ np.append(
         sample.x @ (weights * scored[0]), [weights @ s for s in scored[1:]]
     )
-    contrast, _ = expected_contrast(
+    contrast, _ = compact_contrast(
         analysis.posterior,
         mar.theta,
         lambda y, rows: dependence(y) * factor[rows] - absorbed[rows],
     )
+    contrast = analysis.posterior.expand(contrast)
     at_mar = analysis.mnar.at_mar
     shifted = replace(at_mar, mar_influence=psi[:, None])
     eta = (shifted(-contrast @ (w * gradient / n)[:, None])[:, 0] - psi)[:p]

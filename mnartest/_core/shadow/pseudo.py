@@ -97,17 +97,6 @@ def _second(posterior: Posterior, field: Floats, rows: slice) -> Floats:
     return result
 
 
-def expected_contrast(
-    posterior: Posterior,
-    theta: Floats,
-    weight: NodeWeight | None = None,
-    response: Floats | None = None,
-) -> tuple[Floats, Any]:
-    """Return :func:`compact_contrast`, with one row for each parameter."""
-    compact, bread = compact_contrast(posterior, theta, weight, response)
-    return posterior.expand(compact), bread
-
-
 def compact_contrast(
     posterior: Posterior,
     theta: Floats,

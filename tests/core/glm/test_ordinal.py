@@ -12,8 +12,13 @@ from mnartest._core.glm.ordinal import Ordinal, OrdinalModel
 from mnartest._core.mar.fit import fit_within_range
 from mnartest._core.mar.ordinal import OrdinalLikelihood
 from mnartest._core.shadow.posterior import Posterior
-from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
-from tests.core.helpers import assert_close, assert_derivatives, jacobian
+from mnartest._core.shadow.pseudo import pseudo_likelihood
+from tests.core.helpers import (
+    assert_close,
+    assert_derivatives,
+    expected_contrast,
+    jacobian,
+)
 from tests.validation.ordinal import ordinal_data
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -6,13 +6,14 @@ import pytest
 from mnartest._core.mar import fit as mar
 from mnartest._core.numerics.newton import Point
 from mnartest._core.shadow.linear_normal import LinearNormal
-from mnartest._core.shadow.pseudo import expected_contrast, pseudo_likelihood
+from mnartest._core.shadow.pseudo import pseudo_likelihood
 from mnartest._core.shadow.smoothers.spline import TiltModel
 from mnartest._core.shadow.working_response import ResponseLikelihood
 from tests.core.helpers import (
     MODELS,
     assert_close,
     assert_derivatives,
+    expected_contrast,
     fitted,
     jacobian,
 )

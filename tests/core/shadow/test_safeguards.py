@@ -56,6 +56,14 @@ def test_debiasing_that_does_not_settle_keeps_its_first_step(monkeypatch):
     assert_close(res.mnar.params, mar_test("y ~ u | z", data, **options).mnar.params)
 
 
+def test_a_step_that_hardly_moves_a_row_ends_the_climb(monkeypatch):
+    data = simulate.paper_design(60_000, c1=0.15, rng=0)
+    early = mar_test("y ~ u | z", data).mnar
+    monkeypatch.setattr("mnartest._core.shadow.mnar._SHORT_STEP", 0)
+    late = mar_test("y ~ u | z", data).mnar
+    assert 0 < np.abs((early.params - late.params) / late.bse).max() < 0.03
+
+
 def test_a_likelihood_narrower_than_the_cells_is_tempered():
     """MAR holds. Untempered, T is in the thousands."""
     assert fitted("poisson-large", n=1000).pvalue > 0.01

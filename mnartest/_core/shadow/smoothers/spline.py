@@ -20,7 +20,7 @@ _SLOPE_RIDGE = 0.02  # a prior sd of 7: keeps the slopes of a tiny level finite
 _LEVEL_RIDGE = 1e-4  # the levels are free up to a constant, and this fixes it
 # The error allowed in a large fit, in its own standard errors. About half of it passes
 # into a plain MNAR estimate, and next to none into a debiased one.
-_PLAIN_ERROR, _DEBIASED_ERROR = 0.015, 0.15
+_ERROR = 0.05
 _START_MAX_R2 = 0.95  # the start divides by 1 - R^2, of the instrument on b(u)
 
 
@@ -55,9 +55,7 @@ class TiltedDensity:
 
 @dataclass(frozen=True)
 class SplineSmoother:
-    """``debiased`` says that the estimate will be, so f need not be as exact."""
-
-    debiased: bool = True
+    """Regressions on b(u), whose terms the response model has chosen."""
 
     def support_size(self, sample: Sample) -> float:
         return _CELLS
@@ -77,9 +75,8 @@ class SplineSmoother:
         if sketch := draw_sketch(basis, weights, cell):
             rows = sketch.rows
             few = TiltModel(support, tilts, basis[:, rows], sketch.weights, cell[rows])
-            error = _DEBIASED_ERROR if self.debiased else _PLAIN_ERROR
             root = maximise_by_sketch(
-                sketch, few.evaluate, model.gradient, start, error
+                sketch, few.evaluate, model.gradient, start, _ERROR
             )
             if root is not None:
                 return model.fitted(root, True)
