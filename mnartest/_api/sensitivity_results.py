@@ -150,17 +150,18 @@ class SensitivityResults(SensitivityOutput):
         return path.tipping_point(null, alpha)
 
     def strategies(
-        self, term: str, level: Any = None, *, null: float = 0.0, alpha: float = 0.05
+        self, term: str, *, null: float = 0.0, alpha: float = 0.05
     ) -> pd.DataFrame:
         """Return the term under each strategy of the mixed model, a row for each.
 
         The ``estimate`` has the jackknife's ``se``, with ``lower``, ``upper`` and
         ``pvalue``, and the information-anchored ``anchored_se`` and
         ``anchored_pvalue``, which are near those of Rubin's rules. ``tipping_point`` is
-        the further shift in ``level`` at which ``pvalue`` crosses ``alpha``. By default
-        that is the level, other than the reference, that tips first.
+        the further shift at which ``pvalue`` crosses ``alpha``, in the group that
+        ``shifted`` names: the arm that is compared with the reference. It is NaN if the
+        missing outcomes' mean would have to leave the observed range.
         """
-        return tables.strategies(self._study, term, null, alpha, level)
+        return tables.strategies(self._study, term, null, alpha)
 
     def by_visit(
         self,

@@ -8,6 +8,19 @@ from typing import Any
 
 Options = dict[str, dict[str, Any]]
 FORMATS = ("text", "json", "markdown", "latex", "csv", "html")
+# What a summary or a report is to answer, and at what length.
+QUESTION: Options = {
+    "term": {
+        "metavar": "NAME",
+        "help": "the coefficient, or a contrast such as 'a - b', that it is about",
+    },
+    "null": {
+        "metavar": "NUMBER",
+        "type": float,
+        "help": "the value to test it against, such as a margin; the default is 0",
+    },
+    "full": {"action": "store_true", "help": "print every table and remark"},
+}
 
 
 def add_options(parser: argparse.ArgumentParser, title: str, options: Options) -> None:

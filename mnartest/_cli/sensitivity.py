@@ -7,9 +7,8 @@ from typing import Any
 
 import mnartest
 from mnartest._cli import reading
-from mnartest._cli.arguments import Options, add_options, add_output, given
+from mnartest._cli.arguments import QUESTION, Options, add_options, add_output, given
 from mnartest._cli.model_options import add_model_options, model_columns, model_keywords
-from mnartest._cli.question import QUESTION
 
 USAGE = "FILE FORMULA [options]"
 HELP = "find how large a departure from MAR a regression's conclusion survives"

@@ -9,14 +9,13 @@ from typing import Any
 import mnartest
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._cli import reading
-from mnartest._cli.arguments import add_options, add_output, given
+from mnartest._cli.arguments import QUESTION, add_options, add_output, given
 from mnartest._cli.model_options import (
     FIT_OPTIONS,
     add_model_options,
     model_columns,
     model_keywords,
 )
-from mnartest._cli.question import QUESTION
 
 USAGE = "FILE FORMULA [options]"
 HELP = "test whether a regression's outcome is missing at random"

@@ -83,6 +83,9 @@ def test_lees_bounds_take_any_two_arms_in_any_coding(trial):
         ("y ~ 0 + dose", "dose[none] - dose[low]"),
     ]:
         assert sensitivity(formula, data).lee_bounds(term) == pytest.approx(pair)
+    two = data[data["dose"] != "high"].assign(mg=lambda d: 10 * (d["dose"] == "none"))
+    per_mg = sensitivity("y ~ mg", two).lee_bounds("mg")
+    assert 10 * np.array(per_mg) == pytest.approx(pair)
 
 
 def test_bounds_with_visits_are_those_of_the_visit_analysed(trial):

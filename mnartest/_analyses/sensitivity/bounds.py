@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mnartest._analyses.adjusted import strongest_predictor
+from mnartest._analyses.answer.question import Question, Questions
 from mnartest._analyses.sensitivity.estimators import MAR
 from mnartest._analyses.sensitivity.study import Range, Study
-from mnartest._analyses.sensitivity.variables import variables_of
-from mnartest._analyses.term import Term
 from mnartest._base.checks import check_share, finite
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._core.departure.bounds import (
@@ -23,6 +22,7 @@ from mnartest._core.departure.bounds import (
     worst_case,
 )
 from mnartest._core.departure.calibration import Unsolvable
+from mnartest._core.departure.selection import is_two_valued
 from mnartest._core.numerics.blocks import Floats, computing
 from mnartest._design.design import Design
 
@@ -65,13 +65,13 @@ def bounds(study: Study, term: Any, low: Any, high: Any, alpha: Any = None) -> R
 
 def lee_bounds(study: Study, term: Any, alpha: Any = None) -> Range:
     """See :meth:`SensitivityResults.lee_bounds`."""
-    sample, term = study.sample, study.term(term)
+    sample, question = study.sample, Questions(study).ask(study.term(term))
     if sample.offset is not None:
         raise MNARTestError(
             "Lee's bounds compare plain means, so they take no offset or exposure. "
             "Make the outcome a rate, as in 'I(events / years) ~ arm', or use bounds()."
         )
-    signs = _two_groups(study.design, term)[sample.order]
+    signs = _two_groups(question, study.design)[sample.order]
     first, second = sample.weights * (signs > 0), sample.weights * (signs < 0)
     if study.model.link.name != "identity":
         text = "Lee's bounds are on the difference in means, not on the {} scale."
@@ -80,26 +80,17 @@ def lee_bounds(study: Study, term: Any, alpha: Any = None) -> Range:
     return _both_ends(study, lambda s: trimmed_difference(s * y, first, second), alpha)
 
 
-def _two_groups(design: Design, term: Term) -> Floats:
+def _two_groups(question: Question, design: Design) -> Floats:
     """Return each row's group mean's weight in a term that is a difference of two."""
-    for variable in variables_of(design):
-        codes, values = pd.factorize(variable.values)
-        if len(values) > len(term.weights) + 1:
-            continue
-        rows = design.exog[np.unique(codes, return_index=True)[1]]
-        is_own = (rows[codes] == design.exog).all(axis=0)
-        # The weights of the groups' means add up to zero, and must give the term's.
-        equations = np.vstack([rows.T[is_own], np.ones(len(values))])
-        aim = np.append(term.weights[is_own], 0.0)
-        weights, _, rank, _ = np.linalg.lstsq(equations, aim, rcond=None)
-        weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0.0
-        is_exact = rank == len(values) and np.allclose(equations @ weights, aim)
-        if is_exact and is_own[term.involved].all() and np.count_nonzero(weights) == 2:
-            return weights[codes]
+    if question.kind == "comparison":
+        return 1.0 * question.groups[0].rows - question.groups[1].rows
+    column = design.exog @ question.term.weights
+    if question.kind == "slope" and is_two_valued(column):  # such as doses of 0 and 10
+        return np.where(column == column.max(), 1, -1) / np.ptp(column)
     raise MNARTestError(
-        f"Lee's bounds compare two randomised groups, and {term.name!r} is not the "
-        "difference between two levels of one variable. Name such a term, as a trial's "
-        "arm, or use bounds()."
+        f"Lee's bounds compare two randomised groups, and {question.term.name!r} is "
+        "not the difference between two levels of one variable. Name such a term, as "
+        "a trial's arm, or use bounds()."
     )
 
 

@@ -12,7 +12,6 @@ from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.trial_fitting import check_trial, fit_trial
 from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
 from mnartest._base.errors import MNARTestError, Note, muted
-from mnartest._design.design import Design
 from mnartest._design.formula import (
     Formula,
     formula_columns,
@@ -29,6 +28,11 @@ _VISITS_NOTE = Note(
     "no instrument-based estimate. mar_test uses it to test each visit in turn.",
     warn=False,
 )
+_REFITTED_NOTE = Note(
+    "This analysis has covariates that the test had not. Being observed may depend "
+    "on them too, so the selection effect was estimated again, given them all.",
+    warn=False,
+)
 
 
 def study_after_test(request: Request, source: DataSource) -> Study:
@@ -38,7 +42,8 @@ def study_after_test(request: Request, source: DataSource) -> Study:
     design = test.design
     _check_options(request, source.options)
     is_own = request.formula is None and request.auxiliary is None
-    if is_own and design.visits is None and request.by in (None, *_names(design)):
+    names = (None, *design.covariate_names, *design.instrument_names)
+    if is_own and design.visits is None and request.by in names:
         return fit_study(request, design, design, (), test)
     if design.formula is None:
         if is_own and design.visits is None:
@@ -85,10 +90,6 @@ def _check_options(request: Request, options: DesignOptions) -> None:
         )
 
 
-def _names(design: Design) -> list[str]:
-    return [*design.covariate_names, *design.instrument_names]
-
-
 def _from_sides(
     request: Request,
     asked: Formula,
@@ -113,7 +114,7 @@ def _from_sides(
     elif context.right.terms:
         same_rows = test is not None and np.array_equal(test.design.kept, working.kept)
         if not (same_rows and working is designs[0]):
-            found += [] if test is None else [_refitted_note()]
+            found += [_REFITTED_NOTE] * (test is not None)
             with muted():
                 problem = pose(working, request.model, request.fixed_alpha)
                 test = robust_test(problem)
@@ -128,14 +129,6 @@ def _from_sides(
         )
     analysis = replace(analysis, notes=tuple(found))
     return fit_study(request, analysis, working, auxiliary, test, trial)
-
-
-def _refitted_note() -> Note:
-    return Note(
-        "This analysis has covariates that the test had not. Being observed may depend "
-        "on them too, so the selection effect was estimated again, given them all.",
-        warn=False,
-    )
 
 
 def _auxiliary_formulas(

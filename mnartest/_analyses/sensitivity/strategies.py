@@ -2,48 +2,34 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.estimates import interval, two_sided_pvalue
-from mnartest._analyses.sensitivity.estimators import SHIFT
-from mnartest._analyses.sensitivity.path import Path
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._base.checks import finite
 from mnartest._core.numerics.blocks import computing
 
 
-def strategies(
-    study: Study, term: Any, null: float, alpha: float, level: Any = None
-) -> pd.DataFrame:
-    """See :meth:`SensitivityResults.strategies`."""
-    trial, term, levels = study.mixed("strategies()"), study.term(term), study.levels
-    places: list[int | None] = [k for k in range(len(levels)) if k != trial.reference]
-    if level is not None or len(levels) == 1:
-        places = [None if level is None else levels.find(level)]
-    rows = {}
-    for name in trial.strategies:
-        paths = [
-            Path(study, term, k, SHIFT, None, study.strategy(name)) for k in places
-        ]
-        shifts = np.array([path.tipping_shift(null, alpha) for path in paths])
-        weakest = int(np.nan_to_num(np.abs(shifts), nan=math.inf).argmin())
-        with computing():
-            estimate, error = paths[0].point(SHIFT, 0.0)
-            anchored = trial.fit(
-                trial.strategy(name), term.weights[None], anchored=True
+def strategies(study: Study, term: Any, null: float, alpha: float) -> pd.DataFrame:
+    """Return the numbers of the summary's table of strategies."""
+    study.mixed("strategies()")
+    answer = Answer.of(study, term, null, alpha, strategy="MAR")
+    rows = {
+        name: {
+            "estimate": own.estimate,
+            "se": own.error,
+            "anchored_se": anchored.error,
+            "tipping_point": tipping.shift,
+            "shifted": ", ".join(
+                " ".join(map(str, c)) for c in tipping.group.conditions
             )
-        place = places[weakest]
-        rows[name] = {
-            "estimate": estimate,
-            "se": error,
-            "anchored_se": math.sqrt(anchored[1].item()),
-            "tipping_point": shifts[weakest],
-            "level": None if place is None else levels.labels[place],
+            or "all",
         }
+        for name, (own, anchored, tipping) in answer.strategies.items()
+    }
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("strategy")
     return _completed(study, table, alpha, null)
 
