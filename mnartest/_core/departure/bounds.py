@@ -38,7 +38,7 @@ def worst_case(
             residuals = filled - solved.law.mean
             best, influence = value, n * regression.weights * slopes * residuals
         chosen = np.where(slopes[unseen] > 0, high, low)
-        idle = np.abs(slopes[unseen]) <= 1e-10 * np.abs(slopes[unseen]).max()
+        idle = np.abs(slopes[unseen]) <= 1e-10 * np.abs(slopes).max()
         if (idle | (chosen == filled[unseen])).all():
             break
         filled[unseen] = np.where(idle, filled[unseen], chosen)
