@@ -37,6 +37,7 @@ from mnartest._core.sample.rows import Covariate, Sample
 # one, two and three covariates. A false find costs only a few percent of the test's
 # information, so a pair whose product is in the basis has this level to itself.
 _FALSE_ALARM = 0.1
+_LARGEST_LEVEL = 0.02  # of any other set: a false find makes a large fit much slower
 _FITTED_LEVEL = 0.005  # for each of the six sets of fitted values
 _MOST_IN_TRIPLES = (
     12  # covariates, which make 220 triples: those with the most evidence
@@ -180,7 +181,7 @@ def _among_covariates(
     def level(subset: Subset) -> float:
         if subset in search.products:
             return _FALSE_ALARM
-        return _FALSE_ALARM / 3 / tried[len(subset)]
+        return min(_FALSE_ALARM / len(tried) / tried[len(subset)], _LARGEST_LEVEL)
 
     for _ in range(MOST_ROUNDS):
         evidence = {s: e for s, e in evidence.items() if e.pvalue < level(s)}
