@@ -90,7 +90,7 @@ class Subjects:
         """Subjects by the labels of the visits: whether a repeated column is known."""
         labels, visits = self.schedule.labels, self.repeated[name]
         known = {labels[j]: ~self.columns[n].gaps for j, n in visits.items()}
-        return pd.DataFrame(known).rename_axis(columns=self.schedule.times.name)
+        return pd.DataFrame(known).rename_axis(columns=str(self.schedule.times.name))
 
 
 def absent_visits_hint(table: DataTable) -> str:

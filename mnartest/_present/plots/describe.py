@@ -27,7 +27,8 @@ def overview(seen: Description, asked: Any, ax: Any) -> Figure:
     differences = None if column is None else seen.compare(column)["std_difference"]
     if ax is None:
         figure = canvas.new_figure((canvas.SIZE[0], 2 * canvas.SIZE[1]))
-        axes = [part.add_subplot() for part in np.ravel(figure.subfigures(2))]
+        grid = figure.add_gridspec(2)
+        axes = [figure.add_subfigure(grid[k]).add_subplot() for k in range(2)]
     elif len(axes := canvas.several_axes(ax)) != 2:
         raise MNARTestError("ax must be two Axes, such as plt.subplots(1, 2)[1].")
     if retention is not None:
