@@ -144,12 +144,15 @@ class Schedule:
         has_blanks = ((known > 0) & (known < present)).any()
         return not (codes.max() == 0 and has_blanks and known.max() > 1)
 
-    def slip_notes(self, name: str, values: Any) -> Iterator[Note]:
-        """Name the few subjects within whom a column that describes them changes."""
+    def slips(self, values: Any) -> pd.Index:
+        """Return the few subjects within whom a column that describes them changes."""
         codes = self.codes(values)
         if codes is None or _steady_axis(codes, self.included) != 1:
-            return
-        if len(who := self.subjects[_changes(codes, 1)]):
+            return self.subjects[:0]
+        return self.subjects[_changes(codes, 1)]
+
+    def slip_notes(self, name: str, values: Any) -> Iterator[Note]:
+        if len(who := self.slips(values)):
             yield Note(
                 f"{name} changes between the visits of {who.name} {listing(who)}, and "
                 "of no other subject. Check those rows: each keeps its own value, and "
