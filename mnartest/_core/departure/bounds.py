@@ -58,7 +58,8 @@ def trimmed_difference(
     group's mean excess over ``cut``, divided by the other's observed share. That gives
     the value at the cut a fractional weight, and does not move with the cut's error.
     """
-    seen, padding = np.arange(len(first)) < len(y), (0, len(first) - len(y))
+    padding = (0, len(first) - len(y))
+    seen = np.pad(np.ones(len(y)), padding)
     if _mean(seen, first)[0] < _mean(seen, second)[0]:
         y, first, second = -y, second, first
     share, of_share = _mean(seen, second)
