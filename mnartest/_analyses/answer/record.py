@@ -29,7 +29,7 @@ from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Reading, Term
 from mnartest._base.checks import check_share, finite
 
-Doubt = Literal["no instrument", "check", "weak", "overlap"]
+Doubt = Literal["no instrument", "check", "weak"]
 CHECK_LEVEL = 0.05  # of a check of an assumption, whatever the level of the tests
 
 
@@ -112,7 +112,12 @@ class Answer:
             return "check"
         if not self._adjusted or not np.isfinite(self._adjusted[:2]).all():
             return "weak"
-        return "overlap" if adjusted.may_fail else None
+        return None
+
+    @property
+    def may_be_too_narrow(self) -> bool:
+        """Whether a warning casts doubt on the instrument-based interval."""
+        return self.study.adjusted is not None and self.study.adjusted.may_fail
 
     @property
     def mnar(self) -> Reading | None:

@@ -10,15 +10,15 @@ import math
 from mnartest._analyses.adjusted import direct_effect, strongest_covariate
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.notes import structure_source
+from mnartest._analyses.term import Reading
 from mnartest._present.cells import p_equals
 from mnartest._present.labels import named_in_words
 from mnartest._present.sensitivity.view import StudyView
 
-DOUBTS = {
+_DOUBTS = {
     "no instrument": "",
     "check": "the check of the instrument fails",
     "weak": "the instrument does not bound it",
-    "overlap": "it would rest on too few observed outcomes",
 }
 
 
@@ -33,7 +33,7 @@ def for_results(view: StudyView) -> str:
         return f"{text} did not reject MAR ({p_equals(p)}), which does not prove it."
     mnar = "the outcome is missing not at random"
     if answer.exists and answer.mnar:
-        mnar += f", and the {view.scale.noun} is {view.quoted(answer.mnar)}"
+        mnar += f", and the {view.scale.noun} is {_with_caveat(view, answer.mnar)}"
     elif answer.doubt != "no instrument":
         mnar += ", by an amount that could not be estimated reliably"
     mar = "the instrument itself affects who is observed"
@@ -53,9 +53,9 @@ def for_verdict(view: StudyView | None, test: FittedTest, y: str, z: str) -> str
         answer, quantity = view.answer, f"the {view.quantity}"
         if answer.mnar:
             mnar += f", and the instrument-based estimate of {quantity} is "
-            mnar += view.quoted(answer.mnar)
+            mnar += _with_caveat(view, answer.mnar)
             quantity = f"the {view.scale.noun}"
-        elif reason := DOUBTS[answer.doubt or "no instrument"]:
+        elif reason := _DOUBTS[answer.doubt or "no instrument"]:
             mnar += f", and there is no reliable estimate, as {reason}"
         mar += f", and under MAR given {z} too, {quantity} is "
         mar += view.quoted(answer.mar) + view.at_visit
@@ -67,6 +67,10 @@ def for_verdict(view: StudyView | None, test: FittedTest, y: str, z: str) -> str
             "test could remove only in part."
         )
     return " ".join([*sentences, _which(view)])
+
+
+def _with_caveat(view: StudyView, reading: Reading) -> str:
+    return view.quoted(reading, ", perhaps too narrow" * view.answer.may_be_too_narrow)
 
 
 def _size(view: StudyView | None, test: FittedTest) -> str:

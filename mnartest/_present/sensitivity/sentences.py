@@ -86,8 +86,9 @@ def _estimate(view: StudyView, is_brief: bool) -> str:
         f"Assuming that it was missing at random (MAR), the {weighted}{view.quantity} "
         f"was {view.quoted(answer.mar, more)}"
     )
-    if controls and not is_brief:
-        text += f", controlling for {named_in_words(controls, view.labels, 3)}"
+    if controls:
+        named = named_in_words(controls, view.labels, 3)
+        text += f", controlling for {'covariates' if is_brief else named}"
     if answer.null:
         text += f". That interval {_against_margin(view)}"
     return f"{text}."
@@ -237,7 +238,8 @@ def plausibility(view: StudyView) -> str:
     ends = span(number(low, digits=2), number(high, digits=2))
     return printable(
         f"If the instrument is valid, the shift{view.within(tipping.group)} is "
-        f"{ends}, a range that {relation} the tipping point."
+        f"{ends}, a range that {relation} the tipping point"
+        + (" but may be too narrow." if view.answer.may_be_too_narrow else ".")
     )
 
 
