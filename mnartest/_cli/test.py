@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import mnartest
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import Note
 from mnartest._cli import reading
 from mnartest._cli.arguments import QUESTION, add_options, add_output, given
 from mnartest._cli.model_options import (
@@ -34,7 +34,7 @@ code: run only those that you trust.
 
 The exit status is 0 whatever the verdict, and 2 for bad input."""
 
-KEYWORDS = {"summary": ("full",), "report": ("term", "null")}
+KEYWORDS = {"summary": ("term", "null", "full"), "report": ("term", "null")}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,19 +42,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "formula", metavar="FORMULA", help="'outcome ~ covariates | instruments'"
     )
-    add_options(parser, "the question (--term and --null are for --report)", QUESTION)
+    add_options(parser, "the question", QUESTION)
     add_model_options(parser, FIT_OPTIONS)
     add_output(parser, report=True)
 
 
 def run(parsed: Namespace, doubts: list[str]) -> Any:
     from mnartest._design.formula import formula_columns
-
-    if parsed.report is None and (unused := given(parsed, KEYWORDS["report"])):
-        raise MNARTestError(
-            f"--{next(iter(unused))} is for the report; the test of MAR does not "
-            "depend on it. Add --report OUT.html, or use mnartest sensitivity."
-        )
 
     def needed(names: list[str]) -> list[str]:
         return formula_columns(parsed.formula, names) + model_columns(parsed, names)

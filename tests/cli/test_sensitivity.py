@@ -65,12 +65,10 @@ def test_the_flags_give_what_the_keywords_do(path, flags, options, asked, capsys
 
 def test_the_report_of_a_test_takes_a_term_and_a_null(path, capsys):
     command = ["test", str(path), "y ~ arm + x | z", "--term", "x", "--null", "0.5"]
-    assert main(command) == 2
-    assert "--report" in capsys.readouterr().err
     report = path.with_suffix(".html")
     assert main([*command, "--full", "--report", str(report)]) == 0
     res = mnartest.mar_test("y ~ arm + x | z", mnartest.read_table(path))
-    assert capsys.readouterr().out == f"{res.summary(full=True)}\n"
+    assert capsys.readouterr().out == f"{res.summary(full=True, term='x', null=0.5)}\n"
     expected = res.sensitivity().summary(term="x", null=0.5)
     assert str(expected) in output_of_its_code(report, capsys)
 

@@ -124,7 +124,9 @@ class Questions:
             )
             codes, values = pd.factorize(variable.values, sort=True)
             self._factors[name] = None
-            if own and len(values) <= len(own) + 1:
+            # A variable that stands in interactions alone has no columns of its own.
+            most = len(own) + 1 if own else len(variable.levels or range(2))
+            if len(values) <= most:
                 example = np.empty(len(values), np.intp)
                 example[codes] = np.arange(len(codes))
                 coding = np.zeros((len(values), exog.shape[1]))
