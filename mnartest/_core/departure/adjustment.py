@@ -16,10 +16,7 @@ from mnartest._core.departure.columns import mix
 from mnartest._core.departure.estimate import Estimate, estimate
 from mnartest._core.departure.instrument import Instrument, Root
 from mnartest._core.departure.regression import Regression
-from mnartest._core.departure.working import (
-    WorkingFit,
-    WorkingModel,
-)
+from mnartest._core.departure.working import WorkingFit, WorkingModel
 from mnartest._core.inference.statistics import ChiSquare, t_quantile
 from mnartest._core.numerics.blocks import Floats
 from mnartest._core.numerics.deferred import by_blocks
@@ -27,7 +24,7 @@ from mnartest._core.numerics.deferred import by_blocks
 # Below this strength the selection effect's estimate is far from normal, and intervals
 # are widened to span the effects that the instrument allows.
 _STRONG = 20.0
-ALPHA = 0.05  # of the intervals that the widening is exact for
+_ALPHA = 0.05  # of the intervals that the widening is exact for
 
 
 @dataclass(frozen=True)
@@ -93,8 +90,6 @@ class Adjustment:
 
     @cached_property
     def _profiles(self) -> dict[int, Profile]:
-        if self.root is None and not self.bound:
-            return self._rootless
         instrument, root = self.instrument, self.root
         return {k: Profile(instrument, k, root, self.bound) for k in instrument.free}
 
@@ -118,16 +113,12 @@ class Adjustment:
             profile.closest[1] ** 2 * (profile.crossing() is None)
             for profile in self._rootless.values()
         ]
-        return ChiSquare(float(sum(least)), len(least), self._df)
+        return ChiSquare(sum(least), len(least), self.instrument.sample.variance.df)
 
-    @property
-    def _df(self) -> float:
-        return self.instrument.sample.variance.df
+    def _critical(self, alpha: float = _ALPHA) -> float:
+        return float(-t_quantile(alpha / 2, self.instrument.sample.variance.df))
 
-    def _critical(self, alpha: float = ALPHA) -> float:
-        return float(-t_quantile(alpha / 2, self._df))
-
-    def allowed(self, level: int, alpha: float = ALPHA) -> tuple[float, float]:
+    def allowed(self, level: int, alpha: float = _ALPHA) -> tuple[float, float]:
         """Return the ends of the effects not rejected in a level; NaN if all are."""
         if level not in self._profiles:
             return -math.inf, math.inf
@@ -176,7 +167,7 @@ class Adjustment:
         """Return a row for each level: the ends of its effect's interval, or zeros."""
         ends = np.zeros((self.instrument.selection.count, 2))
         for level in self.instrument.free:
-            ends[level] = self.interval(level, ALPHA)
+            ends[level] = self.interval(level, _ALPHA)
         return self.working.selection.capped(ends)
 
     def estimate(self, regression: Regression, coding: Floats) -> Adjusted:
@@ -230,7 +221,6 @@ class Adjustment:
         A direct effect is a bias, so the levels' parts add up. What sampling error adds
         to a level's range is independent of the rest, so those parts add in squares.
         """
-
         if not np.isfinite(self.ends()).all():
             raise Unsolvable
 
@@ -243,15 +233,16 @@ class Adjustment:
         (low, high), (moved, own) = np.tile(centre, (2, 1)), np.zeros((2, len(coding)))
         for level in self.instrument.free:
             outer, inner = fits(level, self.allowed(level)), np.tile(centre, (2, 1))
+            # At a level of 1, the range holds the effects that fit the data exactly.
             if self.bound and not math.isnan((ends := self.allowed(level, 1.0))[0]):
                 inner = np.array([fit.estimates for fit in fits(level, ends)])
             low += (inner - centre).min(axis=0, initial=0.0)
             high += (inner - centre).max(axis=0, initial=0.0)
             moved += ((np.array([fit.estimates for fit in outer]) - inner) ** 2).max(0)
             own = np.max([own, *(fit.covariance.diagonal() for fit in outer)], axis=0)
-        variances = moved / self._critical() ** 2 + own
+        errors = np.sqrt(moved / self._critical() ** 2 + own)
         return np.array(
-            [low, high, np.fmax(variances, found.covariance.diagonal()) ** 0.5]
+            [low, high, np.fmax(errors, found.covariance.diagonal() ** 0.5)]
         )
 
     def _unknown(self, count: int) -> Adjusted:

@@ -23,6 +23,7 @@ from mnartest._core.sample.variance import MAX_LEVERAGE
 # Of the squared length of a Newton step, per row. That step is still taken, so the
 # coefficients are left with an error of about this size.
 TOLERANCE = 1e-6
+ABSURD = 20.0  # log odds per standard deviation; the odds are then rounding error
 
 
 class Unsolvable(ArithmeticError):

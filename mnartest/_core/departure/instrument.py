@@ -6,7 +6,7 @@ then at the true selection effect
     sum w pi(u) {r / pi(y, u) - 1} (b(u), h) = 0,
 
 where h is the part of the predicted outcome that the covariates leave. With no
-selection these are the response model's score equations and the score test's moment.
+selection these are the propensity model's score equations and the score test's moment.
 """
 
 from __future__ import annotations
@@ -16,7 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mnartest._core.departure.calibration import TOLERANCE, Calibration, Odds
+from mnartest._core.departure.calibration import (
+    ABSURD,
+    TOLERANCE,
+    Calibration,
+    Odds,
+    Unsolvable,
+)
 from mnartest._core.departure.columns import Columns
 from mnartest._core.departure.selection import Selection, with_levels
 from mnartest._core.inference.direction import Directions
@@ -60,7 +66,7 @@ class Instrument:
 
     Attributes
     ----------
-    sample, propensity : the rows, and their response model.
+    sample, propensity : the rows, and their propensity model.
     found : the directions of the robust test.
     direction : h, scaled to unit variance.
     selection : the form of selection.
@@ -84,7 +90,7 @@ class Instrument:
     ) -> Instrument:
         basis = with_levels(Columns((propensity.basis,)), sample, selection)
         weights = sample.weights * propensity.probability
-        # With the response model's ridge, that model is the solution at no selection.
+        # With the propensity model's ridge, that model is the solution at no selection.
         calibration = Calibration(basis, weights, sample.n_observed, RIDGE)
         w, present = sample.weights, sample.has_instrument
         variance = np.cov(found.linear, aweights=w if present is None else w * present)
@@ -99,11 +105,11 @@ class Instrument:
 
     @cached_property
     def directions(self) -> Floats:
-        return self.selection.split(self.direction)[self.free]
+        return self.selection.split(self.direction, self.free)
 
     @cached_property
     def drivers(self) -> Floats:
-        return self.selection.split(self.selection.driver)[self.free]
+        return self.selection.split(self.selection.driver, self.free)
 
     @property
     def start(self) -> Floats:
@@ -120,10 +126,8 @@ class Instrument:
         regressors = np.r_[:size, size + len(directions) : len(columns)]
         target = np.append(calibration.target, directions[:, unseen] @ w[unseen])
         ridge = np.append(calibration.penalty, np.zeros(len(directions)))
-        start, no_tilt = (
-            np.append(odds, effects[self.free]),
-            np.broadcast_to(0.0, len(w)),
-        )
+        start = np.append(odds, effects[self.free])
+        observed, no_tilt = w[calibration.seen], np.broadcast_to(0.0, len(w))
         metric = np.zeros((len(start), len(start)))  # about the moments' precision
         metric[size:, size:] = np.diag(1 / (directions**2 @ self.propensity.precision))
         jacobians = []
@@ -136,9 +140,7 @@ class Instrument:
                 return Point(-np.inf, params, metric)
             slopes = np.zeros(len(columns))
             slopes[regressors] = params
-            second = columns.exp_gram(slopes, w[calibration.seen], no_tilt)[
-                : len(params)
-            ]
+            second = columns.exp_gram(slopes, observed, no_tilt)[: len(params)]
             moments = second[:, 0] - target + ridge * params
             jacobian = second[:, regressors] + np.diag(ridge)
             if not jacobians:
@@ -185,6 +187,8 @@ class Instrument:
         calibration = replace(self.calibration, basis=basis)
         no_tilt = np.zeros(calibration.n_observed)
         odds = calibration.solve(no_tilt, np.append(self.start, 0.0))
+        if abs(odds.coefficients[-1]) > ABSURD:  # h separates observed from missing
+            raise Unsolvable
         influence = basis.combine(self.sample.n * calibration.bread(odds)[-1:])
         influence *= calibration.weights * calibration.excess(odds.values)
         influence[:, calibration.seen] *= calibration.inflation(odds)

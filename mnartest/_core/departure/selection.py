@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,11 +54,12 @@ class Selection:
             return effects[0] * self.driver
         return effects[self.levels[: len(self.driver)]] * self.driver
 
-    def split(self, values: Floats) -> Floats:
-        """Return a row for each level: ``values`` there, and zero elsewhere."""
+    def split(self, values: Floats, chosen: Any = slice(None)) -> Floats:
+        """Return a row for each chosen level: ``values`` there, and zero elsewhere."""
         if self.count == 1:
             return values[None]
-        return values * (self.levels[: len(values)] == np.arange(self.count)[:, None])
+        wanted = np.arange(self.count)[chosen, None]
+        return values * (self.levels[: len(values)] == wanted)
 
     def pooled(self) -> Selection:
         """Return the form with one effect for every level."""

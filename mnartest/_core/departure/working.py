@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from mnartest._core.departure.calibration import (
+    ABSURD,
     TOLERANCE,
     Calibration,
     Odds,
@@ -35,7 +36,6 @@ _ODDS_RIDGE = 6.0
 _WEIGHTS_RIDGE = 0.3  # for odds that are to be used with no regression beside them
 # In typical rows' worth of information. A logit or a log can separate, and needs more.
 _MEAN_RIDGE = {"identity": 1e-9, "logit": 0.1, "log": 0.1}
-_ABSURD = 20.0  # log odds per standard deviation; the odds are then rounding error
 # How far a log mean may be extrapolated past every observed row's. With skewed
 # covariates and 150 to 1,000 rows, this limit cut the error by 13 to 68%.
 _LOG_MARGIN = 1.0
@@ -92,7 +92,7 @@ class WorkingModel:
     ----------
     sample : the rows.
     calibration : the equations for the odds, with the basis b(x).
-    start : the odds' coefficients by the response model.
+    start : the odds' coefficients by the propensity model.
     selection : the form of selection.
     link : of the mean: one that keeps it within the outcome's range.
     offset : added to the mean's predictor.
@@ -159,7 +159,7 @@ class WorkingModel:
         if not effects.any():
             return mar
         effects = self.selection.capped(effects)
-        if np.abs(effects).max() * self.selection.unit > _ABSURD:
+        if np.abs(effects).max() * self.selection.unit > ABSURD:
             raise Unsolvable
         tilt = self.selection.tilt(effects)
         start = calibration.guess(mar.odds, tilt)

@@ -112,6 +112,11 @@ class TestDirectEffect:
         found = mar_test(formula, data.assign(y=-data["y"])).direct_effect
         assert found.estimate == pytest.approx(-0.4, abs=3 * found.bse)
 
+    def test_it_is_nan_if_the_instrument_decides_who_is_observed(self):
+        data = drawn(0, 0)[1]
+        data["z"] += 20 * data["y"].notna()
+        assert np.isnan(mar_test("y ~ x | z", data).direct_effect.estimate)
+
 
 def assert_spans(sens, by=None):
     """The intervals hold the estimates at each end of the range, and little more."""

@@ -48,7 +48,9 @@ def test_fits_are_those_without_the_site(family, link, site, value, lost):
         assert list(fit.bse.index[fit.bse > 100]) == lost
         assert (fit.pvalues[lost] > 0.99).all()
     assert any(str(lost)[1:-1] in note for note in sens.notes)
-    assert np.isfinite(sens.tipping_point("arm", level=1).shift)
+    null = sens.at(shift={1: -0.5}).conf_int().loc["arm", 0]
+    tipping = sens.tipping_point("arm", level=1, null=null)
+    assert tipping.shift == pytest.approx(-0.5, abs=0.01)
     low, high = sens.bounds("arm")
     assert low < sens.mar.params["arm"] < high < 5
 
