@@ -50,6 +50,8 @@ def test_code(
         program.call("boot = res.bootstrap", [], options)
         program.lines[-1] += "  # the seed is unknown" * (bootstrap.rng is None)
         shown["bootstrap"] = _Source("boot")
+    if study is None:  # a term of the user's own analysis need not be the test's
+        shown |= {"term": term, "null": null}
     program.show("res", shown)
     if study is not None:
         program.study(study)
