@@ -8,6 +8,7 @@ from scipy import stats
 
 from mnartest._core.glm.families import FAMILIES
 from mnartest._core.glm.links import LINKS, named_link
+from mnartest._core.glm.outcome import OutcomeModel
 from tests.core.helpers import assert_close
 
 LAWS = {
@@ -97,3 +98,9 @@ def test_links(link):
     np.testing.assert_allclose(
         (above[1] - below[1]) / (2 * step), slope * bend, atol=1e-7
     )
+
+
+def test_a_mean_outside_the_range_has_no_likelihood():
+    model = OutcomeModel(FAMILIES["poisson"], LINKS["identity"])
+    loglik = model.at(np.array([-1.0, 2.0]), 0.0).loglik(np.full(2, 2.0))
+    np.testing.assert_allclose(np.exp(loglik), [0, 1])

@@ -93,7 +93,7 @@ def test_units_and_order_do_not_matter():
 def test_batches_do_not_matter(monkeypatch):
     variables = list(synthetic(400, 5, 0.2).T)
     whole = little_test(variables).test.statistic
-    monkeypatch.setattr("mnartest._core.numerics.incomplete._BATCH_ELEMENTS", 40)
+    monkeypatch.setattr("mnartest._core.numerics.incomplete.BLOCK_ELEMENTS", 40)
     assert little_test(variables).test.statistic == pytest.approx(whole, rel=1e-9)
 
 

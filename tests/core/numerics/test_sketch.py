@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy.special import expit
+from threadpoolctl import threadpool_info, threadpool_limits
 
+from mnartest._core.numerics.blocks import computing
 from mnartest._core.numerics.linalg import standardise
 from mnartest._core.numerics.newton import Point, maximise
 from mnartest._core.numerics.sketch import draw_sketch, maximise_by_sketch
@@ -52,6 +54,31 @@ def test_the_root_is_that_of_all_the_rows(problem):
     )
     expected = sm.Logit(r, basis.T).fit(disp=False)
     assert np.abs((root - expected.params) / expected.bse).max() < 0.03
+
+
+def test_a_start_within_the_noise_of_the_sketch_is_kept(problem):
+    basis, r, sketch, few, whole = problem
+    start, passes = sm.Logit(r, basis.T).fit(disp=False).params, []
+
+    def gradient(gamma):
+        passes.append(gamma)
+        return whole(gamma).gradient
+
+    maximise_by_sketch(sketch, few, gradient, start, 0.01)
+    np.testing.assert_array_equal(passes, [start])
+
+
+def test_blas_gets_its_threads_back():
+    def allowed():
+        return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before = allowed()
+        with computing():
+            with computing():
+                pass
+            assert allowed() == {1}
+        assert allowed() == before
 
 
 def test_a_misleading_sketch_is_given_up_at_the_second_pass(problem):

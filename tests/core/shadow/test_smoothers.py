@@ -24,6 +24,14 @@ def test_a_tail_or_an_outlier_leaves_the_bulk_many_cells(spoil):
     assert len(np.unique(support.cell[middle])) >= 7
 
 
+def test_cells_lose_hardly_more_than_the_best_that_there_are():
+    """Panter and Dite (1951): K cells of a normal lose 2.72 / K^2 of its variance."""
+    sample = sample_of(np.random.default_rng(0).standard_normal(20_000))
+    support = build_support(sample, np.ones(1), 25)
+    lost = (sample.z - support.points[:, support.cell]).var()
+    assert lost == pytest.approx(2.72 / 25**2, rel=0.1)
+
+
 def test_few_values_are_their_own_support():
     sample = sample_of(np.arange(300.0) % 7)
     support = build_support(sample, np.ones(1), 20)
