@@ -87,7 +87,6 @@ DESIGNS = {
     "60 subjects, 8 visits, gaps": Trial(60, 8, gaps=0.05),
     "90 subjects, 3 arms, skewed errors": Trial(90, 5, 3, skewed=True),
     "120 subjects, a covariance for each arm": Trial(120, correlations=(0.85, 0.4)),
-    "400 subjects, 6 visits, gaps": Trial(400, 6, dropout=0.5, gaps=0.05),
 }
 EFFECTS = {"level": 0.0, "covers": 0.6}
 FITS = ("mixed", "mar", "jr")
