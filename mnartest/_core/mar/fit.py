@@ -74,10 +74,7 @@ class MARFit:
 
 
 def fit_within_range(
-    sample: Sample,
-    model: OutcomeModel,
-    weights: Floats,
-    known_lam: float | None,
+    sample: Sample, model: OutcomeModel, weights: Floats, known_lam: float | None
 ) -> tuple[OutcomeModel, MARFit]:
     """Fit, and fit again with a softened link if some means leave their range.
 
@@ -95,10 +92,7 @@ def fit_within_range(
 
 
 def fit_mar(
-    sample: Sample,
-    model: OutcomeModel,
-    weights: Floats,
-    known_lam: float | None,
+    sample: Sample, model: OutcomeModel, weights: Floats, known_lam: float | None
 ) -> MARFit:
     """Solve the weighted score equations. ``weights`` covers the respondents."""
     family, y, p = model.family, sample.y, len(sample.x)

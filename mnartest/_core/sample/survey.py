@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.numerics.blocks import Codes, Floats, gram
+from mnartest._core.numerics.linalg import NEGLIGIBLE, eigen
 from mnartest._core.sample.variance import (
     Draw,
     Grouped,
@@ -118,13 +119,13 @@ class Replicated(Grouped):
 
     def _by_unit(self, factors: Floats) -> Floats:
         """Rotate from replicates to units, which for a jackknife or BRR is exact."""
-        left, values, right = np.linalg.svd(self._unit_deviations, full_matrices=False)
-        return factors @ (left * (values > 1e-8 * values[0])) @ right
-
-    @property
-    def _unit_deviations(self) -> Floats:
         sizes = np.maximum(np.bincount(self.codes), 1)
-        return cluster_totals(self.deviations, self.codes, len(sizes)) / sizes
+        by_unit = cluster_totals(self.deviations, self.codes, len(sizes))
+        by_unit /= sizes
+        values, vectors = eigen(gram(by_unit))
+        keep = values > NEGLIGIBLE * values[-1]
+        root = vectors[:, keep] * values[keep] ** -0.25
+        return factors @ root @ root.T @ by_unit
 
     def take(self, rows: Codes) -> Variance:
         return Replicated(self.codes[rows], self.deviations[:, rows], self.rank)

@@ -73,8 +73,7 @@ class SubsetSearch:
     ) -> None:
         self._sample, self._coordinates = sample, coordinates
         self._thinning = n / sample.n
-        self._residuals, self._contents = residuals, contents
-        self._surplus = surplus
+        self._residuals, self._surplus, self._contents = residuals, surplus, contents
         self._cut = functools.cache(lambda j, parts: coordinates[j].cut(parts))
         # Two covariates whose product is in the basis seldom interact in just that way.
         # Many such pairs point instead to a smooth surface, which the basis follows.
@@ -110,10 +109,9 @@ class SubsetSearch:
         if not usable:
             return {}
         scores = self._score(functools.reduce(operator.mul, cuts[s]) for s in usable)
-        df = np.maximum(
-            scores.cells - 1 - [self._absorbed(s, len(s)) for s in usable], 1
-        )
-        statistic = scores.statistics.max(axis=1)
+        absorbed = [self._absorbed(s, len(s)) for s in usable]
+        df = np.maximum(scores.cells - 1 - absorbed, 1)
+        statistic = scores.statistics.max(axis=1)  # of two, so p is doubled
         pvalues, excess = 2 * chdtrc(df, statistic), (statistic - df) / np.sqrt(2 * df)
         return dict(zip(usable, map(Evidence, pvalues, excess), strict=True))
 
