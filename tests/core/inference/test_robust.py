@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special, stats
+import statsmodels.api as sm
+from scipy import integrate, linalg, special, stats
 
 from mnartest import MNARTestWarning, mar_test
+from mnartest._core.inference.direction import Directions, Residualiser
 from mnartest._core.inference.hausman import adjust_for_leverage
-from mnartest._core.inference.robust import SIDE_WEIGHT, weighted_tail
+from mnartest._core.inference.robust import SIDE_WEIGHT, robust_tests, weighted_tail
 from mnartest._core.inference.statistics import ResponseTester
 from mnartest._core.mar.propensity import fit_propensity
 from mnartest._core.sample.rows import prepare
@@ -129,10 +131,39 @@ def test_too_few_clusters_give_no_test_and_the_reason(clusters, instrument):
     formula, frame, options = synthetic_data(np.random.default_rng(0), **design)
     with pytest.warns(MNARTestWarning) as caught:
         res = mar_test(formula, frame, **options)
-    assert any(
-        "no result (n/a): Omnibus, Hausman T" in str(w.message) for w in caught
-    )
+    assert any("no result (n/a): Omnibus, Hausman T" in str(w.message) for w in caught)
     assert np.isnan([res.statistic, res.pvalue, res.selection_test.pvalue]).all()
     assert 0 < res.robust_pvalue <= 1
     strength = res.to_dict()["diagnostics"]["first_stage_f"]
     assert strength is None if instrument == "two" else strength > 0
+
+
+def test_the_three_parts_are_successive_score_tests():
+    """Rao's statistics for nested logistic models differ by each further part."""
+    rng, n = np.random.default_rng(0), 20_000
+    h = rng.standard_normal((4, n))
+    h[1:] += 0.5 * h[0]
+    y = np.where(rng.logistic(size=n) < 0.03 * h.sum(axis=0), 0.0, np.nan)
+    sample = prepare(y, np.ones((1, n)), np.empty((0, n)), None, ())
+    fit = fit_propensity(sample, np.ones((1, n)))
+    h = fit.residualise(h[:, sample.order])
+    null = sm.GLM(sample.r, np.ones(n), sm.families.Binomial()).fit()
+    rao = [null.score_test(exog_extra=h[:k].T)[0].item() for k in (1, 2, 4)]
+    directions = Directions(h[0], h[1], 1.0, Residualiser.of(sample, fit))
+    robust = robust_tests(sample, fit, directions, h[[0, 2, 3]], np.eye(3))
+    parts = [robust.score.test, *robust.sides]
+    assert [part.df for part in parts] == [1, 1, 2]
+    statistics = [part.statistic for part in parts]
+    np.testing.assert_allclose(statistics, np.diff(rao, prepend=0), rtol=1e-3)
+
+
+def test_the_leverage_of_clusters_is_that_of_cr2():
+    """With regressors and values that are constant in clusters, the two are one."""
+    rng = np.random.default_rng(0)
+    codes = np.sort(rng.integers(15, size=90))
+    x, values = np.split(rng.standard_normal((4, 15))[:, codes], [3])
+    bread = np.linalg.inv(x @ x.T)
+    within = np.eye(90) - (x.T @ bread @ x) * (codes[:, None] == codes)
+    expected = values @ linalg.fractional_matrix_power(within, -0.5)
+    found = Clustered(codes, 15).corrected_for_leverage(values, np.ones(90), x, bread)
+    np.testing.assert_allclose(found, expected.real)

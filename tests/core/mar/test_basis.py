@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 from mnartest import mar_test
+from mnartest._core.mar import propensity
 from mnartest._core.mar.axis import spline_df
 from mnartest._core.mar.basis import fit_response_basis
 from mnartest._core.mar.fit import fit_within_range
 from mnartest._core.sample.rows import Covariate, prepare
-from tests.core.helpers import fitted, share_outside
+from tests.core.helpers import assert_close, fitted, jacobian, share_outside
 from tests.validation.shapes import SHAPES, shaped_model
 from tests.validation.synthetic import draw_shape
 
@@ -79,3 +81,38 @@ def test_the_mar_stages_need_no_instrument():
     expected = np.polyfit(u[~np.isnan(y)], sample.y, 1, w=weights**0.5)[::-1]
     np.testing.assert_allclose(sample.coding @ fit.theta[:2], expected)
     np.testing.assert_allclose(expected, [1, 0], atol=0.2)
+
+
+def test_noise_seldom_enters():
+    """Single terms have a chance of 5%, and the sum of the products 5% more."""
+
+    def size(seed):
+        rng = np.random.default_rng(seed)
+        u, z = rng.choice([-1.0, 1.0], (4, 400)), rng.standard_normal((1, 400))
+        y = np.where(rng.random(400) < 0.6, 0.0, np.nan)
+        covariates = tuple(Covariate(row, False) for row in u)
+        sample = prepare(y, np.vstack([np.ones(400), u]), z, None, covariates)
+        return len(fit_response_basis(sample).basis)
+
+    sizes = np.array([size(seed) for seed in range(300)])
+    assert 0.02 < np.mean(sizes > sizes.min()) < 0.13
+
+
+@pytest.mark.parametrize("n", [500, 50_000])
+def test_the_response_model_is_a_logistic_regression(n):
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal(n)
+    y = np.where(rng.logistic(size=n) < 1 + u, 0.0, np.nan)
+    sample = prepare(y, np.ones((1, n)), np.empty((0, n)), None, ())
+    basis = np.array([np.ones(n), u])[:, sample.order]
+    expected = sm.Logit(sample.r, basis.T).fit(disp=False)
+    errors = propensity.fit_propensity(sample, basis).gamma - expected.params
+    assert np.abs(errors / expected.bse).max() < 0.02
+
+
+def test_the_gradient_of_a_large_fit_is_that_of_the_penalised_likelihood():
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal((3, 20)), 1.0 * (rng.random(20) < 0.5), rng.random(20)
+    gamma = np.array([0.5, -2.0, 3.0])
+    expected = jacobian(lambda at: propensity._evaluate(*data, at).value, gamma)
+    assert_close(propensity._gradient(*data, gamma), expected)

@@ -8,6 +8,7 @@ from mnartest import MNARTestError, mar_test
 from mnartest._core.inference import direction
 from mnartest._core.mar.structure.cells import Coordinate, Layer, score_grids
 from mnartest._core.mar.structure.subsets import SubsetSearch
+from mnartest._core.sample.rows import Covariate, prepare
 from tests.core.helpers import fitted
 from tests.validation.random_shapes import random_data
 from tests.validation.shapes import named_data
@@ -182,3 +183,31 @@ def test_cells_mirror_with_the_sign_and_keep_ties_together(n, parts):
     first, second = (Layer.over([Coordinate(v)], parts) for v in (values, -values))
     np.testing.assert_allclose(first.remove(e, w), second.remove(e, w))
     assert all(np.ptp(grid.cell[values == 5]) == 0 for grid in first.grids)
+
+
+def search_in(residuals, values, contents):
+    """Search columns of ``values`` directly, with no basis before it."""
+    n = values.shape[1]
+    covariates = tuple(Covariate(row, False) for row in values)
+    sample = prepare(np.zeros(n), np.ones((1, n)), np.empty((0, n)), None, covariates)
+    coordinates = list(map(Coordinate, values))
+    return SubsetSearch(sample, coordinates, residuals, np.zeros(n), contents, n)
+
+
+def test_a_product_in_the_basis_brings_its_partner_into_a_set():
+    def share_joined(contents):
+        draws = np.random.default_rng(0).standard_normal((40, 2, 2, 500))
+        return np.mean(
+            [search_in(*d, contents).completed((0,)) == (0, 1) for d in draws]
+        )
+
+    assert share_joined({}) < 0.15
+    assert share_joined({(0, 1): 1}) > 0.85
+
+
+def test_fine_structure_gets_cells_that_follow_it_and_no_finer():
+    """The search's own 36 cells miss 144 steps, which the coarse grid must follow."""
+    rng, values = np.random.default_rng(0), np.arange(8000.0)[None]
+    residuals = rng.standard_normal((2, 8000))
+    residuals[0] += 0.3 * rng.choice([-1, 1], 144)[np.arange(8000) * 144 // 8000]
+    assert search_in(residuals, values, {}).resolution((0,)) == 2 * 144
