@@ -175,7 +175,6 @@ def test_the_errors_are_near_those_of_a_literal_jackknife(
     data, formula, same, tolerance
 ):
     """A covariance for each arm of 35 subjects is near the limit of one step."""
-    data = data[data.id < 60] if same else data
 
     def fits(rows):
         sens = analyse(rows, formula, same_covariance=same)
