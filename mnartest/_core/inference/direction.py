@@ -113,7 +113,7 @@ def find_directions(
     after, precision, left = smooth, residualiser.propensity.precision, 0.0
     for structure in hidden:
         before, after = after, structure.layer.remove(after, precision)
-        left += residual @ structure.remainder(before[0], after[0], precision)
+        left += float(residual @ structure.remainder(before[0], after[0], precision))
     linear = residualiser.smooth(after)[0]
     error = np.linalg.norm(sample.variance.score_factors(residual * after)) or np.inf
     removed = residual @ (smooth[0] - after[0]) * np.copysign(1, residual @ linear)
