@@ -130,7 +130,7 @@ class Instrument:
         observed, no_tilt = w[calibration.seen], np.broadcast_to(0.0, len(w))
         metric = np.zeros((len(start), len(start)))  # about the moments' precision
         metric[size:, size:] = np.diag(1 / (directions**2 @ self.propensity.precision))
-        jacobians = []
+        jacobians: list[Floats] = []
 
         def is_far(params: Floats) -> bool:
             return np.abs(params - start)[size:].max() * self.selection.unit > _NEAR
@@ -148,7 +148,7 @@ class Instrument:
             jacobians.append(jacobian)
             weighed = metric @ moments
             curvature = jacobian.T @ metric @ jacobian
-            return Point(-moments @ weighed / 2, -weighed @ jacobian, curvature)
+            return Point(-float(moments @ weighed) / 2, -weighed @ jacobian, curvature)
 
         found = maximise(evaluate, start, TOLERANCE * target[0] / 100, max_steps=10)
         if not found.converged or is_far(found.best):
