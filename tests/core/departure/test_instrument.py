@@ -45,7 +45,8 @@ class Literal:
         left = (
             h - np.linalg.solve(b * self.r * terms @ b.T, b @ (self.r * terms * h)) @ b
         )
-        return terms @ h / np.linalg.norm(terms * left)
+        modelled = (self.r * terms * (self.pi + terms)) @ left**2
+        return terms @ h / np.sqrt(max(terms**2 @ left**2, modelled))
 
 
 def test_the_selection_effect_and_its_range_solve_the_equations(res):
@@ -55,6 +56,15 @@ def test_the_selection_effect_and_its_range_solve_the_equations(res):
         low, high = res.sensitivity(direct_effect=bound).selection_range(alpha)
         ratios = literal.ratio(low, bound), -literal.ratio(high, -bound)
         np.testing.assert_allclose(ratios, stats.norm.isf(alpha / 2), rtol=0.06)
+
+
+def test_with_few_missing_outcomes_the_range_uses_the_larger_variance():
+    formula, data, _ = drawn(0, 0, 3000)
+    seen = data.dropna().reset_index(drop=True)
+    typical = seen.index[seen["z"].abs() < 0.5][:40]  # their own terms are small
+    res = mar_test(formula, seen.assign(y=seen["y"].drop(typical)))
+    ratios = [Literal(res).ratio(end) for end in res.sensitivity().selection_range(0.2)]
+    np.testing.assert_allclose(ratios, [1.2816, -1.2816], rtol=0.05)
 
 
 def test_the_check_is_hansens_test_of_further_moments(res):
@@ -216,6 +226,8 @@ def test_with_no_root_a_binary_outcome_is_still_bounded():
 
 def test_an_instrument_that_no_effect_fits_is_rejected():
     res = two_by_two([[300, 100], [100, 300]], [5, 200])
+    least = Literal(res).ratio(-12.0) ** 2  # every missing outcome is 1
+    assert res.instrument_test.statistic == pytest.approx(least, rel=0.05)
     assert res.instrument_test.pvalue < 1e-4 and res.adjusted.params.isna().all()
     assert np.isnan(res.selection.conf_int()).all()
 
@@ -243,3 +255,7 @@ def test_a_tail_is_warned_of_if_any_plausible_effect_would_hide_it():
         assert not res.sensitivity().at(selection=res.selection.estimate).notes
         wide = res.sensitivity(direct_effect=0.2)
         assert any("long tail" in note for note in wide.notes) == warns
+
+
+def test_rows_that_tie_with_observed_ones_are_not_beyond_them():
+    assert not sensitivity("y ~ arm", drawn(0, 0)[1]).notes
