@@ -170,33 +170,31 @@ class FittedTest:
         return (matrix + matrix.T) / 2
 
     @cached_property
+    @computing()
     def adjustment(self) -> Adjustment:
-        """The one solution that the effects and the adjusted fit share."""
-        with computing():
-            return adjust(self.analysis, on_scores(self.analysis.model))
+        """The one solution that the effects and the instrument-based fit share."""
+        return adjust(self.analysis, on_scores(self.analysis.model))
 
     @cached_property
+    @computing()
     def effects(self) -> Effects:
-        adjustment = self.adjustment
-        with computing():
-            return estimate_effects(adjustment)
+        return estimate_effects(self.adjustment)
 
     @cached_property
+    @computing()
     def regression(self) -> Regression:
         """The test's own regression, as it is fitted under a departure from MAR."""
         analysis = self.analysis
         if self.adjusted_is_comparable:
             return regression_from(analysis.sample, analysis.model, analysis.mar)
-        with computing():
-            return fit_respondents(analysis.sample, on_scores(analysis.model), None)[0]
+        return fit_respondents(analysis.sample, on_scores(analysis.model), None)[0]
 
     @cached_property
+    @computing()
     def adjusted_fit(self) -> AdjustedFit:
-        """The adjusted estimates, with their influence values and their notes."""
-        adjustment, regression = self.adjustment, self.regression
+        """The instrument-based estimates, with their influence values and notes."""
         coding, names = self.analysis.sample.coding, self.design.exog_names
-        with computing():
-            fit = fit_adjusted(adjustment, regression, coding, names)
+        fit = fit_adjusted(self.adjustment, self.regression, coding, names)
         if self.adjusted_is_comparable:
             return fit
         return replace(fit, notes=(SCORES_NOTE, *fit.notes))
@@ -207,20 +205,18 @@ class FittedTest:
 
     @property
     def adjusted_is_comparable(self) -> bool:
-        """Whether the adjusted coefficients are on the scale of the others."""
+        """Whether the instrument-based estimates are on the scale of the others."""
         return on_scores(self.analysis.model) is self.analysis.model
 
     @cached_property
+    @computing()
     def instrument_test(self) -> ChiSquareTest:
-        adjustment = self.adjustment
-        with computing():
-            return instrument_test(adjustment)
+        return instrument_test(self.adjustment)
 
+    @computing()
     def selection_interval(self, alpha: float) -> tuple[float, float]:
         """Return Wald's interval, or with a weak instrument the effects it allows."""
-        adjustment = self.adjustment
-        with computing():
-            return adjustment.interval(0, alpha)
+        return self.adjustment.interval(0, alpha)
 
     def comparison(self, *, with_adjusted: bool = True) -> pd.DataFrame:
         """See :meth:`MARTestResults.comparison`.

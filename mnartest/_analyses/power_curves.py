@@ -209,9 +209,9 @@ class _Finite:
             return record
 
         records = repeat(once, "power", _FITS_EACH, size * len(aims), 0, 1, None)
-        trials = np.array([list(record.values()) for record in records]).T
+        pvalues, luck = np.array([list(record.values()) for record in records]).T
         df = max(analysis.hausman.test.df, 1)
-        return _fit_power_law(aims, *trials, df, self._alpha)
+        return _fit_power_law(aims, pvalues, luck, df, self._alpha)
 
 
 def _pvalue_of_T(pilot: Analysis, rows: Codes, y: Floats) -> float:

@@ -193,7 +193,8 @@ class BootstrapResults:
 
 def _bootstrap_once(analysis: Analysis, rng: np.random.Generator) -> Record:
     """Return the coefficients of a resample, and the p-values of a sample under MAR."""
-    sample, model, record = analysis.sample, analysis.model, {}
+    sample, model = analysis.sample, analysis.model
+    record: Record = {}
     draw = sample.variance.perturb(sample.n, rng)
     y = np.append(sample.y, np.nan)[np.minimum(draw.rows, sample.n_observed)]
     with attempt():

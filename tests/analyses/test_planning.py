@@ -85,7 +85,7 @@ def test_bootstrap_pvalues_are_near_uniform_under_mar(res):
 
 
 def test_bootstrap_agrees_with_the_large_sample_results(res):
-    boot = res.bootstrap(n_resamples=150)
+    boot = res.bootstrap(n_resamples=150, n_jobs=2)
     np.testing.assert_allclose(boot.mar.std(), res.mar.bse, rtol=0.25)
     np.testing.assert_allclose(boot.mnar.std(), res.mnar.bse, rtol=0.25)
     assert boot.pvalue == pytest.approx(res.pvalue, abs=0.1)

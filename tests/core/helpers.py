@@ -9,7 +9,7 @@ from mnartest._base.errors import muted
 from mnartest._core.inference.engine import analyse
 from mnartest._core.numerics import sketch
 from mnartest._core.numerics.blocks import computing
-from mnartest._core.shadow import linear_normal, posterior, pseudo
+from mnartest._core.shadow import posterior, pseudo
 from tests.validation.synthetic import synthetic_model
 
 # One for each family and link, with predictors that stay inside the mean's range.
@@ -46,12 +46,11 @@ def fitted(name, n=400, fit=None, **changes):
 
 
 def plain_path(fitted):
-    """Fit again on every row, in double precision, by the code for any family."""
+    """Fit again on every row, in double precision."""
     fast = fitted.analysis
     with pytest.MonkeyPatch.context() as patch, computing():
         patch.setattr(sketch, "_LARGEST_SHARE", 0)
         patch.setattr(posterior, "_SINGLE_PRECISION_ROWS", np.inf)
-        patch.setattr(linear_normal.LinearNormal, "if_applicable", lambda *_: None)
         return replace(fitted, analysis=analyse(fast.sample, fast.model, fast.options))
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._core.glm.families.base import Family, LogLik
+from mnartest._core.glm.families.base import Family
 from mnartest._core.glm.links import Curve, Link
 from mnartest._core.glm.outcome import Law, OutcomeModel
 from mnartest._core.numerics.blocks import Floats
@@ -27,6 +27,8 @@ _BISECTIONS = 50  # enough to narrow that range to rounding error
 @dataclass(frozen=True, eq=False)
 class Ordinal(Family):
     """Ordered scores with a base measure. Until it is fitted, that is a fair coin's.
+
+    Its mean has no simple inverse, so :class:`OrdinalLaw` works from the predictor.
 
     Attributes
     ----------
@@ -68,25 +70,6 @@ class Ordinal(Family):
         """log g at each score, less the most that its log probability can be."""
         law = OrdinalLaw(self, self.natural(self.scores))
         return self.log_base - np.log(law.probabilities.diagonal())
-
-    def _with_mean(self, mu: Floats) -> OrdinalLaw:
-        return OrdinalLaw(self, self.natural(mu))
-
-    def variance(self, mu: Floats, lam: float) -> Any:
-        return self._with_mean(mu).variance
-
-    def variance_slope(self, mu: Floats, lam: float) -> Any:
-        law = self._with_mean(mu)
-        return law.variance_drift / law.variance
-
-    def loglik(self, mu: Floats, lam: float) -> LogLik:
-        return self._with_mean(mu).loglik
-
-    def nodes(self, mu: Floats, lam: float, count: int) -> tuple[Floats, Floats]:
-        return self._with_mean(mu).nodes(count)
-
-    def draw(self, mu: Floats, lam: float, rng: np.random.Generator) -> Floats:
-        return self._with_mean(mu).draw(rng)
 
 
 class OrdinalLaw(Law):

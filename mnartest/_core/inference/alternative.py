@@ -87,17 +87,14 @@ class Alternative:
 
     def calibrated(self, effect: float) -> Floats:
         """Return a(u), at which the share observed matches the pilot's along b(u)."""
-        start, b, w = (
-            self._link.of_mean(self._pi) - effect * self._centre,
-            self._basis,
-            self._w / len(self._w),
-        )
+        start = self._link.of_mean(self._pi) - effect * self._centre
+        b, w = self._basis, self._w / len(self._w)
 
         def evaluate(gamma: Floats) -> Point:
             """The value serves only to halve a step that would widen the gap."""
             chance, slope = self._chances(start + gamma @ b, effect)
             gap = b @ (w * (self._pi - chance))
-            return Point(-gap @ gap, gap, gram(b, w * (slope + 1e-9)))
+            return Point(-float(gap @ gap), gap, gram(b, w * (slope + 1e-9)))
 
         return start + maximise(evaluate, np.zeros(len(b)), _TOLERANCE).best @ b
 

@@ -18,7 +18,7 @@ from mnartest._core.mar.propensity import Propensity
 from mnartest._core.numerics.blocks import Floats, gram
 from mnartest._core.numerics.deferred import deferred
 from mnartest._core.numerics.lazy import lazy
-from mnartest._core.numerics.linalg import standardise
+from mnartest._core.numerics.linalg import NEGLIGIBLE, standardise
 from mnartest._core.numerics.newton import DegenerateFit
 from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.mnar import AtMAR, MNARFit, evaluate_at_mar, fit_mnar
@@ -27,9 +27,7 @@ from mnartest._core.shadow.smoothers.base import Density, Smoother
 from mnartest._core.shadow.support import Support, build_support
 
 STAGES = 5  # of the progress bar: see analyse()
-# Shares of the instrument's variance that b(u) leaves. Below the first it is rounding
-# error. Splines leave less than the second of any smooth function of a covariate.
-_NOTHING_LEFT, _SUSPECT = 1e-7, 0.05
+_SUSPECT = 0.05  # splines leave less of the variance of any function of a covariate
 # Sorted by a covariate, a noisy instrument changes direction at two steps in three. One
 # that does so at under one step in this many is a function of that covariate.
 _STEPS_PER_TURN = 20
@@ -89,9 +87,7 @@ class Analysis:
 
     def _check_instrument(self) -> None:
         left = self._left_by_basis
-        if left < _NOTHING_LEFT or (
-            left < _SUSPECT and _follows_a_covariate(self.sample)
-        ):
+        if left < NEGLIGIBLE or (left < _SUSPECT and _follows_a_covariate(self.sample)):
             raise DegenerateFit("instrument")
 
     @lazy
@@ -127,7 +123,7 @@ class Analysis:
         """Where the robust tests look."""
         sample, theta = self.sample, self.mar.theta
         found = find_directions(sample, self.propensity, self.model, theta)
-        if found.residualiser.hidden and found.share_left < _NOTHING_LEFT:
+        if found.residualiser.hidden and found.share_left < NEGLIGIBLE:
             raise DegenerateFit("instrument")
         return found
 

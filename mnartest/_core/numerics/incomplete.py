@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,13 +41,14 @@ class Batch:
 
     def conditional(self, precision: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the rows filled in, and each pattern's inv(K_mm) and log det K_mm."""
-        spread, log_det = _invert_each(precision[self.lacking[:, None], self.lacking])
+        stack = precision[self.lacking[:, None], self.lacking].transpose(2, 0, 1)
+        spread: Any = np.linalg.inv(stack).transpose(1, 2, 0)
         width = len(precision)
         cells = self.lacking[:, self.pattern] + width * np.arange(len(self.rows))
         products = (self.rows @ precision).take(cells)
         filled = self.rows.copy()
         filled.put(cells, -(spread.take(self.pattern, axis=2) * products).sum(axis=1))
-        return filled, spread, log_det
+        return filled, spread, np.linalg.slogdet(stack)[1]
 
     def expected(self, precision: Floats) -> tuple[Floats, float]:
         """Return the expected cross-products, and the batch's part of the deviance."""
@@ -56,13 +58,6 @@ class Batch:
         cells = (width * self.lacking[:, None] + self.lacking).ravel()
         unseen = np.bincount(cells, (spread * self.sizes).ravel(), width**2)
         return products + unseen.reshape(width, width), deviance
-
-
-def _invert_each(matrices: Floats) -> tuple[Floats, Floats]:
-    """Invert positive definite matrices stacked on the last axis, with log dets."""
-    stack = matrices.transpose(2, 0, 1)
-    inverses = np.asarray(np.linalg.inv(stack), dtype=np.float64)
-    return inverses.transpose(1, 2, 0), np.linalg.slogdet(stack)[1]
 
 
 def condensed(rows: Floats, patterns: Patterns) -> list[Batch]:

@@ -140,7 +140,7 @@ def test_a_refit_without_the_top_level_keeps_the_meaning_of_the_intercept():
 def test_draws_have_the_fitted_probabilities(res):
     model = res._fitted.analysis.model
     law = model.at(np.full(20_000, -0.4), 0.0)
-    draws = model.family.draw(law.mean, 0.0, np.random.default_rng(0))
+    draws = law.draw(np.random.default_rng(0))
     shares = np.bincount(draws.astype(int)) / len(draws)
     np.testing.assert_allclose(shares, law.probabilities[:, 0], atol=0.01)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -14,7 +13,7 @@ from mnartest._core.numerics.blocks import Floats
 LogLik = Callable[[Floats], Floats]
 
 
-class Family(ABC):
+class Family:
     """A distribution with mean ``mu`` and, if it has one, log dispersion ``lam``.
 
     The log density is split in two: ``loglik`` is its distance from the saturated
@@ -39,31 +38,31 @@ class Family(ABC):
     mean_range: ClassVar[tuple[float, float]] = (0.0, np.inf)
     smallest_lam: ClassVar[float] = -np.inf
 
-    @abstractmethod
     def allows(self, y: Floats) -> Any:
         """Return which outcomes lie in the family's range."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def variance(self, mu: Floats, lam: float) -> Any: ...
+    def variance(self, mu: Floats, lam: float) -> Any:
+        raise NotImplementedError
 
-    @abstractmethod
     def variance_slope(self, mu: Floats, lam: float) -> Any:
         """Return the derivative of the log variance in the mean."""
+        raise NotImplementedError
 
-    @abstractmethod
     def natural(self, mu: Floats, lam: float) -> Floats:
         """Return the coefficient of ``y`` in the log density, given the mean."""
+        raise NotImplementedError
 
-    @abstractmethod
     def loglik(self, mu: Floats, lam: float) -> LogLik:
         """Return a function of ``y``, with the work on ``mu`` done once."""
+        raise NotImplementedError
 
-    @abstractmethod
     def nodes(self, mu: Floats, lam: float, count: int) -> tuple[Floats, Floats]:
         """Return outcomes and weights, one column per mean, for expectations."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def draw(self, mu: Floats, lam: float, rng: np.random.Generator) -> Floats: ...
+    def draw(self, mu: Floats, lam: float, rng: np.random.Generator) -> Floats:
+        raise NotImplementedError
 
     def start_mean(self, y: Floats) -> Floats:
         return (y + y.mean()) / 2
