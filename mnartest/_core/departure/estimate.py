@@ -62,9 +62,8 @@ def shifted(
     """Add ``shift`` on the scale of the link. A mean stops at the end of its range."""
     mean = working_fit.mean[rows]
     if model.is_linear_normal or not np.any(shift):
-        return Shifted(
-            mean + shift, *(np.broadcast_to(v, mean.shape) for v in (1.0, 0.0))
-        )
+        slope, bend = (np.broadcast_to(value, mean.shape) for value in (1.0, 0.0))
+        return Shifted(mean + shift if np.any(shift) else mean, slope, bend)
     link = LINKS[model.link.name]
     if link.name == working_fit.working.link.name:
         eta, slope_before = working_fit.predictor[rows], working_fit.slope[rows]

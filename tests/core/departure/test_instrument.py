@@ -123,8 +123,8 @@ class TestDirectEffect:
         assert found.estimate == pytest.approx(-0.4, abs=3 * found.bse)
 
     def test_it_is_nan_if_the_instrument_decides_who_is_observed(self):
-        data = drawn(0, 0)[1]
-        data["z"] += 20 * data["y"].notna()
+        y, z = np.repeat([1, 2, 4, 3, np.nan, np.nan], 20), np.repeat(range(6), 20)
+        data = pd.DataFrame({"y": y, "z": z, "x": np.arange(120) % 2})
         assert np.isnan(mar_test("y ~ x | z", data).direct_effect.estimate)
 
 
