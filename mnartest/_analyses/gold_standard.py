@@ -121,8 +121,8 @@ def validate(fitted: FittedTest, gold: Any, data: Any) -> GoldStandard:
         mar = _regress(r, wide, wide_names, logistic, weights, variance)
         tests = (
             relevance.wald(instruments, "The instrument does not predict the outcome."),
-            mnar.wald(instruments, "The instrument does not affect response directly."),
-            mnar.wald(slice(-1, None), "The outcome does not affect response (MAR)."),
+            mnar.wald(instruments, "The instrument has no direct effect."),
+            mnar.wald(slice(-1, None), "The outcome is missing at random (MAR)."),
         )
         notes = [
             *_data_notes(name, design.endog, values),
@@ -159,9 +159,9 @@ def _check_gold(
         if not known[rows].any():
             raise MNARTestError(
                 f"The gold standard {name!r} is missing in all {rows.sum():,} rows "
-                f"whose outcome is {who}, so it cannot show how response depends on "
-                "the outcome. Give a measurement that exists for respondents and "
-                "nonrespondents alike."
+                f"whose outcome is {who}, so it cannot show how being observed "
+                "depends on the outcome. Give a measurement that exists whether or not "
+                "the outcome was observed."
             )
     outside = values[known][~fitted.analysis.model.family.allows(values[known])]
     if outside.size:
@@ -177,7 +177,7 @@ def _response_columns(
 ) -> tuple[Floats, list[str]]:
     """Add a constant and the offset, unless the model's own columns span them.
 
-    Response may vary with the offset as with any covariate, so it gets a coefficient.
+    Being observed may vary with the offset as with a covariate, so it gets a slope.
     """
     for name, column in (("Intercept", np.ones(len(x))), ("(offset)", offset)):
         if column is not None:
@@ -279,19 +279,19 @@ def _data_notes(name: str, outcome: Floats, gold: Floats) -> Iterator[Note]:
     if lacking.any():
         yield Note(
             f"{name} is missing in {lacking.sum():,} of {len(gold):,} rows "
-            f"({(lacking & absent).sum():,} of them nonrespondents), which were left "
-            "out. The results hold only if its absence is unrelated to its value and "
-            "to the instrument."
+            f"({(lacking & absent).sum():,} of them with a missing outcome), which "
+            "were left out. The results hold only if its absence is unrelated to its "
+            "value and to the instrument."
         )
     both = ~lacking & ~absent
     if both.sum() > 2:
         agreement = np.corrcoef(outcome[both], gold[both])[0, 1]
         if agreement < _POOR_AGREEMENT:
             yield Note(
-                f"Among respondents {name} has a correlation of only {agreement:.2f} "
-                "with the outcome. An inexact gold standard understates the outcome's "
-                "effect on response, and can make a valid instrument look invalid. "
-                "Check that it measures the same thing."
+                f"{name} has a correlation of only {agreement:.2f} with the observed "
+                "outcomes. An inexact gold standard understates the selection effect, "
+                "and can make a valid instrument look invalid. Check that it measures "
+                "the same thing."
             )
 
 
@@ -300,10 +300,10 @@ def _fit_notes(
 ) -> Iterator[Note]:
     if any(np.isnan(fit.params).any() for fit in fits):
         yield Note(
-            "Separation: some terms predict response or the gold standard perfectly, "
-            "so their coefficients are infinite and have no test (n/a). Merge sparse "
-            "levels. If the gold standard is one of these terms, look at it directly: "
-            "response may be cut off at some value of the outcome, which is MNAR."
+            "Separation: some terms perfectly predict being observed, or the gold "
+            "standard, so their coefficients are infinite and have no test (n/a). "
+            "Merge sparse levels. If the gold standard is one of these terms, look at "
+            "it directly: outcomes past some value may never be seen, which is MNAR."
         )
     elif not all(fit.converged for fit in fits):
         yield Note(

@@ -24,7 +24,6 @@ from mnartest._design.formula.contrasts import read_contrasts
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
 
-    from mnartest._present.document import Document
     from mnartest._present.summary import Summary
 
 
@@ -226,16 +225,12 @@ class Fit(Estimates):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the table of coefficients, with intervals at level ``1 - alpha``."""
+        from mnartest._present.fit import document
         from mnartest._present.summary import Summary
 
         check_share(alpha)
-        return Summary(self._document(alpha))
-
-    def _document(self, alpha: float) -> Document:
-        from mnartest._present.sensitivity.fit import departure_document
-
-        return departure_document(
-            self._fit, self._design, self._outcome, self.notes, alpha
+        return Summary(
+            document(self._fit, self._design, self._outcome, self.notes, alpha)
         )
 
 
@@ -246,7 +241,7 @@ def _variables(name: str) -> set[str]:
 
 
 class RegressionFit(Fit):
-    """The test's outcome model under one assumption: ``res.mar`` or ``res.mnar``.
+    """The test's regression under one assumption: ``res.mar`` or ``res.mnar``.
 
     Attributes
     ----------
@@ -277,15 +272,9 @@ class RegressionFit(Fit):
     def _coded_influence(self) -> Floats:
         return self._fitted.analysis.sample.coding @ self._influence
 
-    def _document(self, alpha: float) -> Document:
-        from mnartest._present.mar_test.sections import fit_document
-
-        fitted = self._fitted
-        return fit_document(self._fit, self._design, fitted.family, fitted.link, alpha)
-
 
 class AdjustedRegressionFit(RegressionFit):
-    """The test's regression, adjusted by the instrument: ``res.adjusted``.
+    """The instrument-based estimate of the test's regression: ``res.adjusted``.
 
     It holds under MNAR whatever the outcome's distribution, so it has no ``scale``. The
     coefficients are NaN if the instrument points to no selection effect. With a weak
@@ -302,6 +291,3 @@ class AdjustedRegressionFit(RegressionFit):
 
     def _coded_influence(self) -> Floats:
         return self._influence
-
-    def _document(self, alpha: float) -> Document:
-        return Fit._document(self, alpha)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ import pandas as pd
 
 from mnartest._analyses.estimates import ChiSquareTest
 from mnartest._analyses.gold_standard import GoldStandard
-from mnartest._api.viewer import Labels, Viewer
+from mnartest._api.results_output import Labels
 from mnartest._base.wording import printable
 from mnartest._present import gold_standard
+from mnartest._present.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,14 +30,14 @@ class ValidationResults:
     ----------
     relevance, response, response_mar : DataFrame
         Three regressions on the covariates and instruments: of the gold standard, of
-        response with the gold standard as a further term, and of response without it.
-        The columns are ``params``, ``bse``, ``tvalues`` and ``pvalues``.
+        being observed with the gold standard as a further term, and of being observed
+        without it. The columns are ``params``, ``bse``, ``tvalues`` and ``pvalues``.
     relevance_test, instrument_test, outcome_test : ChiSquareTest
         Wald tests of the instrument's terms in ``relevance``, of those in
         ``response``, and of the gold standard in ``response``. The last tests MAR.
     propensities : DataFrame
-        For each row: ``gold``, the response probabilities ``mar`` and ``mnar`` from
-        the two response regressions, and the ``log_odds_ratio`` of MNAR to MAR.
+        For each row: ``gold``, the chances of being observed ``mar`` and ``mnar`` from
+        those two regressions, and the ``log_odds_ratio`` of MNAR to MAR.
     largest_difference, share_different : float
         The largest gap between the two probabilities, and the share of rows (by
         sampling weight, if any) in which it exceeds 0.1.
@@ -61,10 +63,10 @@ class ValidationResults:
     share_different: float
     notes: list[str]
     _found: GoldStandard
-    _show: Viewer
+    _show: Callable[..., View]
 
     @classmethod
-    def _of(cls, model: Any, found: GoldStandard, show: Viewer) -> ValidationResults:
+    def _of(cls, model: Any, found: GoldStandard, show: Any) -> ValidationResults:
         public = {f.name for f in fields(cls)} & {f.name for f in fields(found)}
         values = {name: getattr(found, name) for name in public}
         values["notes"] = list(found.notes)
@@ -79,11 +81,11 @@ class ValidationResults:
         return gold_standard.verdict(self._found, self._show(alpha))
 
     def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Summary:
-        """Return the regressions, the three tests and the propensities compared."""
+        """Return the regressions, the three tests and the two chances compared."""
         from mnartest._present.summary import Summary
 
-        view = self._show(alpha, labels, self.notes)
-        return Summary(gold_standard.document(self._found, view))
+        view = self._show(alpha, labels)
+        return Summary(gold_standard.document(self._found, view, self.notes))
 
     def plot(self, *, ax: Any = None, labels: Labels = None) -> Figure:
         """Draw both panels of the paper's Figure 1. ``ax`` is a pair of axes."""
@@ -92,7 +94,7 @@ class ValidationResults:
         return gold.both_panels(self._found, self._show(labels=labels), ax)
 
     def plot_propensities(self, *, ax: Axes | None = None) -> Figure:
-        """Plot the MNAR response probabilities against the MAR ones.
+        """Plot each row's chance of being observed under MNAR against that under MAR.
 
         Under MAR they lie on the diagonal, so look at their scatter about it. The
         least-squares line and its 95% band are not a test.

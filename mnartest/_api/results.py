@@ -221,7 +221,7 @@ class MARTestResults(ResultsOutput):
         from mnartest._api.gold_standard import ValidationResults
 
         found = validate(self._fitted, gold, self._data)
-        return ValidationResults._of(self.model, found, self._show)
+        return ValidationResults._of(self.model, found, self._view)
 
     def power(
         self,

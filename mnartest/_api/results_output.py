@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,9 @@ from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Term
 from mnartest._api.report_study import default_study, own_study
-from mnartest._api.viewer import Labels, Viewer
-from mnartest._base.checks import finite
+from mnartest._base.checks import check_share, finite
+from mnartest._base.errors import MNARTestError
+from mnartest._design.labels import checked_labels
 from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.view import View
 
@@ -26,13 +27,14 @@ if TYPE_CHECKING:
     from mnartest._api.sensitivity_results import SensitivityResults
     from mnartest._present.summary import Summary
 
+Labels = Mapping[str, str] | bool | None
+
 
 class ResultsOutput:
     """The base of ``MARTestResults``. Each method makes a view and passes it on."""
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
         self.model, self._fitted, self._data = model, fitted, data
-        self._show = Viewer(fitted, data)
         self._studies: dict[bool, Study | None] = {}
         self.notes = [note.text for note in fitted.notes]
 
@@ -50,11 +52,13 @@ class ResultsOutput:
         term: Any = None,
         null: float = 0.0,
     ) -> View:
-        view = self._show(alpha, labels, self.notes, bootstrap)
-        if term is not None and self._fitted.design.visits is None:
-            Term.of(self._fitted.design.exog_names, term)
-        study = partial(self._study, term is not None)
-        return replace(view, study=study, term=term, null=finite(null, "null"))
+        check_share(alpha)
+        fitted, notes = self._fitted, tuple(map(str, self.notes))
+        if bootstrap is not None:
+            _check_bootstrap(bootstrap, fitted)
+        names = {**fitted.design.labels, **checked_labels(labels, self._data)}
+        study, null = partial(self._study, term is not None), finite(null, "null")
+        return View(fitted, alpha, names, notes, bootstrap, study, term, null)
 
     def verdict(self, alpha: float = 0.05) -> str:
         """Say in plain words what ``robust_pvalue`` shows at level ``alpha``.
@@ -83,6 +87,8 @@ class ResultsOutput:
         from mnartest._present.summary import Summary
 
         view = self._view(alpha, labels, bootstrap, term, null)
+        if term is not None and self._fitted.design.visits is None:
+            Term.of(self._fitted.design.exog_names, term)  # even if no sentence uses it
         short = None if full else sections.short_document(view)
         return Summary(partial(sections.whole_document, view), short)
 
@@ -126,11 +132,9 @@ class ResultsOutput:
         """
         from mnartest._present.report import write_test_report
 
-        view = self._view(alpha, labels, bootstrap, None, null)
-        study: Callable[[], Study | None] = partial(self._study, term is not None)
+        view = self._view(alpha, labels, bootstrap, term, null)
         if not isinstance(sensitivity, bool | None):
-            study = partial(own_study, sensitivity, self._fitted)
-        view = replace(view, study=study, term=term)
+            view = replace(view, study=partial(own_study, sensitivity, self._fitted))
         write_test_report(view, sensitivity is not False, path)
 
     def plot_coefficients(
@@ -150,7 +154,7 @@ class ResultsOutput:
         """
         from mnartest._present.plots import coefficients
 
-        return coefficients.coefficients(self._show(alpha, labels), raw, ax)
+        return coefficients.coefficients(self._view(alpha, labels), raw, ax)
 
     def plot_response(
         self, covariate: str | None = None, *, ax: Any = None, labels: Labels = None
@@ -166,7 +170,7 @@ class ResultsOutput:
         """
         from mnartest._present.plots import response
 
-        return response.against_covariates(self._show(labels=labels), covariate, ax)
+        return response.against_covariates(self._view(labels=labels), covariate, ax)
 
     def plot_instrument(
         self,
@@ -183,11 +187,11 @@ class ResultsOutput:
         zero.
 
         Several instruments are combined by their fitted effect on the outcome, as in
-        the score test, unless ``instrument`` names one.
+        the robust test, unless ``instrument`` names one.
         """
         from mnartest._present.plots import response
 
-        return response.against_instrument(self._show(labels=labels), instrument, ax)
+        return response.against_instrument(self._view(labels=labels), instrument, ax)
 
     def plot_residuals(
         self, *, ax: Axes | None = None, labels: Labels = None
@@ -199,13 +203,13 @@ class ResultsOutput:
         """
         from mnartest._present.plots import diagnostics
 
-        return diagnostics.residuals(self._show(labels=labels), ax)
+        return diagnostics.residuals(self._view(labels=labels), ax)
 
     def plot_W(self, *, ax: Axes | None = None, labels: Labels = None) -> Figure:
         """Draw :attr:`W` as a heat map of correlations."""
         from mnartest._present.plots import diagnostics
 
-        return diagnostics.correlations(self._show(labels=labels), ax)
+        return diagnostics.correlations(self._view(labels=labels), ax)
 
     def plot_power(
         self,
@@ -219,7 +223,7 @@ class ResultsOutput:
         """Plot the power of each test, as :meth:`power` gives it."""
         from mnartest._present.plots import diagnostics
 
-        return diagnostics.power(self._show(alpha, labels), effect, nobs, ax)
+        return diagnostics.power(self._view(alpha, labels), effect, nobs, ax)
 
     def plot_retention(
         self, by: Any = None, *, ax: Axes | None = None, labels: Labels = None
@@ -228,4 +232,19 @@ class ResultsOutput:
         from mnartest._present.plots.visits import plot_retention
 
         found = visits.retention(self._fitted.design, by, self._data)
-        return plot_retention(found, self._show(labels=labels).labels, ax)
+        return plot_retention(found, self._view(labels=labels).labels, ax)
+
+
+def _check_bootstrap(given: Any, fitted: FittedTest) -> None:
+    from mnartest._analyses.resampling import BootstrapResults
+
+    if not isinstance(given, BootstrapResults):
+        raise MNARTestError(
+            "bootstrap must be what res.bootstrap() returns; got "
+            f"{type(given).__name__}. Run boot = res.bootstrap() first."
+        )
+    if tuple(given.mar.columns) != fitted.mar.names:
+        raise MNARTestError(
+            "The bootstrap is of a model with other terms. Give the result of this "
+            "fit's own bootstrap()."
+        )

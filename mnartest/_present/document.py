@@ -129,10 +129,11 @@ def table(
     rows: Iterable[Iterable[str]],
     legend: str = "",
 ) -> Table:
-    """Build a table from text that may hold anything."""
+    """Build a table from text that may hold anything. Short rows end in blanks."""
 
     def clean(row: Iterable[str]) -> Row:
-        return tuple(c if isinstance(c, Number) else printable(c) for c in row)
+        cells = tuple(c if isinstance(c, Number) else printable(c) for c in row)
+        return cells + ("",) * (len(header) - len(cells))
 
     return Table(
         kind,

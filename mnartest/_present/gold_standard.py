@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from mnartest._analyses.gold_standard import GoldStandard
 from mnartest._base.wording import printable
@@ -17,10 +18,15 @@ _CAVEAT = (
     "being observed to be linear in each term. A curved effect that the formula "
     "leaves out can show up as an effect of the instrument or of the outcome."
 )
+_QUESTIONS = {
+    "Relevance": "Does the instrument predict the outcome?",
+    "Instrument": "Does it affect being observed directly?",
+    "Outcome": "Does the outcome affect being observed?",
+}
 
 
-def document(found: GoldStandard, view: View) -> Document:
-    title, notes = "Check Against a Gold Standard", (*view.notes, _CAVEAT)
+def document(found: GoldStandard, view: View, notes: Iterable[str]) -> Document:
+    title, notes = "Check Against a Gold Standard", (*map(str, notes), _CAVEAT)
     return Document(title, _tables(found, view), verdict(found, view), notes)
 
 
@@ -42,8 +48,8 @@ def verdict(found: GoldStandard, view: View) -> str:
             "A direct effect of the instrument on being observed",
             (
                 f"Given {gold}, the instrument still predicts being observed",
-                ", so it looks invalid, and a rejection by the main test need not mean "
-                "MNAR.",
+                ", so it seems to have a direct effect, and a rejection by the robust "
+                "test need not mean MNAR.",
             ),
             (
                 "No direct effect of the instrument on being observed was found",
@@ -96,32 +102,14 @@ def _tables(found: GoldStandard, view: View) -> tuple[Table, ...]:
             ("Response: logistic regression of being observed", found.response),
         )
     )
+    checks = found.relevance_test, found.instrument_test, found.outcome_test
     tests = [
         (label, *tables.chi_square_cells(test), question)
-        for label, test, question in (
-            (
-                "Relevance",
-                found.relevance_test,
-                "Does the instrument predict the outcome?",
-            ),
-            (
-                "Instrument",
-                found.instrument_test,
-                "Does it affect being observed directly?",
-            ),
-            (
-                "Outcome",
-                found.outcome_test,
-                "Does the outcome affect being observed?",
-            ),
-        )
+        for (label, question), test in zip(_QUESTIONS.items(), checks, strict=True)
     ]
     compared = [
         ("Largest difference", number(found.largest_difference)),
-        (
-            "Share of rows that differ by more than 0.1",
-            percent(found.share_different),
-        ),
+        ("Share of rows that differ by more than 0.1", percent(found.share_different)),
     ]
     return (
         tables.model_table(

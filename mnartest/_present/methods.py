@@ -56,33 +56,33 @@ def of_study(view: StudyView, with_tipping: bool) -> str:
         )
     if answer.mnar:
         by, bound = study.levels.name, study.request.direct_effect
+        of = "a stated function of " if study.request.dependence else ""
+        slopes = f"a slope for each level of {view.name(by)}" if by else "one slope"
+        direct = "no direct effect"
+        if bound:
+            direct = f"a direct effect of at most {bound:g} per standard deviation"
         sentences.append(
             "The instrument-based estimate took the log odds of being observed to be "
-            f"linear in {'a stated function of ' * bool(study.request.dependence)}the "
-            "outcome, with "
-            + (f"a slope for each level of {view.name(by)}" if by else "one slope")
-            + ", estimated on the assumption that the instrument has "
-            + (f"a direct effect of at most {bound:g}" if bound else "no direct effect")
-            + " on those log odds"
-            + (", per standard deviation." if bound else ".")
+            f"linear in {of}the outcome, with {slopes}, estimated on the assumption "
+            f"that the instrument has {direct}."
         )
     return " ".join([*sentences, *design_sentences(design)])
 
 
 def _doubly_robust(view: StudyView) -> list[str]:
     study = view.study
-    given = ["those variables"] * bool(study.design.covariates)
     own = {*study.design.covariate_names, *study.design.instrument_names}
+    given = ["those variables"] if own else []
     extra = [*study.context.covariate_names, *study.context.instrument_names]
     if extra := [name for name in extra if name not in own]:
         given.append(named_in_words(extra, view.labels))
-    given += ["the outcomes at earlier visits"] * (study.design.visits is not None)
+    if study.design.visits is not None:
+        given.append("any outcomes at earlier visits")
+    condition = f" given {in_words(given)}" if given else ""
     return [
-        "Missing outcomes were first assumed to be missing at random (MAR)"
-        + f" given {in_words(given)}" * bool(given)
-        + ". The estimator was doubly robust: it combined a model of being observed "
-        "with a regression for the missing outcomes, and its sandwich standard errors "
-        "allowed for both."
+        f"Outcomes were first assumed to be missing at random (MAR){condition}.",
+        "The estimator was doubly robust: it combined a model of being observed with a "
+        "regression for the missing outcomes, and its variance allowed for both.",
     ]
 
 
@@ -90,13 +90,13 @@ def of_test(test: FittedTest, labels: Mapping[str, str], with_hausman: bool) -> 
     """Describe the robust test, and if ``with_hausman`` the Hausman test too."""
     design, used = test.design, settings(test)
     z = named_in_words(design.instrument_names, labels)
-    given = named_in_words(design.covariate_names, labels)
+    if given := named_in_words(design.covariate_names, labels):
+        given = f" given {given}, with splines for any continuous variables"
     sentences = [
-        f"To test MAR we used {z} as an instrument: a predictor of the outcome that we "
-        "assumed to have no direct effect on being observed. A robust test, which does "
-        "not need the regression to be right, asked whether it predicted being observed"
-        + f" given {given}, whose effects were modelled with splines" * bool(given)
-        + ". The test is mnartest's extension of that of Duan et al. (2020)."
+        f"To test MAR we used {z} as the instrument: a predictor of the outcome that "
+        "we assumed to have no direct effect on being observed. A robust test, which "
+        "does not need the regression to be right, asked whether it predicted being "
+        f"observed{given}. That test extends the one of Duan et al. (2020)."
     ]
     if design.visits:
         sentences.append(

@@ -48,7 +48,8 @@ def test_code(
     if bootstrap is not None:
         options = {"n_resamples": bootstrap.n_resamples, "rng": bootstrap.rng or 0}
         program.call("boot = res.bootstrap", [], options)
-        program.lines[-1] += "  # the seed is unknown" * (bootstrap.rng is None)
+        if bootstrap.rng is None:
+            program.lines[-1] += "  # the seed is unknown"
         shown["bootstrap"] = _Source("boot")
     if study is None:  # a term of the user's own analysis need not be the test's
         shown |= {"term": term, "null": null}

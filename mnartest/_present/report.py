@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 from mnartest._analyses.answer.record import CHECK_LEVEL
 from mnartest._present import methods, repeat, tables
 from mnartest._present.document import Block, Chapter, Items, Table, table
+from mnartest._present.fit import settings_table
 from mnartest._present.mar_test import chapters as of_test
 from mnartest._present.mar_test.tables import settings_table as test_settings
 from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.page import Page, versions, write_page
 from mnartest._present.sensitivity import chapters as of_study
 from mnartest._present.sensitivity import sentences
-from mnartest._present.sensitivity.fit import settings_table
 from mnartest._present.sensitivity.summary import warnings_of
 from mnartest._present.sensitivity.tables import model_table
 from mnartest._present.sensitivity.view import StudyView
@@ -65,10 +65,7 @@ def _study_page(view: StudyView) -> Page:
         null=view.answer.null,
         strategy=view.answer.strategy,
     )
-    settings = [
-        model_table(view),
-        settings_table(study.design, study.model, study.mar[0]),
-    ]
+    settings = settings_table(study.design, study.model, study.mar[0])
     return Page(
         f"Does the conclusion about {view.outcome} survive its missing values?",
         [sentences.headline(view)],
@@ -84,15 +81,15 @@ def _study_page(view: StudyView) -> Page:
             Chapter("Terms", [_terms(TERMS if test else _WITHOUT_INSTRUMENT)]),
             Chapter("Remarks", [_remarks(view.notes, warnings)]),
             Chapter("Every coefficient", of_study.coefficients(view)),
-            Chapter("Settings", [*settings, versions()]),
+            Chapter("Settings", [model_table(view), settings, versions()]),
         ],
     )
 
 
 def _test_page(view: View, with_tipping: bool) -> Page:
     fitted, answer = view.fitted, view.answer
-    lead, warnings, notes = [verdict(view)], view.warnings, view.notes
-    results, described = verdict(view), methods.design_sentences(fitted.design)
+    results, warnings, notes = verdict(view), view.warnings, view.notes
+    lead, described = [results], methods.design_sentences(fitted.design)
     estimates: list[Block] = []
     survival: list[Block] = []
     if answer is not None:

@@ -17,6 +17,7 @@ from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._base.version import __version__
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother
+from mnartest._present.labels import in_use
 from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.view import View
 from mnartest._present.visits import visits_dict
@@ -51,6 +52,8 @@ def results_dict(view: View) -> dict[str, Any]:
     design, health, tests = fitted.design, fitted.health, fitted.tests
     hausman, selection = tests["hausman"], fitted.effects.selection
     said, direct = verdict(view), direct_effect(fitted.adjustment, design)
+    # Once MAR is rejected, the data favour no estimate.
+    choice = "mar" if fitted.robust_pvalue >= view.alpha else "neither"
     return plain(
         {
             "schema_version": SCHEMA_VERSION,
@@ -84,14 +87,14 @@ def results_dict(view: View) -> dict[str, Any]:
                 "n_groups": design.variance.n_clusters,
                 "covariance_type": design.variance.name,
                 "design_df": fitted.df,
-                "labels": view.labels_in_use,
+                "labels": in_use(view.labels, [design.endog_name, *fitted.mar.names]),
             },
             "settings": settings(fitted),
             "terms": design.exog_names,
             "mar": fit_dict(fitted.mar),
             "mnar": fit_dict(fitted.mnar),
             "adjusted": _adjusted_dict(fitted),
-            "advice": _advice(view, said),
+            "advice": {"choice": choice, "text": said},
             "comparison": fitted.comparison().to_dict("list"),
             "W": fitted.W,
             "selection": {
@@ -113,12 +116,6 @@ def results_dict(view: View) -> dict[str, Any]:
             "notes": view.notes,
         }
     )
-
-
-def _advice(view: View, said: str) -> dict[str, str]:
-    """Once MAR is rejected, the data favour no estimate."""
-    stands = view.fitted.robust_pvalue >= view.alpha
-    return {"choice": "mar" if stands else "neither", "text": said}
 
 
 def _adjusted_dict(fitted: FittedTest) -> dict[str, Any]:

@@ -31,12 +31,13 @@ INSTRUMENT_BASED_LEGEND = (
 )
 _OPTION_TITLES = {
     "groups": "Clusters",
-    "basis": "Extra basis",
+    "basis": "Extra terms",
     "subset": "Subpopulation",
     "time": "Visit",
     "missing": "Incomplete rows",
 }
 _SHORT_OPTIONS = ("weights", "groups", "strata", "replicates", "subset", "exposure")
+_ROUNDING = 1e-12  # a statistic this small compares two fits that coincide
 _MOST_LISTED = 4  # of an option's columns, such as 80 replicate weights
 
 
@@ -54,9 +55,8 @@ def model_table(
     covariates = readable_all(design.covariate_names, labels)
     rows += [("Outcome", outcome), ("Covariates", ", ".join(covariates) or "none")]
     if instruments := readable_all(design.instrument_names, labels):
-        rows.append(
-            ("Instrument" + "s" * (len(instruments) > 1), ", ".join(instruments))
-        )
+        role = "Instruments" if len(instruments) > 1 else "Instrument"
+        rows.append((role, ", ".join(instruments)))
     for role, source in design.sources.items():
         if source is not None:
             title = _OPTION_TITLES.get(role, role.replace("_", " ").capitalize())
@@ -74,8 +74,9 @@ def heading(
     settings: Iterable[Row] = (),
 ) -> tuple[Table, Table]:
     """Return the top of a short summary. With visits, it counts the subjects."""
-    formula, outcome, *_ = model_table(design, labels=labels).rows
-    stated = [formula, *[outcome] * bool(design.formula and design.outcome_levels)]
+    first, second, *_ = model_table(design, labels=labels).rows
+    # After a formula comes the outcome, which matters if its levels were coded.
+    stated = [first, second] if design.formula and design.outcome_levels else [first]
     used = [role for role in _SHORT_OPTIONS if design.sources[role] is not None]
     if used:
         sized = (option_size(design, role) or role for role in used)
@@ -156,7 +157,8 @@ def interval_cells(value: float, error: float, alpha: float, df: float) -> list[
 
 
 def chi_square_cells(test: ChiSquareTest) -> Row:
-    return number(test.statistic), count(test.df), pvalue(test.pvalue)
+    statistic = 0.0 if abs(test.statistic) < _ROUNDING else test.statistic
+    return number(statistic), count(test.df), pvalue(test.pvalue)
 
 
 def fits_table(
@@ -174,7 +176,7 @@ def fits_table(
     }
     rows: list[Row] = []
     for place in places:
-        rows.append((names[place], *[""] * 5))
+        rows.append((names[place],))
         for name, parts in columns.items():
             value, error, low, high, p = (part[place] for part in parts)
             sizes = number(value, error), number(error)
@@ -193,7 +195,6 @@ def coefficient_table(
     params: Iterable[float],
     errors: Iterable[float],
     alpha: float,
-    legend: str = "",
     dfs: Any = math.inf,
 ) -> Table:
     """Lay out one regression as statsmodels does."""
@@ -206,4 +207,4 @@ def coefficient_table(
         rows.append((name, *estimate, *test, *interval_cells(value, error, alpha, df)))
     letter = "z" if np.isinf(dfs).all() else "t"
     header = ("", "coef", "std err", letter, f"P>|{letter}|", *interval_header(alpha))
-    return table("numbers", title, header, rows, legend)
+    return table("numbers", title, header, rows)

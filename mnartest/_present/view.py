@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.mar_test import FittedTest
-from mnartest._present.labels import in_use, named_in_words, readable, readable_all
+from mnartest._present.labels import named_in_words, readable, readable_all
 from mnartest._present.sensitivity.view import StudyView
 
 if TYPE_CHECKING:
@@ -75,30 +75,10 @@ class View:
     def instruments(self) -> str:
         return named_in_words(self.fitted.design.instrument_names, self.labels)
 
-    @property
-    def covariates(self) -> str:
-        return named_in_words(self.fitted.design.covariate_names, self.labels)
-
     @cached_property
     def terms(self) -> list[str]:
         """The readable name of each coefficient."""
         return readable_all(self.fitted.mar.names, self.labels)
-
-    @property
-    def all_notes(self) -> list[str]:
-        """The notes of the fit, of the instrument-based one and of any bootstrap."""
-        adjusted = [note.text for note in self.fitted.adjusted_fit.notes]
-        return [
-            *self.notes,
-            *adjusted,
-            *(self.bootstrap.notes if self.bootstrap else ()),
-        ]
-
-    @property
-    def labels_in_use(self) -> dict[str, str]:
-        """The labels that name something in this model, of a codebook's many."""
-        design = self.fitted.design
-        return in_use(self.labels, [design.endog_name, *self.fitted.mar.names])
 
     def main_terms(self, most: int) -> list[int]:
         return main_terms(self.fitted.mar.names, most)

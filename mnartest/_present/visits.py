@@ -46,7 +46,7 @@ def retention_table(design: Design, labels: Mapping[str, str]) -> Table:
     rows: list[Row] = []
     for label, part in found.groups():
         group = label if found.by is None else f"{readable(found.by, labels)} = {label}"
-        rows.append((f"{group} (n = {part['subjects'].iloc[0]:,})", "", "", "", ""))
+        rows.append((f"{group} (n = {part['subjects'].iloc[0]:,})",))
         rows += [
             (
                 str(time),

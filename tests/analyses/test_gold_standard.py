@@ -127,7 +127,7 @@ def test_verdicts_claim_no_more_than_was_shown():
     valid, direct = check(study()), check(study(selection=0, direct=0.8))
     assert "does not prove it valid" in valid.verdict()
     assert "looks missing not at random" in valid.verdict()
-    assert "looks invalid" in direct.verdict()
+    assert "seems to have a direct effect" in direct.verdict()
     assert "does not prove MAR" in direct.verdict()
     assert "too weak" in check(study(), "y ~ u + z | t").verdict(0.01)
     assert valid.verdict(0.01) in " ".join(str(valid.summary(0.01)).split())

@@ -62,6 +62,12 @@ SITUATIONS = {
     "test with visits": lambda: mar_test(
         "bdi ~ arm + lag(bdi) | baseline", load("btheb"), **VISITS
     ),
+    "survey with a test": lambda: mar_test(
+        "y ~ arm + age | z + faint",
+        trial(selection=0.5).assign(w=np.arange(900) % 3 + 1, psu=np.arange(900) % 40),
+        weights="w",
+        groups="psu",
+    ),
     "tipping point without by": lambda: sensitivity("depth5 ~ 0 + arm", load("opt")),
     "not significant": lambda: sensitivity("y ~ arm + age", trial(0.0), by="arm"),
     "no tipping point": lambda: sensitivity("y ~ arm", trial(2.0, intercept=2.5)),

@@ -1,6 +1,7 @@
 """The numbers in a sentence, each against a second route to it."""
 
 import html
+import pickle
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ import statsmodels.formula.api as smf
 import mnartest
 from mnartest import MNARTestError, sensitivity
 from mnartest._present.cells import with_interval
-from tests.present.situations import trial
+from tests.present.situations import VISITS, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnartest.MNARTestWarning")
 LOW = "arm[T.low]"
@@ -78,7 +79,7 @@ def test_two_groups_may_tip_what_neither_does_alone():
     data["cured"] = (data.y > 0.5).where(data.y.notna()).astype(float)
     data["arm"] = data.arm.cat.remove_unused_categories()
     text = sensitivity("cured ~ arm + z", data, family="binomial").conclusion()
-    assert "stays significant at any rate" in text
+    assert "stays significant whatever the rate" in text
     low, placebo = (float(p) / 100 for p in re.findall(r"([\d.]+)% in the", text)[-2:])
     filled = data.cured.fillna(
         data.arm.map({"low": low, "placebo": placebo}).astype(float)
@@ -178,7 +179,7 @@ def test_a_conclusion_that_differs_between_the_readings_says_so():
 def test_leftover_structure_is_a_third_reading(monkeypatch):
     res = mnartest.mar_test("y ~ arm + age | z", trial(direct=0.5))
     assert "false alarm" not in res.verdict()
-    monkeypatch.setitem(vars(res._fitted.analysis.robust), "leftover_structure", True)
+    monkeypatch.setattr(type(res._fitted.analysis.robust), "leftover_structure", True)
     assert "false alarm, from leftover structure" in res.verdict()
     assert "leftover structure" in res.sensitivity().conclusion()
 
@@ -210,3 +211,50 @@ def test_a_short_summary_does_not_compute_the_full_one(data, monkeypatch):
     assert "MAR, robust test" in str(summary)
     with pytest.raises(AssertionError):
         summary.as_csv()
+
+
+@pytest.mark.parametrize("formula", ["cured ~ arm | z", "events ~ arm | z"])
+def test_results_of_any_family_survive_pickling_after_a_summary(formula):
+    family = "binomial" if formula.startswith("cured") else "poisson"
+    res = mnartest.mar_test(formula, trial(selection=0.5), family=family)
+    for results in (res, res.sensitivity("events ~ age", family="poisson")):
+        text = str(results.summary())
+        assert str(pickle.loads(pickle.dumps(results)).summary()) == text
+
+
+@pytest.mark.parametrize("estimator", [None, "mmrm"])
+def test_the_first_visit_can_be_the_endpoint(estimator):
+    visits = mnartest.datasets.load("btheb").query("month > 0")
+    first = visits.month == visits.month.min()
+    visits = visits[visits.id.isin(visits.id[first & visits.bdi.notna()])].copy()
+    if estimator is None:
+        visits.loc[visits.index[first[visits.index]][:10], "bdi"] = np.nan
+    sens = sensitivity(
+        "bdi ~ arm", visits, **VISITS, visit=visits.month.min(), estimator=estimator
+    )
+    stored = sens.to_dict()
+    assert sens.nobs - sens.nobs_observed == (10 if estimator is None else 0)
+    assert ("MAR" in stored["conclusion"]) == (estimator is None)
+    assert sens.mar.summary().tables[1].data[-1] == ["Visit analysed", stored["visit"]]
+
+
+def test_a_search_that_breaks_off_claims_no_more_than_it_found():
+    data = trial(1.5, intercept=3.5).eval("size = exp(y / 3)")
+    hedge = "as far as the model can be fitted"
+    for link, is_hedged in (("inverse-squared", True), ("log", False)):
+        sens = sensitivity("size ~ arm + z", data, family="inverse-gaussian", link=link)
+        assert "stays significant" in sens.conclusion()
+        assert (hedge in sens.conclusion()) == is_hedged
+
+
+def test_a_term_of_a_curve_is_no_odds_ratio(data):
+    sens = sensitivity("cured ~ age + I(age**2)", data, family="binomial")
+    assert "coefficient of age on the logit scale" in sens.conclusion()
+
+
+def test_long_names_leave_the_paragraph_short():
+    sens = sensitivity("y ~ arm + age | z", trial(selection=0.5), by="arm")
+    labels = {"y": "change in systolic blood pressure", "z": "blood pressure at entry"}
+    text = sens.conclusion(labels=labels | {"arm": "assigned dose of the drug"})
+    assert "rejected MAR" in text
+    assert len(text.split()) < 150

@@ -139,14 +139,14 @@ def test_the_code_repeats_a_run_on_arrays(make_data, chapters, capsys):
 def test_warnings_come_first_and_remarks_last(fit, chapters):
     written = chapters(fit("y ~ u + z | w"))
     assert "The instrument is weak" in written["Notes"]
-    assert "one scoring step" in written["Remarks"]
-    assert "one scoring step" not in written["Notes"]
+    assert "one step from" in written["Remarks"]
+    assert "one step from" not in written["Notes"]
 
 
 def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
     results, y = fit("y ~ arm + u | z"), make_data().query("arm == 'b'").y
     written = chapters(results)
-    counted = f"{y.isna().sum()} of {len(y)} ({y.isna().mean():.0%})"
+    counted = f"{y.isna().sum()} of {len(y)} observations ({y.isna().mean():.0%})"
     assert f"{counted} in the group with arm = b" in written["Results, for a paper"]
     shift = results.sensitivity(by="arm").tipping_point("arm[T.b]", "b").shift
     row = re.search("arm = b</th>.*?>(.*?)<", written["Does the conclusion survive?"])

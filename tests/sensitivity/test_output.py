@@ -58,7 +58,8 @@ def test_the_means_over_time_are_plotted_under_a_strategy():
     by_reason = data.assign(plan=data["drug"].map({0: "JR", 1: "MAR"}))
     sens = mnartest.sensitivity("bdi ~ arm", by_reason, estimator="mmrm", **options)
     estimate = sens.at(strategy="plan").params["arm[T.treated]"]
-    assert f"each subject, it was {estimate:.2f}" in sens.conclusion(strategy="plan")
+    text = sens.conclusion(strategy="plan")
+    assert f"own strategy (plan), the difference was {estimate:.2f}" in text
 
 
 def test_the_curve_marks_the_tipping_point(sens):

@@ -117,11 +117,8 @@ class Questions:
 
     def _factor(self, name: str) -> _Factor | None:
         if name not in self._factors:
-            variable, own, exog = (
-                self._variables[name],
-                self._own(name),
-                self._design.exog,
-            )
+            variable, own = self._variables[name], self._own(name)
+            exog = self._design.exog
             codes, values = pd.factorize(variable.values, sort=True)
             self._factors[name] = None
             # A variable that stands in interactions alone has no columns of its own.

@@ -131,8 +131,8 @@ class Answer:
     @cached_property
     def strategies(self) -> dict[str, UnderStrategy]:
         """The term under a trial's strategies, given a reference or a strategy."""
-        study, asked = self.study, [self.strategy] * (self.strategy is not None)
-        trial, found = study.trial, {}
+        study, trial, found = self.study, self.study.trial, {}
+        asked = [] if self.strategy is None else [self.strategy]
         if trial is None or not self.exists or (trial.reference is None and not asked):
             return {}
         groups = [*self.question.groups, everyone(study)]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mnartest._analyses.answer.question import Group
+from mnartest._analyses.sensitivity.estimators import SHIFT
 from mnartest._analyses.sensitivity.path import Path
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Term
@@ -35,6 +36,16 @@ class Tipping:
     observed: float
     predicted: float
     implied: float
+
+    @property
+    def is_fully_searched(self) -> bool:
+        """Under an inverse link, for one, the fit can fail at a possible mean."""
+        path, steps = self.path, self.path.scales.steps(SHIFT)
+        for shifts in (steps, [-step for step in steps]):
+            solved = [s for s in shifts if not math.isnan(path.point(SHIFT, s)[0])]
+            if shifts[-1] not in solved and all(is_possible(path, s) for s in solved):
+                return False
+        return True
 
 
 def path_of(study: Study, term: Term, group: Group, strategy: Any = None) -> Path:

@@ -130,7 +130,7 @@ class Yardstick:
 
 
 def yardstick(study: Study) -> Yardstick | None:
-    """Return None if there are no covariates."""
+    """Return None if there are no covariates, or no missing outcomes."""
     sample, w = study.sample, study.sample.weights
     designs = (study.design, study.context, *study.auxiliary)
     columns = {
@@ -138,9 +138,9 @@ def yardstick(study: Study) -> Yardstick | None:
         for design in designs
         for j, name in enumerate(design.exog_names)
     }
-    if study.design.visits is not None:
-        columns["the last value seen"] = _last_seen(study.design.visits.earlier)
-    if (best := strongest_predictor(sample, columns)) is None:
+    if (visits := study.design.visits) is not None and visits.endpoint > 0:
+        columns["the last value seen"] = _last_seen(visits.earlier)
+    if not study.missing.any() or not (best := strongest_predictor(sample, columns)):
         return None
     with computing():
         missing = study.estimator.missing_means(MAR)

@@ -37,7 +37,7 @@ _REFINEMENTS = 3  # of the selection effects that are to give a stated shift
 _TRIES = 20  # resamples for one imputation, before its departure counts as unsolvable
 _SHORTFALL = 0.05  # standard deviations by which imputations may miss their mean
 # A row that a resample leaves out keeps this much weight, or a small level could lose
-# every respondent.
+# every observed outcome.
 _LEAST_FACTOR = 1e-3
 _MOST_BYTES = 2 << 30  # that the imputed frames of one call may add
 _FRAME_BYTES = 50_000  # for pandas' own objects; it also bounds the count, and the wait

@@ -173,7 +173,7 @@ def fit_cases(
         raise explain(failure, design, model.link.name) from None
     params, names = coding @ fit.theta[:count], design.exog_names
     covariance = coding @ sample.variance.covariance(fit.influence[:count]) @ coding.T
-    notes = [_UNCONVERGED_NOTE] * (not fit.converged)
+    notes = [] if fit.converged else [_UNCONVERGED_NOTE]
     if separation := regression.separation:
         covariance += separation.covariance(coding)
         notes = [separation_note(separation, coding, names)]

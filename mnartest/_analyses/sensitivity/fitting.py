@@ -53,7 +53,8 @@ def fit_study(
     """
     model, levels = on_scores(request.model), Levels.of(context, request.by)
     found = [*design.notes, *notes.check_outcome(design, request.model)]
-    found += [SCORES_NOTE] * (model is not request.model)
+    if model is not request.model:
+        found.append(SCORES_NOTE)
     same_terms = design.exog is context.exog
     # The test, if the analysis is its very regression and can share its results.
     own = test if test and same_terms and _same_model(test, request.model) else None
@@ -72,6 +73,7 @@ def fit_study(
         adjustment: Adjustment | None = None
         if own and len(levels) == 1 and request.dependence is None:
             adjustment = own.adjustment
+            selection = adjustment.working.selection  # the same, so hold only one
         elif test:
             adjustment = adjust(
                 test.analysis, model, selection, None if own else sample.x

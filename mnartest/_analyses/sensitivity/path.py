@@ -128,13 +128,10 @@ class Path:
         if scale == SELECTION and self.rows is not None:
             return np.full(2, np.nan)
         moved = (self.scales.key, scale, size) if size else None
-        key, known = (
-            (self.term.weights.tobytes(), self.strategy, moved),
-            self.study.known,
-        )
-        if key not in known:
-            known[key] = _fit(self, self.scales.departure(scale, size))
-        return known[key]
+        key = self.term.weights.tobytes(), self.strategy, moved
+        if key not in self.study.known:
+            self.study.known[key] = _fit(self, self.scales.departure(scale, size))
+        return self.study.known[key]
 
     def missing_mean(self, shift: float) -> float:
         """Return the mean of these rows' missing outcomes at a shift, or NaN."""

@@ -109,12 +109,12 @@ def _from_sides(
     working = widened(designs[0], analysis, auxiliary)
     found = [note for design in designs for note in design.notes]
     if has_visits:
-        found += [_VISITS_NOTE] * bool(context.right.terms)
+        found += [_VISITS_NOTE] if context.right.terms else []
         test = None
     elif context.right.terms:
         same_rows = test is not None and np.array_equal(test.design.kept, working.kept)
         if not (same_rows and working is designs[0]):
-            found += [_REFITTED_NOTE] * (test is not None)
+            found += [] if test is None else [_REFITTED_NOTE]
             with muted():
                 problem = pose(working, request.model, request.fixed_alpha)
                 test = robust_test(problem)

@@ -146,14 +146,15 @@ def _varying_visits(y: Floats, z: Floats, endpoint: int) -> Codes:
                 "The covariates determine the outcome exactly at the visit analysed. "
                 "Analyse a visit after baseline, or leave out the term that copies it."
             )
-        visits += [visit] * bool(seen.any() and not is_fixed)
+        if seen.any() and not is_fixed:
+            visits.append(visit)
     return np.array(visits)
 
 
 def _fitted(model: Model, labels: list[str], levels: Levels) -> MixedFit:
     groups, (visits, k) = model.group.max() + 1, (len(labels), model.z.shape[1])
-    remedy = "Leave out some visits with subset=, use fewer terms, "
-    remedy += "use same_covariance=True, " * int(groups > 1) + _DEFAULT + "."
+    share = "use same_covariance=True, " if groups > 1 else ""
+    remedy = f"Leave out some visits with subset=, use fewer terms, {share}{_DEFAULT}."
     by_parameter = groups * visits * (visits + 1) / 2 * visits**2 * max(k**2, groups)
     if max(by_parameter, model.pattern.max() * (visits + k) ** 2) > _MOST_ELEMENTS:
         raise MNARTestError(

@@ -114,6 +114,10 @@ class Law:
             self.slope = np.where(self.invalid, 0.0, self.slope)
             self._bend = np.where(self.invalid, 0.0, self._bend)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out a closure, which cannot be pickled and is soon made again."""
+        return {name: value for name, value in vars(self).items() if name != "_loglik"}
+
     @lazy
     def variance(self) -> Any:
         return self.family.variance(self.mean, self.lam)

@@ -28,7 +28,8 @@ def render_table(table: Table) -> str:
 
 
 def _rows(table: Table) -> list[Row]:
-    return [(table.title,), *table.lines] + [(table.legend,)] * bool(table.legend)
+    rows = [(table.title,), *table.lines]
+    return [*rows, (table.legend,)] if table.legend else rows
 
 
 def _write(rows: Iterable[Row]) -> str:

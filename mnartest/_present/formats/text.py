@@ -22,10 +22,11 @@ def render(document: Document) -> str:
     if document.is_short:
         for table in document.tables:
             lines += [*_body(table), *_wrapped(table.legend)]
-            lines += [_HEAVY] * (table.kind != "facts")
+            if table.kind != "facts":
+                lines.append(_HEAVY)
         lines.append(lead)
     else:
-        lines += ["Verdict:", lead, _HEAVY] * bool(lead)
+        lines += ["Verdict:", lead, _HEAVY] if lead else []
         for table in document.tables:
             if table.header:
                 lines += ["", render_table(table)]
@@ -48,7 +49,8 @@ def _body(table: Table) -> Iterator[str]:
         yield from _pairs(table)
         return
     for index, block in enumerate(_blocks(table)):
-        yield from [_LIGHT] * (index > 0)
+        if index:
+            yield _LIGHT
         yield from _grid(block)
 
 

@@ -17,7 +17,7 @@ _MOST_COVARIATES = 4  # that get a plot
 def evidence(view: View) -> list[Block]:
     fitted, z = view.fitted, view.instruments
     blocks: list[Block] = [
-        f"The test uses {z} as an instrument. It must predict the outcome (its F "
+        f"The test uses {z} as the instrument. It must predict the outcome (its F "
         f"statistic is {number(fitted.health.first_stage_f, digits=3)}), and it must "
         "have no direct effect on being observed, which these data cannot prove. If "
         "such an instrument predicts who is observed, it can do so only through the "
@@ -31,10 +31,8 @@ def evidence(view: View) -> list[Block]:
     ]
     if fitted.design.visits:
         blocks.append(visits.by_visit_table(fitted, view.labels))
-    answer = view.answer
-    if answer and set(fitted.design.instrument_names) & {
-        *answer.answer.question.controls
-    }:
+    controls = view.answer.answer.question.controls if view.answer else ()
+    if set(fitted.design.instrument_names) & set(controls):
         blocks.append(
             f"The estimates below control for {z}. That distorts the effect of a "
             "treatment if the instrument was measured after the treatment."

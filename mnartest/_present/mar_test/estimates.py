@@ -33,11 +33,10 @@ def fits(view: View) -> dict[str, Coefficients]:
 
 
 def comparison_table(view: View, shown: Sequence[int], legend: str) -> Table:
-    values, rows = view.fitted.comparison(with_adjusted=False), []
     columns = ["mar", "mar_se", "mnar", "mnar_se", "difference", "pvalue"]
-    numbers = values.to_numpy()[:, [list(values).index(c) for c in columns]].tolist()
+    values, rows = view.fitted.comparison(with_adjusted=False)[columns].to_numpy(), []
     for place in shown:
-        mar, mar_se, mnar, mnar_se, gap, p = numbers[place]
+        mar, mar_se, mnar, mnar_se, gap, p = values[place].tolist()
         fits = number(mar, mar_se), number(mar_se), number(mnar, mnar_se)
         bias = percent(gap / mar) if abs(mar) > _NEAR_ZERO * mar_se else UNKNOWN
         rows.append(
@@ -60,13 +59,13 @@ def differences_table(view: View) -> Table:
     ]
     legend = (
         "diff is the Hausman test's MNAR fit less its MAR fit. Both need the "
-        "regression to be right; res.summary() shows them. " + left_out(view, shown, "")
+        "regression to be right; res.summary() shows them. " + left_out(view, shown)
     )
     header = ("", "diff", "std err", "p(diff)")
     return table("numbers", "Differences", header, rows, legend.strip())
 
 
-def left_out(view: View, shown: Sequence[int], where: str) -> str:
+def left_out(view: View, shown: Sequence[int], where: str = "") -> str:
     if len(shown) == len(view.terms):
         return ""
     return f"Only {len(shown)} of the {len(view.terms):,} terms are shown. {where}"
@@ -117,9 +116,8 @@ def effects_table(view: View) -> Table:
     if math.isnan(effects.selection.value):
         legend += (
             "It and the instrument-based mean are not available (n/a), because no "
-            "single effect "
-            "accounts for how being observed varies with the instrument. The "
-            "instrument may be too weak, or may affect being observed directly."
+            "single effect accounts for how being observed varies with the instrument. "
+            "The instrument may be too weak, or may have a direct effect."
         )
     else:
         legend += "The last two rows assume that the instrument is valid."
@@ -135,7 +133,7 @@ def bootstrap_table(view: View) -> Table | None:
     ends, shown = boot.conf_int(view.alpha), view.main_terms(MOST_TERMS)
     rows: list[Row] = []
     for place in shown:
-        rows.append((view.terms[place], "", "", ""))
+        rows.append((view.terms[place],))
         for name, fit in (("MAR", view.fitted.mar), ("MNAR", view.fitted.mnar)):
             own = ends[[f"{name.lower()}_lower", f"{name.lower()}_upper"]].iloc[place]
             cells = (number(v, fit.bse[place]) for v in (fit.params[place], *own))

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from mnartest._analyses.estimates import Coefficients
-from mnartest._design.design import Design
 from mnartest._present import tables, visits
 from mnartest._present.cells import number
-from mnartest._present.document import Document, table
-from mnartest._present.labels import readable_all
+from mnartest._present.document import Document
 from mnartest._present.mar_test import estimates
 from mnartest._present.mar_test.tables import (
     main_tests_table,
@@ -40,10 +37,10 @@ _NEXT_STEP = (
 
 def short_document(view: View) -> Document:
     fitted, shown = view.fitted, view.main_terms(_SHORT_TERMS)
-    legend = estimates.left_out(view, shown, "")
+    legend = estimates.left_out(view, shown)
     if fitted.design.visits:
         legend = _AT_EACH_VISIT + legend
-    elif fitted.robust_pvalue < view.alpha:
+    elif fitted.robust_pvalue < view.alpha and view.answer:
         legend += (
             "These are the Hausman test's two fits, which need the regression to be "
             "right. The estimates in the text below do not."
@@ -67,7 +64,7 @@ def whole_document(view: View) -> Document:
     """The tables stand in the order of ``Summary.tables``, which programs index."""
     fitted, labels = view.fitted, view.labels
     has_visits = fitted.design.visits is not None
-    legend = _COMPARISON + _AT_EACH_VISIT * has_visits
+    legend = _COMPARISON + _AT_EACH_VISIT if has_visits else _COMPARISON
     parts = (
         tables.model_table(fitted.design, labels=labels),
         settings_table(view),
@@ -80,35 +77,12 @@ def whole_document(view: View) -> Document:
         visits.by_visit_table(fitted, labels) if has_visits else None,
         estimates.bootstrap_table(view),
     )
+    notes = [*view.notes, *(note.text for note in fitted.adjusted_fit.notes)]
+    notes += view.bootstrap.notes if view.bootstrap else ()
     return Document(
         _TITLE,
         tuple(filter(None, parts)),
         verdict(view),
-        (*view.all_notes, _ASSUMPTION),
+        (*notes, _ASSUMPTION),
         (held_fixed(view), _NEXT_STEP),
     )
-
-
-def fit_document(
-    fit: Coefficients, design: Design, family: str, link: str, alpha: float
-) -> Document:
-    rows = [
-        ("Family", family),
-        ("Link", tables.link_name(family, link)),
-        ("Scale", number(fit.scale)),
-        ("Covariance type", design.variance.name),
-        *tables.count_rows(design),
-    ]
-    names = readable_all(fit.names, design.labels)
-    parts = (
-        tables.model_table(design),
-        table("settings", "Settings and counts", (), rows),
-        tables.coefficient_table(
-            "Coefficients", names, fit.params, fit.bse, alpha, dfs=fit.dfs
-        ),
-    )
-    notes = (
-        "These estimates hold only if the regression and the assumption in the "
-        "title are right. See the summary of the test for the evidence and warnings.",
-    )
-    return Document(f"Outcome Model under {fit.method}", parts, "", notes)

@@ -46,7 +46,7 @@ def settings_table(view: View) -> Table:
     ]
     if used["smoother"] == "kernel":
         rows += [
-            ("Response bandwidth (sd)", number(used["response_bandwidth"])),
+            ("Chance bandwidth (sd)", number(used["response_bandwidth"])),
             ("Density bandwidth (sd)", number(used["density_bandwidth"])),
         ]
     rows += [

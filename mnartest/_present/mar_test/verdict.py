@@ -23,9 +23,10 @@ def verdict(view: View) -> str:
         )
     evidence = f"at the {100 * view.alpha:g}% level (robust {p_equals(p)})"
     if p < view.alpha:
+        given = "given the covariates, " if fitted.design.covariates else ""
         return printable(
-            f"MAR is rejected {evidence}: given the covariates, who is observed varies "
-            f"with {z}. {readings.for_verdict(view.answer, fitted, y, z)}"
+            f"MAR is rejected {evidence}: {given}who is observed varies with {z}. "
+            f"{readings.for_verdict(view.answer, fitted, y, z)}"
         )
     largest = max(map(abs, fitted.selection_interval(view.alpha)))
     limit = "the test can miss a small departure"

@@ -101,7 +101,7 @@ def share_shown(shown: int, terms: int) -> str:
 def legend(ax: Axes, handles: list[Any] | None = None) -> None:
     """Put the legend under the axis's label, where it can hide nothing."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
-    is_short = all(len(handle.get_label()) <= _HALF_LINE for handle in handles)
+    is_short = all(len(str(each.get_label())) <= _HALF_LINE for each in handles)
     points = -24 - 12 * (1 + ax.get_xlabel().count("\n"))
     if any(text.get_rotation() for text in ax.get_xticklabels()):
         points -= 5 * max(len(text.get_text()) for text in ax.get_xticklabels())

@@ -62,9 +62,8 @@ def curve(
     ax.locator_params(nbins=6)
     _second_scale(view, ax, table, path)
     canvas.mark_values(ax.yaxis, view.scale.shown, view.scale.mark)
-    ylabel = view.scale.noun.capitalize() + f" ({view.scale.unit.strip()})" * bool(
-        view.scale.unit
-    )
+    noun, unit = view.scale.noun.capitalize(), view.scale.unit.strip()
+    ylabel = f"{noun} ({unit})" if unit else noun
     xlabel = _axis_name(view, path.along, where)
     return canvas.finish(ax, _title(view), xlabel, ylabel, with_legend=True)
 
@@ -85,14 +84,13 @@ def _mark_tipping(view: StudyView, path: Path, ax: Axes) -> None:
 
 
 def _title(view: StudyView) -> str:
-    text = view.quantity.rstrip(",") + view.at_visit
+    text = view.quantity + view.at_visit
     return canvas.label(text[0].upper() + text[1:], canvas.LINE - 6, 3)
 
 
 def _axis_name(view: StudyView, scale: str, where: str) -> str:
-    link = view.study.model.link.name
     text = f"Shift of {'the' if where else 'all'} missing values{where}"
-    text += f" ({link} scale)" * (link != "identity")
+    text += view.on_link_scale
     return canvas.label(text if scale == SHIFT else f"Selection effect{where}", lines=2)
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from mnartest._analyses.answer.tipping import path_of
+from mnartest._analyses.term import Term
 from mnartest._present import visits
 from mnartest._present.document import Block, Plot, drawing
 from mnartest._present.sensitivity import sentences, trial
 from mnartest._present.sensitivity.summary import estimates_table
-from mnartest._present.sensitivity.tables import answer_table, groups_table
+from mnartest._present.sensitivity.tables import groups_table
 from mnartest._present.sensitivity.view import StudyView
 from mnartest._present.view import main_terms
 
@@ -15,30 +16,31 @@ _MOST_TERMS = 30
 
 
 def estimates(view: StudyView) -> list[Block]:
-    blocks: list[Block | None] = [*trial.tables(view)] or [answer_table(view)]
-    blocks += [*map(answer_table, view.others), *trial.plots(view)]
+    blocks: list[Block | None] = [*map(trial.main_table, (view, *view.others))]
+    blocks += [trial.means_table(view), *trial.plots(view)]
     if view.study.design.visits:
         blocks.append(visits.retention_plot(view.study.design, view.labels))
     return [block for block in (*blocks, trial.pointer(view)) if block]
 
 
 def coefficients(view: StudyView) -> list[Block]:
-    return [estimates_table(view, main_terms(view.terms, _MOST_TERMS), False)]
+    """One that separation leaves unidentified has only a note."""
+    places = main_terms(view.terms, _MOST_TERMS)
+    places = [j for j in places if view.study.identifies(Term.at(view.terms, j))]
+    return [estimates_table(view, places, False)] if places else []
 
 
 def survival(view: StudyView) -> list[Block]:
     answer, noun = view.answer, view.scale.noun
-    if not answer.exists:
+    if not (answer.exists and view.study.missing.any()):
         return []
-    group = (answer.tippings[0].group,) if answer.tippings else answer.question.groups
-    path = path_of(view.study, answer.term, group[0])
+    group = answer.tippings[0].group if answer.tippings else answer.question.groups[0]
+    path, where = path_of(view.study, answer.term, group), view.within(group)
     caption = (
-        f"The {noun} and its interval, as the missing outcomes{view.within(group[0])} "
-        "depart from MAR."
+        f"The {noun} and its interval, as the missing outcomes{where} depart from MAR."
     )
     if answer.is_tested:
         caption += " Significance changes where the band meets the horizontal line."
-    where = view.within(group[0])
     blocks: list[Block | None] = [
         Plot(drawing("sensitivity.curve", view, path, where, None, None), caption),
         groups_table([view, *view.others]),
@@ -50,7 +52,7 @@ def survival(view: StudyView) -> list[Block]:
             Plot(
                 drawing("sensitivity.significance_map", view, sides, None),
                 f"Where the {noun} is significant, as both groups depart from MAR. "
-                "Shifts in opposite directions tip it sooner than either alone. The "
+                "Shifts in opposite directions move it further than either alone. The "
                 f"thin lines join equal values of the {noun}.",
             )
         )

@@ -13,13 +13,8 @@ from mnartest._analyses.notes import structure_source
 from mnartest._analyses.term import Reading
 from mnartest._present.cells import p_equals
 from mnartest._present.labels import named_in_words
+from mnartest._present.sensitivity.tables import DOUBTS
 from mnartest._present.sensitivity.view import StudyView
-
-_DOUBTS = {
-    "no instrument": "",
-    "check": "the check of the instrument fails",
-    "weak": "the instrument does not bound it",
-}
 
 
 def for_results(view: StudyView) -> str:
@@ -37,7 +32,8 @@ def for_results(view: StudyView) -> str:
     elif answer.doubt != "no instrument":
         mnar += ", by an amount that could not be estimated reliably"
     mar = "the instrument itself affects who is observed"
-    mar += ", and the first estimate stands" * answer.exists
+    if answer.exists:
+        mar += ", and the MAR estimate stands"
     if test.analysis.robust.leftover_structure:
         mar += "; or leftover structure in the covariates caused a false alarm"
     return (
@@ -48,17 +44,17 @@ def for_results(view: StudyView) -> str:
 def for_verdict(view: StudyView | None, test: FittedTest, y: str, z: str) -> str:
     """Spell out the readings. Without a ``view`` they have no estimates."""
     mnar = f"{y} is missing not at random (MNAR)"
-    mar = f"{z} has a direct effect on being observed{_size(view, test)}"
+    has = "have" if len(test.design.instrument_names) > 1 else "has"
+    mar = f"{z} {has} a direct effect on being observed{_size(view, test)}"
     if view is not None and view.answer.exists:
-        answer, quantity = view.answer, f"the {view.quantity}"
+        answer, quantity = view.answer, f"the {view.quantity}{view.at_visit}"
         if answer.mnar:
             mnar += f", and the instrument-based estimate of {quantity} is "
             mnar += _with_caveat(view, answer.mnar)
             quantity = f"the {view.scale.noun}"
-        elif reason := _DOUBTS[answer.doubt or "no instrument"]:
+        elif reason := DOUBTS.get(answer.doubt):
             mnar += f", and there is no reliable estimate, as {reason}"
-        mar += f", and under MAR given {z} too, {quantity} is "
-        mar += view.quoted(answer.mar) + view.at_visit
+        mar += f", and under MAR given {z} too, {quantity} is {view.quoted(answer.mar)}"
     sentences = [f"Either {mnar}.", f"Or {mar}."]
     if test.analysis.robust.leftover_structure:
         source = structure_source(test.analysis, test.design)
@@ -70,7 +66,11 @@ def for_verdict(view: StudyView | None, test: FittedTest, y: str, z: str) -> str
 
 
 def _with_caveat(view: StudyView, reading: Reading) -> str:
-    return view.quoted(reading, ", perhaps too narrow" * view.answer.may_be_too_narrow)
+    bound = view.study.request.direct_effect
+    more = f", for a direct effect up to {bound:g}" if bound else ""
+    if view.answer.may_be_too_narrow:
+        more += ", perhaps too narrow"
+    return view.quoted(reading, more)
 
 
 def _size(view: StudyView | None, test: FittedTest) -> str:
@@ -90,10 +90,8 @@ def _size(view: StudyView | None, test: FittedTest) -> str:
 def _which(view: StudyView | None) -> str:
     """Say whether the conclusion differs between the two estimates."""
     text = "The data cannot tell which"
-    if view is None or not (view.answer.exists and view.answer.is_tested):
-        return f"{text}."
-    answer = view.answer
-    if answer.mnar is None:
+    answer = view and view.answer
+    if not (view and answer and answer.exists and answer.is_tested and answer.mnar):
         return f"{text}."
     mar, mnar = answer.side(answer.mar), answer.side(answer.mnar)
     if mar == mnar:

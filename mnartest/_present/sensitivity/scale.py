@@ -91,8 +91,12 @@ def scale_of(answer: Answer) -> Scale:
             return Scale(noun, "of", lambda value: link.curve(value)[0])
     is_plain = question.kind in ("comparison", "slope")
     ratio = ratio_name("binomial" if is_binary else study.model.family.name, link.name)
-    # An interaction's exponential is a ratio of ratios, and an intercept's no ratio.
-    if ratio and len(question.variables) == 1 and question.kind != "mean":
+    # The exponential of an interaction, an intercept or a curve's term is no ratio.
+    is_of_levels = all(c.relation == "=" for g in question.groups for c in g.conditions)
+    is_simple = len(question.variables) == 1 and (is_plain or is_of_levels)
+    if ratio and is_simple and question.kind != "mean":
+        if ratio == "mean ratio":
+            return Scale("ratio", "of mean", np.exp)
         return Scale(ratio, "of", np.exp)
     if not is_plain or link.name != "identity":
         return Scale("contrast" if question.term.place is None else "coefficient", "")

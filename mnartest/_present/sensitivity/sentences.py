@@ -18,6 +18,13 @@ from mnartest._present.sensitivity import readings, trial
 from mnartest._present.sensitivity.view import StudyView
 
 _MOST_WORDS = 150  # of a paragraph of results
+# How a result stays and how it changes, by whether it has a margin and is significant.
+_STATES = {
+    (False, True): ("stays significant", "would cease to be significant"),
+    (False, False): ("stays non-significant", "would become significant"),
+    (True, True): ("still excludes the margin", "would cease to exclude the margin"),
+    (True, False): ("still includes the margin", "would exclude the margin"),
+}
 
 
 def conclusion(view: StudyView, with_tipping: bool = True) -> str:
@@ -25,9 +32,9 @@ def conclusion(view: StudyView, with_tipping: bool = True) -> str:
 
     Details that the tables hold too give way if the paragraph would be long.
     """
-    for cuts in range(4):
-        sentences = [_missing(view, cuts > 0), _estimate(view, cuts > 1)]
-        if with_tipping and view.answer.exists:
+    for cuts in range(5):
+        sentences = [_missing(view, cuts), _estimate(view, cuts > 1)]
+        if with_tipping and view.answer.exists and view.study.missing.any():
             sentences += [trial.other_estimates(view), _survival(view, cuts > 2)]
             sentences.append(_with_dependence(view))
         sentences.append(readings.for_results(view))
@@ -43,8 +50,8 @@ def headline(view: StudyView) -> str:
     if not answer.exists:
         return _estimate(view, True)
     text = (
-        f"If the outcome is missing at random (MAR), the {view.quantity} is "
-        f"{scale.estimate(answer.mar, view.alpha)}{view.at_visit}"
+        f"If the outcome is missing at random (MAR), the {view.quantity}"
+        f"{view.at_visit} is {scale.estimate(answer.mar, view.alpha)}"
     )
     if answer.null:
         text += f", and its interval {_against_margin(view)}"
@@ -53,25 +60,29 @@ def headline(view: StudyView) -> str:
     return f"{text}. {_survival(view, True)}".strip()
 
 
-def _missing(view: StudyView, is_brief: bool) -> str:
+def _missing(view: StudyView, cuts: int) -> str:
+    """The first cut keeps the groups compared alone, and the last only the total."""
     study, groups = view.study, view.answer.counted
-    noun = "subjects" if study.design.visits else "observations"
+    noun = " subjects" if study.design.visits else " observations"
 
     def counted(group: Group, noun: str = "") -> str:
         lacking, size = (group.rows & study.missing).sum(), group.rows.sum()
-        return (
-            f"{lacking:,} of {size:,} {noun}{' ' * bool(noun)}"
-            f"({share(lacking / size)}){view.within(group)}"
-        )
+        fraction = share(lacking / size)
+        return f"{lacking:,} of {size:,}{noun} ({fraction}){view.within(group)}"
 
-    groups = groups[:2] if is_brief else groups
-    if sum(group.rows.sum() for group in groups) == study.nobs:
+    if cuts and view.answer.question.kind == "comparison":
+        groups = groups[:2]
+    if not study.missing.any():
+        counts = f"none of the {study.nobs:,}{noun}"
+    elif not groups or cuts > 3:
+        counts = counted(everyone(study), noun)
+    elif cuts or sum(group.rows.sum() for group in groups) == study.nobs:
         counts = in_words([counted(groups[0], noun), *map(counted, groups[1:])])
     else:
-        counts = counted(everyone(study), noun)
-        counts += f", including {in_words(list(map(counted, groups)))}" * bool(groups)
+        parts = in_words(list(map(counted, groups)))
+        counts = f"{counted(everyone(study), noun)}, including {parts}"
     if dropped := study.design.n_dropped:
-        counts += f"; {dropped:,} more had to be left out"
+        counts += f"; {dropped:,} more had to be left out of the analysis"
     return f"The outcome, {view.outcome}{view.at_visit}, was missing for {counts}."
 
 
@@ -80,15 +91,17 @@ def _estimate(view: StudyView, is_brief: bool) -> str:
     if not answer.exists:
         return f"The {view.quantity} could not be estimated: see the notes."
     is_tested = answer.is_tested and not answer.null
-    more = f"; {p_equals(answer.mar.pvalue())}" * is_tested
-    weighted = "weighted " * (view.study.design.weights is not None)
-    text = (
-        f"Assuming that it was missing at random (MAR), the {weighted}{view.quantity} "
-        f"was {view.quoted(answer.mar, more)}"
-    )
+    more = f"; {p_equals(answer.mar.pvalue())}" if is_tested else ""
+    text = "Assuming that it was missing at random (MAR), the"
+    if not view.study.missing.any():
+        text = "The"
+    if view.study.design.weights is not None:
+        text += " weighted"
+    text += f" {view.quantity} was {view.quoted(answer.mar, more)}"
     if controls:
         named = named_in_words(controls, view.labels, 3)
-        text += f", controlling for {'covariates' if is_brief else named}"
+        is_cut = is_brief and len(controls) > 1
+        text += f", controlling for {'covariates' if is_cut else named}"
     if answer.null:
         text += f". That interval {_against_margin(view)}"
     return f"{text}."
@@ -104,76 +117,67 @@ def _survival(view: StudyView, is_brief: bool) -> str:
     answer = view.answer
     if not answer.is_tested:
         return _movement(view)
-    is_significant = bool(answer.side(answer.mar))
+    if not answer.tippings:
+        return ""
     subject = "The interval" if answer.null else f"The {view.scale.noun}"
-    subject += " under MAR" * bool(view.study.trial)
-    change = (
-        f"would cease to {'exclude the margin' if answer.null else 'be significant'}"
-    )
-    if not is_significant:
-        change = (
-            "would exclude the margin" if answer.null else "would become significant"
-        )
-    if tipping := answer.weakest:
-        if not is_significant:  # it can tip on either side
-            estimate = tipping.path.point(SHIFT, tipping.shift)[0]
-            side = "above" if estimate > answer.null else "below"
-            change = f"would lie {side} the margin"
-            if not answer.null:
-                change = f"would be significantly {side} {view.scale.shown(0.0):g}"
-        return f"{subject} {change} if {_supposing(view, tipping, is_brief)}."
-    return _no_tipping_point(view, subject, change)
+    if view.study.trial:
+        subject += " under MAR"
+    stays, change = _STATES[bool(answer.null), bool(answer.side(answer.mar))]
+    if (tipping := answer.weakest) is None:
+        return f"{subject} {stays} {_no_tipping_point(view, change)}"
+    if not answer.side(answer.mar):  # it can tip on either side
+        estimate = tipping.path.point(SHIFT, tipping.shift)[0]
+        side = "above" if estimate > answer.null else "below"
+        change = f"would lie {side} the margin"
+        if not answer.null:
+            change = f"would be significantly {side} {view.scale.shown(0.0):g}"
+    return f"{subject} {change} if {_supposing(view, tipping, is_brief)}."
 
 
-def _no_tipping_point(view: StudyView, subject: str, change: str) -> str:
+def _no_tipping_point(view: StudyView, change: str) -> str:
     """Say that no group tips it alone, and whether two can together."""
-    answer = view.answer
-    is_significant = bool(answer.side(answer.mar))
-    state = "significant" if is_significant else "non-significant"
-    state = (
-        f"{'clear' if is_significant else 'short'} of the margin"
-        if answer.null
-        else state
-    )
-    where = " in any one group" * (len(answer.tippings) > 1)
-    if answer.pair and answer.question.kind == "slope":
-        where = f" at high or at low {view.name(answer.question.variables[0])}"
+    answer, y = view.answer, view.study.sample.y
+    where = " in any one group" if len(answer.tippings) > 1 else ""
+    if answer.pair and answer.pair[0].group.conditions[0].relation != "=":
+        where = f" at either high or low {view.name(answer.question.variables[0])}"
     elif answer.pair:
         where = " in either group alone"
-    y, verb = view.study.sample.y, "averaged"
     text = (
-        f"{subject} stays {state} for any mean of the missing values{where}, within "
-        f"the observed range ({y.min():.4g} to {y.max():.4g})."
+        f"for any mean of the missing values{where}, within the observed range "
+        f"({y.min():.4g} to {y.max():.4g})"
     )
     if view.study.is_binary:
-        text = f"{subject} stays {state} at any rate among the missing outcomes{where}."
-        verb = "had a rate of"
+        text = f"whatever the rate among the missing outcomes{where}"
+    if not all(tipping.is_fully_searched for tipping in answer.tippings):
+        text += ", as far as the model can be fitted"
     if answer.opposite:
         first, second = (
             view.mean(mean) + view.within(tipping.group)
             for mean, tipping in zip(answer.opposite, answer.pair, strict=True)
         )
-        text += f" It {change} if they {verb} {first} and also {second}."
-    return text
+        text += f". It {change} if they {_averaged(view)} {first} and also {second}"
+    return f"{text}."
+
+
+def _averaged(view: StudyView) -> str:
+    return "had a rate of" if view.study.is_binary else "averaged"
 
 
 def _supposing(view: StudyView, tipping: Tipping, is_brief: bool) -> str:
     """Describe the missing outcomes at a tipping point."""
     link, where = view.study.model.link.name, view.within(tipping.group)
     implied, predicted = tipping.implied, tipping.predicted
-    seen = [f"{view.mean(tipping.observed, implied)} observed"]
-    seen *= not math.isnan(tipping.observed)
+    observed = tipping.observed
+    seen = [] if math.isnan(observed) else [f"{view.mean(observed, implied)} observed"]
     if view.study.is_binary or link not in ("identity", "log"):
-        verb = "had a rate of" if view.study.is_binary else "averaged"
         against = in_words([*seen, f"{view.mean(predicted, implied)} under MAR"])
         return (
-            f"the missing outcomes{where} {verb} {view.mean(implied, predicted)}, "
-            f"against {against}"
+            f"the missing outcomes{where} {_averaged(view)} "
+            f"{view.mean(implied, predicted)}, against {against}"
         )
     if link == "log":
-        size = (
-            f"{number(math.exp(tipping.shift), abs(tipping.shift) / 3, 3)} times what"
-        )
+        factor = number(math.exp(tipping.shift), abs(tipping.shift) / 3, 3)
+        size = f"{factor} times what"
     else:
         side = "higher" if tipping.shift > 0 else "lower"
         size = f"{number(abs(tipping.shift), digits=3)} {side} than"
@@ -190,14 +194,14 @@ def _movement(view: StudyView) -> str:
         return ""
     (predicted, _), *moved = view.answer.movement
     moved.sort()
+    where = view.within(view.answer.question.groups[0])
     means = " or ".join(view.mean(mean, predicted) for mean, _ in moved)
     results = " or ".join(
         view.scale.estimate(view.answer.mar._replace(estimate=value), view.alpha)
         for _, value in moved
     )
-    verb = "had a rate of" if view.study.is_binary else "averaged"
     return (
-        f"If the missing outcomes {verb} {means}, in place of the "
+        f"If the missing outcomes{where} {_averaged(view)} {means}, in place of the "
         f"{view.mean(predicted, moved[0][0])} that MAR predicts, it would be {results}."
     )
 
@@ -247,14 +251,11 @@ def yardstick_sentence(view: StudyView) -> str:
     """Say how much the observed variables matter, to judge a shift by."""
     if (found := yardstick(view.study)) is None:
         return ""
-    link = view.study.model.link.name
+    size, side = abs(found.shift), "above" if found.shift > 0 else "below"
     return printable(
         "For comparison, the observed variables already put the mean of the missing "
-        f"outcomes {number(abs(found.shift), digits=2)} "
-        f"{'above' if found.shift > 0 else 'below'} that of the observed ones"
-        + f", on the {link} scale"
-        * (link != "identity")
-        + f". The strongest single predictor of being observed is "
+        f"outcomes {number(size, digits=2)} {side} that of the observed ones"
+        f"{view.on_link_scale}. The strongest single predictor of being observed is "
         f"{view.name(found.name)}, with an odds ratio of "
         f"{math.exp(found.log_odds):.2f} per standard deviation."
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from mnartest._analyses.answer.question import MOST_GROUPS, Questions
@@ -12,14 +11,14 @@ from mnartest._analyses.term import Term
 from mnartest._present import tables
 from mnartest._present.cells import level, number, pvalue
 from mnartest._present.document import INDENT, Document, Row, Table, table
+from mnartest._present.fit import settings_table
 from mnartest._present.sensitivity import sentences, trial
-from mnartest._present.sensitivity.fit import settings_table
 from mnartest._present.sensitivity.tables import (
     INSTRUMENT_BASED,
-    NONE,
     answer_table,
     groups_table,
     model_table,
+    shift_cell,
 )
 from mnartest._present.sensitivity.view import StudyView
 from mnartest._present.view import CONSTANTS, main_terms
@@ -39,12 +38,12 @@ def warnings_of(view: StudyView) -> tuple[str, ...]:
 
 def short_document(view: StudyView) -> Document:
     study = view.study
-    facts = [("Estimate of", f"the {view.quantity.rstrip(',')}{view.at_visit}")]
+    facts = [("Estimate of", f"the {view.quantity}{view.at_visit}")]
     parts = (
         *tables.heading(study.design, study.model.family.name, view.labels, facts),
-        *trial.tables(view),
-        None if view.answer.strategies else answer_table(view),
-        groups_table([view]),
+        trial.main_table(view),
+        # The table of strategies has tipping points of its own.
+        trial.means_table(view) or groups_table([view]),
     )
     closing = (sentences.plausibility(view), trial.pointer(view), tables.MORE)
     return Document(
@@ -68,7 +67,8 @@ def whole_document(view: StudyView) -> Document:
         *_instrument_tables(view),
         answer_table(view),
         groups_table([view, *view.others]),
-        *trial.tables(view),
+        trial.main_table(view) if view.answer.strategies else None,
+        trial.means_table(view),
     )
     return Document(
         _TITLE,
@@ -132,17 +132,14 @@ def _tipping_table(view: StudyView) -> Table:
     is_linear = study.model.link.name == "identity"
     for points in tipping_points(view):
         name = view.name(points[0].term)
-        rows += [(name, *[""] * (4 + is_linear))] * (len(points) > 1)
+        if len(points) > 1:
+            rows.append((name,))
         for point in points:
-            sizes = [point.shift, point.selection, point.estimate]
-            sizes[1:1] = [point.shift / study.sample.y.std()] * is_linear
-            rows.append(
-                (
-                    INDENT + _label(view, point.level) if len(points) > 1 else name,
-                    "significant" if point.significant else "not sig.",
-                    *(NONE if math.isnan(v) else number(v, digits=3) for v in sizes),
-                )
-            )
+            label = INDENT + _label(view, point.level) if len(points) > 1 else name
+            state = "significant" if point.significant else "not sig."
+            in_sd = [point.shift / study.sample.y.std()] if is_linear else []
+            sizes = point.shift, *in_sd, point.selection, point.estimate
+            rows.append((label, state, *map(shift_cell, sizes)))
     legend = (
         "These are the results of tipping_point(), with the coefficient there. They "
         "may lie beyond any possible outcome, and a shift in all rows can cancel "
@@ -150,7 +147,8 @@ def _tipping_table(view: StudyView) -> Table:
         "log odds ratio of being observed, per unit of the outcome. It only reweights "
         "the observed values, so it may not tip where a shift does (none)."
     )
-    header = ("", "Under MAR", "Shift", *["in sd"] * is_linear, "Selection", "estimate")
+    shifts = ("Shift", "in sd") if is_linear else ("Shift",)
+    header = ("", "Under MAR", *shifts, "Selection", "estimate")
     return table("numbers", "Tipping points", header, rows, legend)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from mnartest._analyses.answer.record import Doubt
 from mnartest._analyses.term import Reading
 from mnartest._present import tables
 from mnartest._present.cells import Number, number, pvalue
@@ -13,6 +14,10 @@ from mnartest._present.sensitivity.view import StudyView
 
 INSTRUMENT_BASED = "Instrument-based"
 NONE = Number("none")
+DOUBTS: dict[Doubt | None, str] = {
+    "check": "the check of the instrument fails",
+    "weak": "the instrument does not bound it",
+}
 _MOST_GROUPS = 5
 
 
@@ -39,18 +44,24 @@ def reading_cells(view: StudyView, reading: Reading) -> list[Number]:
     scale, answer = view.scale, view.answer
     texts, values = scale.texts(reading, view.alpha), scale.values(reading, view.alpha)
     cells = list(map(Number, texts, values))
-    return cells + [pvalue(reading.pvalue(answer.null))] * answer.is_tested
+    return [*cells, pvalue(reading.pvalue(answer.null))] if answer.is_tested else cells
 
 
 def reading_header(view: StudyView) -> Row:
-    ends = tables.interval_header(view.alpha)
-    return (view.scale.noun, *ends, *["p-value"] * view.answer.is_tested)
+    header = (view.scale.noun, *tables.interval_header(view.alpha))
+    return (*header, "p-value") if view.answer.is_tested else header
 
 
-def margin_legend(view: StudyView) -> str:
-    if not view.answer.null:
-        return ""
-    return f"Each p-value is two-sided, against {view.scale.exact(view.answer.null)}. "
+def reading_legend(view: StudyView) -> str:
+    scale, null = view.scale, view.answer.null
+    legend = f"Differences are in{scale.unit}. " if scale.unit else ""
+    if null:
+        legend += f"Each p-value is two-sided, against {scale.exact(null)}. "
+    return legend
+
+
+def shift_cell(shift: float) -> Number:
+    return NONE if math.isnan(shift) else number(shift, digits=3)
 
 
 def answer_table(view: StudyView) -> Table | None:
@@ -59,19 +70,18 @@ def answer_table(view: StudyView) -> Table | None:
     if not answer.exists:
         return None
     found = {"Complete cases": answer.term.read(study.complete_case), "MAR": answer.mar}
-    legend = margin_legend(view)
+    legend = reading_legend(view)
     if answer.mnar:
         found[f"MNAR, {INSTRUMENT_BASED.lower()}"] = answer.mnar
         by, bound = study.levels.name, study.request.direct_effect
+        who = f"each level of {view.name(by)}" if by else "all rows"
+        direct = f"a direct effect of up to {bound:g}" if bound else "no direct effect"
         legend += (
-            "The instrument-based estimate assumes one selection effect for "
-            + (f"each level of {view.name(by)}" if by else "all rows")
-            + (
-                f", and a direct effect of at most {bound:g}."
-                if bound
-                else ", and no direct effect."
-            )
+            f"The instrument-based estimate assumes one selection effect for {who}, "
+            f"and {direct}."
         )
+    elif reason := DOUBTS.get(answer.doubt):
+        legend += f"There is no reliable instrument-based estimate, as {reason}."
     if study.is_binary:
         levels = study.design.outcome_levels or ("0", "1")
         for value, role in enumerate(("failure", "success")):
@@ -83,8 +93,7 @@ def answer_table(view: StudyView) -> Table | None:
         if math.isfinite(reading.estimate + reading.error)
     ]
     header = ("Assumption", *reading_header(view))
-    title = f"The {view.quantity.rstrip(',')}{view.at_visit}"
-    return table("numbers", title, header, rows, legend.strip())
+    return table("numbers", view.title, header, rows, legend.strip())
 
 
 def groups_table(views: list[StudyView]) -> Table | None:
@@ -107,20 +116,17 @@ def groups_table(views: list[StudyView]) -> Table | None:
                     (each.implied, each.predicted),
                 )
             )
-            shift = NONE if math.isnan(each.shift) else number(each.shift, digits=3)
-            label = INDENT * (len(views) > 1) + view.label(each.group)
-            rows.append((label, shift, *cells))
-    link = views[0].study.model.link.name
+            indent = INDENT if len(views) > 1 else ""
+            label = indent + view.label(each.group)
+            rows.append((label, shift_cell(each.shift), *cells))
+    noun = "rate" if view.study.is_binary else "mean"
     legend = (
-        "A shift moves one group's missing outcomes away from what MAR predicts"
-        + f", on the {link} scale" * (link != "identity")
-        + ". Its tipping point is the smallest that changes significance"
-        + " (none: no mean within the observed range does)"
-        * any(NONE in row for row in rows)
-        + "."
+        f"A shift{view.on_link_scale} moves one group's missing outcomes away from "
+        "what MAR predicts. Its tipping point is the smallest that changes "
+        "significance."
     )
-    noun = "rate" if views[0].study.is_binary else "mean"
+    if any(NONE in row for row in rows):
+        legend += f" None: no {noun} within the observed range was found to tip it."
     means = f"observed {noun}", "missing: MAR", "missing: tips"
     header = ("Tipping point", "shift", *means)
-    padded = (row + ("",) * (len(header) - len(row)) for row in rows)
-    return table("numbers", "Tipping points by group", header, padded, legend)
+    return table("numbers", "Tipping points by group", header, rows, legend)

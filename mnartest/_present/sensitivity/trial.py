@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from mnartest._analyses.sensitivity.trial import Trial
-from mnartest._present.cells import number, p_equals, pvalue
+from mnartest._present.cells import Number, aligned, p_equals, pvalue
 from mnartest._present.document import Plot, Row, Table, drawing, table
 from mnartest._present.sensitivity.tables import (
-    NONE,
-    margin_legend,
+    answer_table,
     reading_cells,
     reading_header,
+    reading_legend,
+    shift_cell,
 )
 from mnartest._present.sensitivity.view import StudyView
 
@@ -49,47 +49,49 @@ def _quoted_strategy(view: StudyView) -> str:
     return "JR" if asked is None else _trial(view).strategy(asked).name
 
 
-def tables(view: StudyView) -> list[Table]:
-    if not view.answer.strategies:
-        return []
-    return [_strategies_table(view), _means_table(view)]
-
-
-def _strategies_table(view: StudyView) -> Table:
+def main_table(view: StudyView) -> Table | None:
+    """Give the term under each strategy, or without any, under each assumption."""
     answer, found = view.answer, view.answer.strategies
+    if not found:
+        return answer_table(view)
     own = answer.term.read(_trial(view).mixed_model)
-    rows: list[Row] = [("MAR, mixed model", *reading_cells(view, own), "", "")]
+    rows: list[Row] = [("Mixed model's own fit", *reading_cells(view, own))]
     for name, (reading, anchored, tipping) in found.items():
-        shift = NONE if math.isnan(tipping.shift) else number(tipping.shift, digits=3)
-        further = pvalue(anchored.pvalue(answer.null)), shift
-        rows.append(
-            (
-                STRATEGIES.get(name, f"As in {name}"),
-                *reading_cells(view, reading),
-                *further,
-            )
+        cells = reading_cells(view, reading)
+        if answer.is_tested:
+            cells += pvalue(anchored.pvalue(answer.null)), shift_cell(tipping.shift)
+        rows.append((STRATEGIES.get(name, f"As in {name}"), *cells))
+    header = ("Strategy", *reading_header(view))
+    legend = reading_legend(view) + (
+        "The first row has Kenward and Roger's interval. The others are regressions of "
+        "the completed outcomes, with the jackknife's."
+    )
+    if reference := _reference(view):
+        legend += f" The reference is {reference}."
+    if answer.is_tested:
+        header += ("anchored", "tips at")
+        legend += (
+            " The anchored p-value is near that of Rubin's rules. The last column is "
+            f"the further shift{view.within(found['MAR'].tipping.group)} at which the "
+            "jackknife's significance changes."
         )
-    legend = margin_legend(view) + f"The reference is {_reference(view)}. " * bool(
-        _reference(view)
-    )
-    legend += (
-        "Intervals are the jackknife's, but Kenward and Roger's in the first row. The "
-        "anchored p-value is near that of Rubin's rules. It tips at a further shift"
-        f"{view.within(found['MAR'].tipping.group)}."
-    )
-    header = ("Strategy", *reading_header(view), "anchored", "tips at")
-    if not answer.is_tested:
-        header, rows = header[:-2], [row[:-2] for row in rows]
-    title = f"The {view.quantity.rstrip(',')}{view.at_visit}"
-    return table("numbers", title, header, rows, legend)
+    return table("numbers", view.title, header, rows, legend)
 
 
-def _means_table(view: StudyView) -> Table:
+def means_table(view: StudyView) -> Table | None:
+    if not view.answer.strategies:
+        return None
     trial = _trial(view)
     means = trial.means(trial.strategy())
     labels = [trial.subjects.visits.labels[visit] for visit in trial.visits]
+    largest, error = means["estimate"].abs().max(), means["se"].max()
+
+    def cell(value: float) -> Number:
+        """Give every mean as many decimals as the largest."""
+        return Number(aligned(value, largest, largest + 4 * error)[0], value)
+
     rows = [
-        (str(level), *(number(value, digits=3) for value in own.iloc[-_MOST_VISITS:]))
+        (str(level), *map(cell, own.iloc[-_MOST_VISITS:]))
         for level, own in means["estimate"].groupby(level=0, sort=False)
     ]
     header = ("Mean under MAR", *labels[-_MOST_VISITS:])
@@ -101,11 +103,11 @@ def plots(view: StudyView) -> list[Plot]:
         return []
     caption = (
         "Least-squares means under the strategy {}. Each dashed line starts at the "
-        "last visit of some subjects who left, and shows the mean outcome that they are "
-        "given."
+        "last visit of some subjects who left, and shows the mean outcome that they "
+        "are given."
     )
-    other = _quoted_strategy(view)
-    shown = {"MAR": "MAR", other: view.answer.strategy if other != "JR" else other}
+    asked = "JR" if view.answer.strategy is None else view.answer.strategy
+    shown = {"MAR": "MAR", _quoted_strategy(view): asked}
     return [
         Plot(drawing("visits.plot_means", view, given, None), caption.format(name))
         for name, given in shown.items()
@@ -120,8 +122,8 @@ def other_estimates(view: StudyView) -> str:
     own = answer.term.read(_trial(view).mixed_model)
     if answer.is_tested and answer.side(own) != answer.side(answer.mar):
         sentences.append(
-            "That is borderline: the mixed model's own test gave "
-            f"{p_equals(own.pvalue(answer.null))}."
+            "The mixed model's own test disagreed "
+            f"({p_equals(own.pvalue(answer.null))})."
         )
     name = _quoted_strategy(view)
     if name != "MAR" and (found := answer.strategies.get(name)):
@@ -129,11 +131,10 @@ def other_estimates(view: StudyView) -> str:
         if answer.is_tested and answer.side(found.anchored) != answer.side(found.own):
             test = p_equals(found.anchored.pvalue(answer.null))
             more = f"; but {test} with the information-anchored standard error"
-        supposing = _SUPPOSING.get(
-            name, "With the strategy that {name} gives each subject"
-        )
+        supposing = _SUPPOSING.get(name, "With each subject's own strategy ({name})")
         supposing = supposing.format(name=view.name(name), reference=_reference(view))
-        sentences.append(f"{supposing}, it was {view.quoted(found.own, more)}.")
+        quoted = view.quoted(found.own, more)
+        sentences.append(f"{supposing}, the {view.scale.noun} was {quoted}.")
     return " ".join(sentences)
 
 
@@ -152,7 +153,9 @@ def pointer(view: StudyView) -> str:
 def methods(view: StudyView) -> list[str]:
     if (trial := view.study.trial) is None:
         return []
-    by = view.name(view.study.levels.name or "")
+    covariance = "an unstructured covariance"
+    if not trial.same_covariance:
+        covariance += f" for each level of {view.name(str(view.study.levels.name))}"
     terms = "each term crossed with the visit"
     if trial.subjects.visits.time_columns:
         terms = "the terms of the formula"
@@ -160,20 +163,15 @@ def methods(view: StudyView) -> list[str]:
         terms += f" (and {', '.join(map(view.name, auxiliary))} as further terms)"
     sentences = [
         "Assuming that outcomes were missing at random (MAR), we fitted a mixed model "
-        f"for repeated measures by REML, with {terms} and an unstructured covariance"
-        + f" for each level of {by}"
-        * (not trial.same_covariance)
-        + ". Each missing outcome was replaced by its conditional mean (Wolbers et "
-        "al., 2022), and standard errors came from an approximation to the jackknife "
-        "over subjects."
+        f"for repeated measures by REML, with {terms} and {covariance}. Each missing "
+        "outcome was replaced by its conditional mean (Wolbers et al., 2022), and "
+        "standard errors came from an approximation to the jackknife over subjects."
     ]
     if view.answer.strategies:
-        sentences.append(
-            "We repeated this under the strategies of Carpenter, Roger and Kenward "
-            "(2013)"
-            + f", with {_reference(view)} as the reference" * bool(_reference(view))
-            + "."
-        )
+        text = "We repeated this under the strategies of Carpenter, Roger and Kenward"
+        reference = _reference(view)
+        ending = f", with {reference} as the reference" if reference else ""
+        sentences.append(f"{text} (2013){ending}.")
     return sentences
 
 

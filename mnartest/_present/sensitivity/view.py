@@ -79,7 +79,7 @@ class StudyView:
         levels = self.study.design.outcome_levels
         if self.study.is_binary and (levels or "01")[1] != "True":
             return f"{self.outcome} = {(levels or '01')[1]}"
-        return self.outcome + " score" * (len(levels or ()) > 2)
+        return f"{self.outcome} score" if len(levels or ()) > 2 else self.outcome
 
     @property
     def quantity(self) -> str:
@@ -87,9 +87,8 @@ class StudyView:
         question, scale = self.answer.question, self.scale
         groups, name = question.groups, self.name(question.term.name)
         if not scale.of:
-            text = f"{scale.noun} {'of ' * (question.term.place is not None)}{name}"
-            link = self.study.model.link.name
-            text += f", on the {link} scale," * (link != "identity")
+            of = "" if question.term.place is None else "of "
+            text = f"{scale.noun} {of}{name}{self.on_link_scale}"
         elif question.kind == "comparison":
             first, second = (group.conditions[0] for group in groups)
             relation = "vs" if scale.is_ratio else "minus"
@@ -103,8 +102,17 @@ class StudyView:
             text = f"{scale.noun} {scale.of} {self.event}{ending[question.kind]}"
         if question.interacts:
             crossed = named_in_words(question.interacts, self.labels)
-            text = f"{text.rstrip(',')}, with {crossed} at zero or the reference level,"
+            text += f" with {crossed} at zero or the reference level"
         return text
+
+    @property
+    def title(self) -> str:
+        return f"The {self.quantity}{self.at_visit}"
+
+    @property
+    def on_link_scale(self) -> str:
+        link = self.study.model.link.name
+        return "" if link == "identity" else f" on the {link} scale"
 
     def quoted(self, reading: Reading, more: str = "") -> str:
         return self.scale.quoted(reading, self.alpha, more)
