@@ -35,8 +35,8 @@ from mnartest._design.formula import (
 )
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
+from mnartest._design.outcome import few_missing_notes
 from mnartest._design.rows import MANY_LOST
-from mnartest._design.sampling import matching_columns
 from mnartest._design.table import DataTable
 
 
@@ -101,7 +101,7 @@ def rank(
         whole = parsed.with_instruments(terms_of(term, "candidates", table.names))
         return build_design(whole, data, options, namespace)
 
-    found, remarks = {}, []
+    found, remarks = {}, few_missing_notes(~np.isnan(design.endog))
     with Progress(len(names), "mnartest", "candidate") as bar, computing(bar.advance):
         judge = _Judge(base, table, build)
         for name in names:
@@ -126,7 +126,7 @@ def _names(
         for name in names:
             term_columns(name, table.names, "candidates")  # a misspelt name is an error
         return names
-    taken = {*formula_columns(formula, table.names), *_design_columns(design, table)}
+    taken = {*formula_columns(formula, table.names), *_design_columns(design)}
     names = [name for name in dict.fromkeys(table.names) if name not in taken]
     if not names:
         raise MNARTestError(
@@ -137,15 +137,11 @@ def _names(
     return names
 
 
-def _design_columns(design: Design, table: DataTable) -> Iterator[str]:
+def _design_columns(design: Design) -> Iterator[Any]:
     """Yield the names of the columns that describe the study, such as its weights."""
     for role, source in design.sources.items():
-        given = source if isinstance(source, list | tuple) else [source]
-        names = [name for name in given if isinstance(name, str)]
-        if role == "replicates":
-            yield from matching_columns(names, table.names)
-        elif role not in ("basis", "missing"):
-            yield from names
+        if role not in ("basis", "missing"):
+            yield from source if isinstance(source, list) else [source]
 
 
 class _Judge:
@@ -194,7 +190,9 @@ class _Judge:
             raise notes.explain(failure, design, base.model.link.name) from None
         missing_lost = self._n_missing - (sample.n - sample.n_observed)
         remarks = {
-            "Weak.": found.f < WEAK_F,
+            "Weak.": found.f < WEAK_F and found.curve_f < WEAK_F,
+            f"Strong through a curve (F = {found.curve_f:.1f}), which the robust test "
+            "uses. Add it to the formula, as with poly().": found.curve_f >= WEAK_F,
             "Too few clusters for its terms.": math.isnan(found.f),
             f"Loses {missing_lost / self._n_missing:.0%} of the missing outcomes.": (
                 missing_lost > MANY_LOST * self._n_missing

@@ -15,7 +15,7 @@ from mnartest._base.wording import listing
 from mnartest._core.inference.engine import Analysis
 from mnartest._core.numerics.blocks import computing
 from mnartest._core.numerics.newton import DegenerateFit
-from mnartest._design.columns import Mask
+from mnartest._design.columns import Mask, factorize
 from mnartest._design.design import Design
 from mnartest._design.restrict import restrict
 from mnartest._design.source import name_of
@@ -114,7 +114,7 @@ def retention(design: Design, by: Any = None, data: Any = None) -> Retention:
         return Retention.of({"All": seen}, None, design.endog_name)
     name = by if isinstance(by, str) else name_of(by) or "group"
     values = _per_subject(visits, by, name, data)[visits.analysed]
-    codes, labels = pd.factorize(values, sort=True)
+    codes, labels = factorize(values, name, sort=True)
     if len(labels) > _MOST_GROUPS:
         raise MNARTestError(
             f"by={name!r} has {len(labels):,} values, and the limit is {_MOST_GROUPS}. "
@@ -143,13 +143,7 @@ def _per_subject(visits: Visits, by: Any, name: str, data: Any) -> pd.Series:
         by = DataTable(data)[by]
     schedule = visits.schedule
     given = align(as_vector(by, name), schedule.index, schedule.n_given, name)
-    values = schedule.per_subject(given)
-    if values is None:
-        raise MNARTestError(
-            f"by={name!r} changes between a subject's visits. Give a variable that "
-            "does not, such as the arm."
-        )
-    return values
+    return schedule.groups(given, name)
 
 
 def _counts(frame: pd.DataFrame) -> pd.DataFrame:

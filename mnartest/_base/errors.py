@@ -57,6 +57,17 @@ def muted() -> Iterator[None]:
         _MUTED.reset(token)
 
 
+@contextmanager
+def explained_by(doubts: Iterable[Note]) -> Iterator[None]:
+    """Add to any error the warnings so far, which may name its cause."""
+    try:
+        yield
+    except MNARTestError as error:
+        lines = [str(error), *(note.text for note in doubts if note.warn)]
+        error.args = ("\n".join(dict.fromkeys(lines)),)
+        raise
+
+
 def issue_warnings(notes: Iterable[Note]) -> None:
     """Issue the notes that warn, attributed to the caller outside this package."""
     if _MUTED.get():

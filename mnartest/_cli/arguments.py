@@ -49,4 +49,4 @@ def add_output(parser: argparse.ArgumentParser, *, report: bool) -> None:
 
 def given(parsed: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     values = vars(parsed)
-    return {name: values[name] for name in names if values[name] is not None}
+    return {name: values[name] for name in names if values.get(name) is not None}

@@ -10,7 +10,12 @@ from typing import Any
 import mnartest
 from mnartest._cli import reading
 from mnartest._cli.arguments import Options, add_options, add_output, given
-from mnartest._cli.model_options import STUDY_OPTIONS, add_label_options, chosen_labels
+from mnartest._cli.model_options import (
+    STUDY_OPTIONS,
+    add_label_options,
+    chosen_labels,
+    model_columns,
+)
 
 USAGE = "FILE [options]"
 HELP = "count a file's missing values, and show who lacks them"
@@ -50,14 +55,8 @@ def run(parsed: Namespace, doubts: list[str]) -> Any:
     columns = parsed.columns and [*parsed.columns, *filter(None, [parsed.compare])]
 
     def needed(names: list[str]) -> list[str]:
-        from mnartest._design.formula import condition_columns
-        from mnartest._design.visit_names import companions
-
-        if not columns:
-            return names
-        used = [*columns, *filter(None, [parsed.by, parsed.subject, parsed.time])]
-        used += companions(parsed.time, names) if parsed.time else []
-        return used + (condition_columns(parsed.subset, names) if parsed.subset else [])
+        by = given(parsed, ["by"]).values()
+        return [*columns, *by, *model_columns(parsed, names)] if columns else names
 
     data = reading.read(parsed, needed, doubts)
     options = given(parsed, _ROWS) | {"labels": chosen_labels(parsed, data)}

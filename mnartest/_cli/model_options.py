@@ -138,7 +138,7 @@ def model_columns(parsed: Namespace, names: list[str]) -> list[str]:
         )
     if parsed.time is not None:
         needed += companions(parsed.time, names)
-    if parsed.basis is not None:
+    if given(parsed, ["basis"]):
         needed += term_columns(parsed.basis, names)
     if parsed.subset is not None:
         needed += condition_columns(parsed.subset, names)

@@ -89,9 +89,8 @@ def read(
         warnings.simplefilter("always", MNARTestWarning)
         data = mnartest.read_table(source, columns=columns, **options)
     found = (str(w.message) for w in caught if w.category is MNARTestWarning)
-    doubts += [
-        text for text in found if AS_LEVELS not in text
-    ]  # a formula may settle it
+    # The analysis itself warns of amounts that its formula leaves as levels.
+    doubts += [text for text in found if AS_LEVELS not in text]
     data.attrs.pop(NONANSWERS, None)  # the doubts name these, and the notes take them
     return data
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.columns import Mask
@@ -157,10 +157,18 @@ def with_visit(terms: Terms, visits: Visits, observed: Mask) -> Terms:
         {} if following else {n: table[n].to_numpy()[codes] for n in table.columns}
     )
     wider = with_columns(terms, columns, [variable], observed)
-    if wider.encoder is terms.encoder or not isinstance(wider.encoder, AddedEncoder):
+    encoder = wider.encoder
+    if encoder is terms.encoder or not isinstance(encoder, AddedEncoder):
         return wider
     table = table[[name for name in table if name in wider.names]]
-    return replace(wider, encoder=replace(wider.encoder, by_visit=table))
+    if count < len(times):
+        text = (
+            f"With more than {_MOST_MARKED} visits, the one column {table.columns[0]} "
+            f"holds each visit's estimated effect, in place of C({times.name}). For a "
+            "coefficient at each visit, write that term in the formula."
+        )
+        wider = replace(wider, notes=(*wider.notes, Note(text, warn=False)))
+    return replace(wider, encoder=replace(encoder, by_visit=table))
 
 
 def _with_visit_effects(terms: Terms, visit: Codes, observed: Mask) -> Terms:

@@ -69,7 +69,7 @@ def assemble(
     notes += _variable_notes(model, columns, terms, lacking)
     weights = extras.weights(kept)
     variance = sampling.variance(kept, weights)
-    notes += sampling_notes(variance)
+    notes += [*sampling.notes, *sampling_notes(variance)]
     notes += [] if visits is None else schedule_notes(visits, scope.last_visit)
     terms = _packed(terms)
     return Design(

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
-from mnartest._core.numerics.blocks import Floats
+from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.size import MAX_COLUMNS, check_levels
-from mnartest._files.attrs import NONANSWERS
+from mnartest._files.attrs import DECIMAL, NONANSWERS, from_file
 from mnartest._files.spelling import EXACT_INTEGERS, are_long, tidy
 from mnartest._files.units import amounts, read_amounts, with_signs
 
@@ -53,6 +53,7 @@ class Column:
     ordered : whether that order is a ranking, as in an ordered categorical.
     known : the levels before ``take`` dropped those out of use, if it dropped any.
     nonanswers : the codes that a file labels "Refused" or the like, with the labels.
+    mark : for text such as "1.000 kg", the decimal mark of its file, if that is known.
     """
 
     name: str
@@ -62,6 +63,7 @@ class Column:
     ordered: bool = False
     known: tuple[Any, ...] = ()
     nonanswers: tuple[tuple[float, str], ...] = ()
+    mark: str | None = None
 
     @property
     def is_factor(self) -> bool:
@@ -112,7 +114,7 @@ class Column:
     def as_amounts(self) -> Column:
         """Return the numbers in levels such as "5%" and "10%", or else the column."""
         texts = [tidy(label) for label in self.labels if self.kind == "text"]
-        if not (numbers := read_amounts(texts, 0)):
+        if not (numbers := read_amounts(texts, 0, self.mark)):
             return self
         return Column(self.name, self.mapped(numbers[text] for text in texts))
 
@@ -149,6 +151,7 @@ class Column:
             return values.astype(
                 np.dtype(bool) if complete.all() else pd.BooleanDtype()
             )
+        values.attrs = {DECIMAL: self.mark} if self.mark else {}  # for as.numeric
         return values
 
 
@@ -179,7 +182,7 @@ def read_column(values: Any, name: str) -> Column:
         return Column(name, _floats(series), "bool", (False, True))
     if dtype.kind in "iuf" or held in _NUMBERS:
         return _read_numeric(series, _floats(series), name)
-    return _read_text(series, name)
+    return replace(_read_text(series, name), mark=from_file(values, DECIMAL, name))
 
 
 def _read_numeric(values: Any, floats: Floats, name: str) -> Column:
@@ -188,8 +191,8 @@ def _read_numeric(values: Any, floats: Floats, name: str) -> Column:
         exact = pd.Series(values)
         if exact.nunique() > pd.Series(floats).nunique():
             return _read_text(exact, name)
-    labelled = getattr(values, "attrs", {}).get(NONANSWERS, {})
-    return Column(name, floats, nonanswers=tuple(map(tuple, labelled.get(name, ()))))
+    labelled = from_file(values, NONANSWERS, name) or ()
+    return Column(name, floats, nonanswers=tuple(map(tuple, labelled)))
 
 
 def read_numbers(values: Any, name: str, advice: str = "") -> Floats:
@@ -237,18 +240,28 @@ def check_text(column: Column) -> None:
     )
 
 
-def check_identifiers(values: Any, name: str) -> None:
-    """Refuse labels of clusters or strata that floating point may have merged."""
-    if values.dtype.kind != "f":
-        return
-    exact = 2**24 if values.dtype.itemsize == 4 else EXACT_INTEGERS
-    sizes = np.abs(_floats(pd.Series(values)))
-    if (np.isfinite(sizes) & (sizes > exact)).any():
-        raise MNARTestError(
-            f"{name!r} holds floating-point numbers above {exact:,}, which have lost "
-            "their last digits, so different identifiers may have become one. Read "
-            "the column as text or as integers, as mnartest.read_table does."
-        )
+def factorize(values: Any, name: str, *, sort: bool = False) -> tuple[Codes, Any]:
+    """Number the labels of subjects, clusters or groups from zero. A gap gets -1.
+
+    They are hashed as they are, since long integers would collide as floats.
+    """
+    if values.dtype.kind == "f":
+        exact = 2**24 if values.dtype.itemsize == 4 else EXACT_INTEGERS
+        sizes = np.abs(_floats(pd.Series(values)))
+        if (np.isfinite(sizes) & (sizes > exact)).any():
+            raise MNARTestError(
+                f"{name!r} holds floating-point numbers above {exact:,}, which have "
+                "lost their last digits, so different identifiers may have become one. "
+                "Read the column as text or as integers, as mnartest.read_table does."
+            )
+    try:
+        return pd.factorize(values, sort=sort)
+    except (TypeError, NotImplementedError):
+        raise MNARTestError(f"{name!r} must hold one label in each row.") from None
+
+
+def complete_rows(columns: Iterable[Column]) -> Mask:
+    return ~np.any([np.isnan(column.values) for column in columns], axis=0)
 
 
 def check_finite(values: Floats, name: str) -> None:

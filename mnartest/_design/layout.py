@@ -13,9 +13,10 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import count_of, in_words, listing
 from mnartest._core.numerics.blocks import Codes
-from mnartest._design.columns import Mask, check_identifiers
+from mnartest._design.columns import Mask, factorize
+from mnartest._design.lookalikes import label_notes
 from mnartest._design.schedule import Schedule
-from mnartest._design.visit_names import in_time_order, is_unplanned
+from mnartest._design.visit_names import in_time_order, is_numbering, is_unplanned
 
 # On a shared schedule a subject's next row is mostly at the next time. With dates or
 # study days it almost never is, and nearly every "visit" would count as missed.
@@ -24,7 +25,7 @@ _MOST_VISITS = 200  # each gets a coefficient, and a row for every subject
 # Attendance seldom halves from one planned visit to the next, and never doubles.
 _SPARSE = 0.5
 _COPIES = 0.95  # a visit that repeats this share of the last values was derived
-_CODE = re.compile(r"[89]{2,}\d?(\.\d+)?")  # as 99 and 999 for "unscheduled"
+_CODE = re.compile(r"([789]{2,}\d?|90{2,}|1000)(\.\d+)?")  # as 999 for "unscheduled"
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,6 @@ class LongData:
         With ``keep_others`` each of the other subjects keeps one row, in the first
         column, which says what cluster and stratum of a survey it was drawn from.
         """
-        check_identifiers(self.subject, str(self.subject.name))
         listed = rows | (self.subject.notna().to_numpy() & keep_others)
         who = np.full(len(rows), -1)
         who[listed], subjects = _numbered(self.subject[listed])
@@ -69,7 +69,7 @@ class LongData:
             last=len(times) - 1,
             index=self.index,
             n_given=len(rows),
-            notes=tuple(notes),
+            notes=(*notes, *label_notes(str(subjects.name), subjects, who[rows])),
         )
         _check_single(schedule, who[rows] * len(times) + when, np.flatnonzero(rows))
         _check_shared(schedule)
@@ -100,11 +100,13 @@ class LongData:
                 listed = None  # as astype("category") leaves them
         order = chosen or named or listed
         if not order:
+            unplanned = np.array([is_unplanned(str(label)) for label in labels])
             raise MNARTestError(
                 f"The order of the visits in {time.name!r} is not clear from their "
                 f"names ({listing(labels, 12)}). Give the time as numbers, or as "
                 "pd.Categorical(..., categories=[first, second, ...], ordered=True). "
-                "Leave out any unplanned visits with subset= (--subset)."
+                "Leave out any unplanned visits with "
+                f"{leaving_out(pd.Index(labels, name=time.name), unplanned)}."
             )
         if named not in (None, order):
             other = f"their names suggest {listing(named or [], 12)}"
@@ -120,15 +122,10 @@ class LongData:
 
     def _by_number(self, time: pd.Series) -> list[Any] | None:
         """Return the order of a column that numbers the names, as AVISITN does."""
-        pattern = re.escape(str(time.name)) + r"[_. ]?(n|no|num|number)"
         for name, column in self.companions.items():
-            if (
-                re.fullmatch(pattern, name, re.IGNORECASE)
-                and column.dtype.kind in "iuf"
-            ):
-                ends = (
-                    column[time.index].groupby(time.astype(object)).agg(["min", "max"])
-                )
+            if is_numbering(name, str(time.name)) and column.dtype.kind in "iuf":
+                by_name = column[time.index].groupby(time.astype(object))
+                ends = by_name.agg(["min", "max"])
                 if ends["min"].is_unique and ends["min"].eq(ends["max"]).all():
                     return ends["min"].sort_values().index.tolist()
         return None
@@ -158,10 +155,7 @@ def _glossed(label: str, name: str) -> str:
 
 def _numbered(values: pd.Series) -> tuple[Codes, pd.Index]:
     name = values.name
-    try:
-        codes, labels = pd.factorize(values, sort=True)
-    except (TypeError, NotImplementedError):
-        raise MNARTestError(f"{name!r} must hold one label in each row.") from None
+    codes, labels = factorize(values, str(name), sort=True)
     if blank := int((codes < 0).sum()):
         raise MNARTestError(
             f"{name!r} is missing in {count_of(blank, 'row')}, and each row needs its "
@@ -191,8 +185,8 @@ def _check_single(schedule: Schedule, cells: Codes, rows: Codes) -> None:
     raise MNARTestError(
         f"A subject can have only one row for a visit, but there are several for "
         f"{'; '.join(examples)}{more}. Keep one row of each: subset= (--subset) can "
-        "choose one parameter, and the rows flagged for analysis. If subjects are "
-        "numbered afresh in each site, give each a label of their own."
+        "choose one parameter, the planned visits and the rows flagged for analysis. "
+        "If subjects are numbered afresh in each site, give each a label of their own."
     )
 
 
@@ -240,8 +234,8 @@ def is_stray(counts: Codes) -> Mask:
 def leaving_out(times: pd.Index, unwanted: Mask) -> str:
     """Write the option that leaves these times out."""
     name = str(times.name)
-    if times.dtype.kind in "mM":
-        return "subset="
+    if times.dtype.kind in "mM" or not unwanted.any():
+        return "subset= (--subset)"
     name = name if name.isidentifier() else f"Q({name!r})"
     if unwanted.sum() == 1:
         return f'subset="{name} != {times[unwanted].tolist()[0]!r}"'

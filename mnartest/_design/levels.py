@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,57 +11,24 @@ from mnartest._base.wording import count_of, in_words, listing
 from mnartest._design.columns import Column, Mask
 from mnartest._design.design import Variable
 from mnartest._design.gaps import MISSING_LEVEL
+from mnartest._design.lookalikes import twin_levels, twin_notes
 
 # A level of a few rows lacks respondents by chance. A large one lacks them by design,
 # as when an arm was never measured, and only the user can say what that means.
 _SMALL_LEVEL = 0.05  # of the rows
 _SMALL_COUNT = 10
 _MOST_SET_ASIDE = 0.25  # of the rows, in all such levels together
-# Signs and decimal marks tell real levels apart: "A+" and "A-", "1.5" and "15".
-_DECORATION = re.compile(
-    r"""[\s_'"()]|(?<!\d)[.,;:/]|[.,;:/](?!\d)|(?<=[^\W\d])-(?=\w)"""
-)
-# Cyrillic and Greek letters, dashes and quotes that print like plain ones.
-_LOOK_ALIKE = str.maketrans(
-    "\u0430\u0432\u0441\u0435\u043e\u0440\u0445\u03bf\u2010\u2013\u2212\u2018\u2019",
-    "abceopxo---''",
-)
-
-
-def _outline(level: str) -> str:
-    """Reduce a level to what a reader sees, less its case, accents and punctuation."""
-    plain = unicodedata.normalize("NFKD", level).casefold().translate(_LOOK_ALIKE)
-    seen = "".join(c for c in plain if unicodedata.category(c) not in ("Cf", "Cc"))
-    return _DECORATION.sub("", re.sub("[\u0300-\u036f\ufe00-\ufe0f]", "", seen))
 
 
 def stray_level_notes(variable: Variable) -> Iterator[Note]:
     """Warn of levels that differ only in their spelling, or that have one row."""
     if variable.levels is None:
         return
-    counts = np.bincount(variable.values.astype(np.intp))
-    spellings: dict[str, list[int]] = {}
-    for code, level in enumerate(variable.levels):
-        spellings.setdefault(_outline(level), []).append(code)
-    twins = [codes for codes in spellings.values() if len(codes) > 1]
-    if twins:
-        shown = (
-            in_words(
-                [
-                    f"{variable.levels[c]!a} ({count_of(counts[c], 'row')})"
-                    for c in codes
-                ]
-            )
-            for codes in twins[:3]
-        )
-        yield Note(
-            f"{variable.name!r} has levels that differ only in case, spacing or "
-            f"punctuation, or that look alike: {'; '.join(shown)}. They count as "
-            "distinct, so give them one spelling if they mean the same."
-        )
-    named = {code for codes in twins for code in codes}
-    single = [variable.levels[c] for c in np.flatnonzero(counts == 1) if c not in named]
-    single = [level for level in single if level != MISSING_LEVEL]
+    codes, levels = variable.values.astype(np.intp), variable.levels
+    twins = twin_levels(levels)
+    yield from twin_notes(variable.name, levels, codes, twins)
+    once = set(np.flatnonzero(np.bincount(codes) == 1)).difference(*twins)
+    single = [levels[k] for k in sorted(once) if levels[k] != MISSING_LEVEL]
     if single:
         yield Note(
             f"{variable.name!r} has {count_of(len(single), 'level')} with a single "

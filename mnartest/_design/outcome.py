@@ -12,6 +12,7 @@ from mnartest._base.wording import count_of, listing
 from mnartest._core.glm.ordinal import MAX_LEVELS
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.columns import Column, Mask, means_missing, read_column
+from mnartest._files.attrs import from_file
 from mnartest._files.nonanswers import nonanswers_among
 
 _FEW_MISSING = 10
@@ -22,7 +23,7 @@ _DECLARE = "declare it with na_values= (--na-values) when reading the file"
 def read_outcome(values: Any, name: str) -> Column:
     """Read a column, taking a labelled scale to be ranked by its file's codes."""
     column = read_column(values, name)
-    coded = getattr(values, "attrs", {}).get("value_labels", {}).get(name, {})
+    coded = from_file(values, "value_labels", name) or {}
     in_order = [coded[code] for code in sorted(coded) if coded[code] in column.levels]
     is_scale = in_order == list(column.levels) and not nonanswers_among(in_order)
     return replace(column, ordered=True) if coded and is_scale else column
@@ -102,26 +103,28 @@ def check_response(name: str, observed: Mask, rows_dropped: int) -> None:
     if not observed.any():
         raise MNARTestError(
             f"The outcome {name!r} is missing in all {_rows(observed, rows_dropped)}. "
-            "The test needs both observed and missing outcomes: check the column, "
-            "and which values were read as missing."
+            "Check the column, and which values were read as missing."
         )
 
 
 def check_nonresponse(
     name: str, observed: Mask, rows_dropped: int, codes: list[Note]
-) -> list[Note]:
+) -> None:
     """Refuse an outcome that is never missing. ``codes`` may explain why it is not."""
-    count = len(observed) - int(observed.sum())
-    if not count:
+    if observed.all():
         advice = " ".join(note.text for note in codes) or (
             "Keep the rows with a missing outcome in the data. If a code such as "
             f"-99 stands for missing, {_DECLARE}."
         )
         raise MNARTestError(
             f"No outcome is missing: {name!r} is observed in all "
-            f"{_rows(observed, rows_dropped)}, so there is nothing to test. {advice}"
+            f"{_rows(observed, rows_dropped)}. {advice}"
         )
-    if count >= _FEW_MISSING:
+
+
+def few_missing_notes(observed: Mask) -> list[Note]:
+    """Warn if too few outcomes are missing for a test."""
+    if (count := len(observed) - int(observed.sum())) >= _FEW_MISSING:
         return []
     return [
         Note(

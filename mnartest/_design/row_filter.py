@@ -97,11 +97,7 @@ class Selector:
     ordinal: bool
 
     def select(self) -> Selection:
-        if not isinstance(self.missing, str) or self.missing not in (
-            "drop",
-            "raise",
-            "keep",
-        ):
+        if str(self.missing) not in ("drop", "raise", "keep"):
             raise MNARTestError(
                 f"missing must be 'drop' or 'raise' or 'keep', not {self.missing!r}."
             )
@@ -129,12 +125,13 @@ class Selector:
         endog = np.full(len(seen), np.nan)
         endog[evaluated], levels = outcome.code_outcome(column, self.ordinal)
         codes = [note for part in raw for note in missing_code_notes(part, "outcome")]
-        few: list[Note] = []
         # A mixed model is of use at a visit that nobody missed, if others were missed.
         is_endpoint = self.schedule is not None and scope.last_visit
         if not (is_endpoint and seen[kept].all() and not seen[evaluated].all()):
-            few = outcome.check_nonresponse(column.name, seen[kept], n_dropped, codes)
-        notes = [*notes, *dropped, *codes, *few]
+            outcome.check_nonresponse(column.name, seen[kept], n_dropped, codes)
+        notes += [*dropped, *codes]
+        if self.model.instruments:
+            notes += outcome.few_missing_notes(seen[kept])
         return Selection(inside, wanted, kept, column.name, endog, levels, seen, notes)
 
     def _visits(self, schedule: Schedule, seen: Mask) -> Mask:

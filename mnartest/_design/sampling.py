@@ -51,6 +51,7 @@ class Sampling:
     scale : the multiplier of each replicate's squared deviation.
     needed : what a row must have, by name: each is NaN in the rows that lack it.
     sources : the entries of ``Design.sources`` that are lists or numbers.
+    notes : on labels that look alike.
     """
 
     clusters: Codes | None
@@ -59,6 +60,7 @@ class Sampling:
     scale: Floats | None
     needed: list[tuple[str, Floats]]
     sources: Sources
+    notes: list[Note]
 
     def variance(self, kept: Mask, weights: Floats | None) -> Variance:
         """``weights`` are those of the rows ``kept``."""
@@ -96,10 +98,11 @@ def read_sampling(
     """``units`` are the clusters where no groups are given, such as the subjects."""
     if options.replicates is not None or options.replicate_scale is not None:
         return _read_replicates(source, options)
-    codes, needed, sources = {}, [], {}
+    codes, needed, sources, notes = {}, [], {}, []
     for role in ("groups", "strata"):
         if (value := getattr(options, role)) is not None:
-            codes[role] = source.codes(value, role)
+            codes[role], doubts = source.codes(value, role)
+            notes += doubts
             if codes[role].min() < 0:
                 lacking = np.where(codes[role] < 0, np.nan, 0.0)
                 needed.append((option_name(value, role), lacking))
@@ -111,7 +114,7 @@ def read_sampling(
         clusters = combined([strata, within])
     if source.schedule is not None and clusters is not None and codes:
         _check_subjects_nested(clusters.reshape(source.schedule.position.shape))
-    return Sampling(clusters, strata, [], None, needed, sources)
+    return Sampling(clusters, strata, [], None, needed, sources, notes)
 
 
 def _check_subjects_nested(clusters: Codes) -> None:
@@ -226,7 +229,7 @@ def _read_replicates(source: Source, options: DesignOptions) -> Sampling:
         "replicate_scale": scale.tolist(),
     }
     needed = [("replicates", sum(columns[1:], columns[0]))]
-    return Sampling(None, None, columns, scale, needed, sources)
+    return Sampling(None, None, columns, scale, needed, sources, [])
 
 
 def _read_scale(value: Any, count: int) -> Floats:

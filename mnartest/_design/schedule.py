@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import Note
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Codes
 from mnartest._design.columns import Mask
@@ -110,7 +110,9 @@ class Schedule:
                 known = (codes >= 0) & (self.included[:, None] | (axis == 1))
                 first = known.argmax(axis, keepdims=True)
                 rows = np.where(known, rows, np.take_along_axis(rows, first, axis))
-        return series.reindex(rows[:, self.measured].ravel()).reset_index(drop=True)
+        grid = series.reindex(rows[:, self.measured].ravel()).reset_index(drop=True)
+        grid.attrs = getattr(values, "attrs", {})
+        return grid
 
     def frame(self, data: Any, names: Iterable[str]) -> pd.DataFrame:
         """Return these columns of the data on the grid."""
@@ -127,22 +129,33 @@ class Schedule:
         first = (codes >= 0).argmax(axis=1, keepdims=True)
         return series.reindex(np.take_along_axis(self.all_rows, first, 1).ravel())
 
+    def groups(self, values: Any, name: str) -> pd.Series:
+        """Return each subject's value of the column given as ``by``."""
+        if (found := self.per_subject(values)) is None:
+            raise MNARTestError(
+                f"by={name!r} changes between a subject's visits. Give a column that "
+                "does not, such as the arm."
+            )
+        return found
+
     def follows_visit(self, values: Any) -> bool:
         """Say whether a column changes with the visit, and with nothing else."""
         codes = self.codes(values)
         return codes is not None and _steady_axis(codes, self.included) == 0
 
-    def is_known_when_absent(self, values: Any) -> bool:
+    def is_known_when_absent(self, values: Any, reads_blanks: bool) -> bool:
         """Say whether a column describes the subject or the visit, without a slip.
 
         A flag that is ``Y`` or blank describes its own row, unless it is given once.
+        So does any column that is partly blank, to a condition that ``reads_blanks``.
         """
         codes = self.codes(values)
         if codes is None or (_changes(codes, 1).any() and _changes(codes, 0).any()):
             return False
         known, present = (codes >= 0).sum(axis=1), (self.all_rows >= 0).sum(axis=1)
         has_blanks = ((known > 0) & (known < present)).any()
-        return not (codes.max() == 0 and has_blanks and known.max() > 1)
+        is_flag = codes.max() == 0 and known.max() > 1
+        return not (has_blanks and (is_flag or reads_blanks))
 
     def slips(self, values: Any) -> pd.Index:
         """Return the few subjects within whom a column that describes them changes."""

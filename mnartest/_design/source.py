@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnartest._base.errors import MNARTestError
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.numerics.blocks import Codes
-from mnartest._design.columns import Column, check_identifiers, read_column
+from mnartest._design.columns import Column, factorize, read_column
 from mnartest._design.layout import LongData, measuring
+from mnartest._design.lookalikes import label_notes
 from mnartest._design.options import DesignOptions
 from mnartest._design.schedule import Schedule
 from mnartest._design.subset import subpopulation
@@ -29,10 +30,12 @@ class Subset:
     ----------
     columns : those that it uses, as given.
     on : evaluates it on the rows of a source. It is NaN where it is unknown.
+    reads_blanks : whether it asks if a cell is blank, which a filled-in one is not.
     """
 
     columns: list[Any]
     on: Callable[[Source], Column]
+    reads_blanks: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,10 +121,12 @@ class Source:
             return [self.vector(value.to_flat_index(), role)]
         return [column for _, column in self.columns(value, role)]
 
-    def codes(self, value: Any, role: str) -> Codes:
+    def codes(self, value: Any, role: str) -> tuple[Codes, list[Note]]:
         """Number the labels, or combinations of them, from zero. A gap gets -1."""
         name = option_name(value, role)
-        return combined([_factorize(c, name) for c in self.several(value, role)])
+        parts = [factorize(column, name) for column in self.several(value, role)]
+        notes = [n for codes, labels in parts for n in label_notes(name, labels, codes)]
+        return combined([codes for codes, _ in parts]), notes
 
     def with_visits(
         self, options: DesignOptions, subset: Subset | None, look_back: bool = True
@@ -144,6 +149,8 @@ class Source:
             )
 
         def column(value: Any, role: str) -> pd.Series:
+            if self.names_in(value):
+                raise MNARTestError(f"{role} takes one column. Join several in one.")
             values = pd.Series(self.vector(value, role)).reset_index(drop=True)
             return values.rename(option_name(value, role))
 
@@ -161,7 +168,9 @@ class Source:
         whole = None
         with suppress(MNARTestError):  # the subset may be what mends the layout
             whole = data.schedule(everything)
-        if whole and all(map(whole.is_known_when_absent, subset.columns)):
+        if whole and all(
+            whole.is_known_when_absent(c, subset.reads_blanks) for c in subset.columns
+        ):
             cells, notes = subpopulation(subset.on(replace(self, schedule=whole)))
             schedule = whole.within(cells, look_back)
         else:
@@ -210,12 +219,3 @@ def name_of(value: Any) -> str | None:
 def _name(label: Any) -> str | None:
     """Take pandas' default labels 0, 1, ... for no name at all."""
     return None if label is None or isinstance(label, int) else str(label) or None
-
-
-def _factorize(values: Any, name: str) -> Codes:
-    # Hash the labels as they are: long integer identifiers would collide as floats.
-    check_identifiers(values, name)
-    try:
-        return np.asarray(pd.factorize(values)[0])
-    except (TypeError, NotImplementedError):
-        raise MNARTestError(f"{name!r} must hold one label in each row.") from None

@@ -30,8 +30,8 @@ def subpopulation(condition: Column) -> tuple[Mask, list[Note]]:
     rows = count_of(int(unknown.sum()), "row")
     if not inside.any():
         blanks = (
-            f" It is unknown in {rows}, where a column is blank. To choose the rows in "
-            "which a column of text is blank, compare it with ''."
+            f" It is unknown in {rows}, where a column is blank. To choose the rows "
+            "that are blank, use is.na()."
         )
         advice = blanks if unknown.any() else ""
         raise MNARTestError(f"No row lies in the subset ({condition.name}).{advice}")

@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 _TOKEN = re.compile(r"(?<![^\W_])-\d+(?:\.\d+)?|\d+(?:\.\d+)?|[^\W\d_]+")
-# A remark in brackets, and the arm that REDCap appends to the name of an event.
-_ASIDE = re.compile(r"\(\D*\)|_arm_\d+$")
+# What says nothing of the order: a remark in brackets or after the last number, as in
+# "Week 12/EOT"; the ending of "2nd"; and the arm that REDCap appends to an event.
+_ASIDE = re.compile(r"\(\D*\)|(?<=\d)(( ?[/,:]| - )\D*$|(st|nd|rd|th)\b)|_arm_\d+$")
 _DAYS = {
     name + plural: days
     for names, days in {
         "min minute": 1 / 1440,
-        "hr hour": 1 / 24,
+        "h hr hour": 1 / 24,
         "d day": 1,
         "w wk week": 7,
         "m mo mth month": 365.25 / 12,
@@ -24,13 +25,22 @@ _DAYS = {
     for name in names.split()
     for plural in ("", "s")
 }
-_DATE_FORMATS = ("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y", "%b %Y")
+_DATE_FORMATS = ["%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"]
+_DATE_FORMATS += ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%b %Y", "%B %Y"]
 # How the names of the visits before and after the numbered ones begin, in order.
-_EARLY = ("screen", "run in|enrol", r"baseline|randomi|pre\b|bl\b")
-_LATE = (r"end of treatment|eot\b|post\b", "follow ?up", r"end of study|eos\b|final")
-_UNPLANNED = re.compile(
-    r"unsched|unplanned|end of (treatment|study)|\beo[ts]\b|end ?point|\blocf\b|"
-    r"early (term|disc|with|exit)|last (obs|value|on|post)|(min|max)imum|worst"
+_EARLY = ("screen", "run in|enrol", r"baseline|randomi|pre(test)?\b|bl\b")
+_LATE = (
+    "mid",
+    r"end of treatment|eot\b|post(test)?\b",
+    "follow ?up",
+    r"end of study|eos\b|final|endline",
+)
+_FOLLOW_UP = 1 + _LATE.index("follow ?up")
+_NUMBERING = r"[_. ]?(n|no|num|number)"  # how AVISITN differs from AVISIT
+_DERIVED = re.compile(r"unsched|unplanned|\buns\b|\b[lwb]ocf\b")
+_UNTIMED = re.compile(
+    r"end of (treatment|study|trial)|\be(o?t|os)\b|end ?point|terminat|discontin|"
+    r"withdraw|exit|last (obs|value|on|post|visit)|(min|max)imum|worst|overall|average"
 )
 
 
@@ -39,17 +49,23 @@ def companions(time: str, columns: Iterable[str]) -> list[str]:
 
     The likeliest comes first.
     """
-    stem = re.sub(r"(?<=...)[_. ]?(n|no|num|number)$", "", time.casefold())
+    stem = re.sub(f"(?<=...){_NUMBERING}$", "", time.casefold())
     others = [name for name in columns if name != time]
     alike = [name for name in others if name.casefold().startswith(stem)]
     visits = [name for name in others if "visit" in name.casefold()]
     return list(dict.fromkeys([*sorted(alike, key=len), *visits]))
 
 
+def is_numbering(name: str, time: str) -> bool:
+    """Say whether a column is named as the numbers of the visits in ``time`` are."""
+    return bool(re.fullmatch(re.escape(time) + _NUMBERING, name, re.IGNORECASE))
+
+
 def is_unplanned(label: str) -> bool:
     """Say whether a name is like "Unscheduled", and not like "Week 12 (EOT)"."""
     words = _words(label)
-    return bool(_UNPLANNED.search(" ".join(words))) and _DAYS.keys().isdisjoint(words)
+    text, has_time = " ".join(words), not _DAYS.keys().isdisjoint(words)
+    return bool(_DERIVED.search(text) or (_UNTIMED.search(text) and not has_time))
 
 
 def in_time_order(labels: Sequence[Any]) -> list[Any] | None:
@@ -81,17 +97,22 @@ def _as_dates(texts: list[str]) -> list[list[Any]]:
 
 def _as_keys(texts: list[str]) -> list[Any]:
     """Return a key to sort each name by, or none if they are not of one kind."""
-    keys, kinds = [], set()
+    keys, kinds, is_relative = [], set(), False
     for text in texts:
         words = _words(_ASIDE.sub("", text) or text)
         stage, (kind, numbers) = _stage(words), _numbers(words)
+        is_relative |= stage > 0 and words[0].startswith(("mid", "post"))
         if stage == 0:
-            if not numbers:
+            if not numbers or {"before", "prior", "pre"} & {*words}:  # it counts down
                 return []
             kinds.add(kind)
+            stage = _FOLLOW_UP if {"follow", "followup", "fu"} & {*words} else 0
         keys.append((stage, *numbers))
-    # "Day -7" may come before "Baseline" or be the same visit.
-    clash = any(k[0] < 0 for k in keys) and any(k[0] == 0 and k[1] < 0 for k in keys)
+    # "Post-treatment" may come before "Month 3" or after it, and so may "Baseline" and
+    # "Day -7".
+    numbers = [key[1] for key in keys if key[0] == 0]
+    has_baseline = any(key[0] == -1 for key in keys)
+    clash = numbers and (is_relative or (has_baseline and min(numbers) < 0))
     return [] if len(kinds) > 1 or clash else keys
 
 

@@ -6,6 +6,14 @@ from typing import Any
 
 # The key of the codes that were read as numbers though their labels mean "missing".
 NONANSWERS = "nonanswers"
+# The key of the file's decimal mark, for text such as "1.000 kg" that stayed levels.
+DECIMAL = "decimal"
+
+
+def from_file(column: Any, key: str, name: str) -> Any:
+    """Return what a frame's column remembers under ``key``, or None."""
+    found = getattr(column, "attrs", {}).get(key)
+    return found.get(name) if isinstance(found, dict) else None
 
 
 class ByColumn(dict[str, Any]):

@@ -16,7 +16,13 @@ from mnartest._files.missing import MISSING, is_gap
 from mnartest._files.nonanswers import are_place_codes, nonanswers_among
 from mnartest._files.request import ReadOptions, option
 from mnartest._files.spelling import are_long, cell_text, read_all, readings, tidy
-from mnartest._files.units import amounts, numbers_as_levels, with_signs, without_unit
+from mnartest._files.units import (
+    amounts,
+    numbers_as_levels,
+    read_amounts,
+    with_signs,
+    without_unit,
+)
 
 _BOOLEANS = {"true": True, "false": False}
 _INT64 = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
@@ -66,6 +72,8 @@ def read_cells(cells: Any, name: str, style: Style, request: ReadOptions) -> Any
         numbers = _numbers(bare, name, style, request)
         if numbers is None:
             _warn_of_strays(distinct, bare, positions, name, request)
+            if style.mark and without_unit(spelt, 0) and not read_amounts(spelt, 0):
+                request.decimal_marks[name] = style.mark
         elif not stored and (exact := _long_integers(numbers)):
             whole = np.array([*(exact.get(c, 0) for c in distinct), 0])[positions]
             return codes.blank(whole, spread([c in exact for c in distinct]) != 1)
@@ -226,7 +234,7 @@ def _warn_of_strays(
             f"{name!r} was read as text, because its numbers are not all written like "
             f"{next(iter(with_unit))!r}. Give them one unit and one decimal mark."
         )
-    else:
+    elif name not in request.identifiers:
         commas = sorted(text for text in spelt if "," in text)
         request.warn(
             f"{name!r} was read as text, because it has commas, as in "

@@ -17,9 +17,11 @@ _PHRASES = re.compile(
     r"|no (?:answer|reply|data|information)|inapplicable|no(?:n ?| )response"
     r"|not (?:applicable|asked|answered|ascertained|available|stated|reported"
     r"|recorded|known|specified|collected|measured|in universe|done|performed"
-    r"|obtained|examined|determined|documented|provided|interviewed|assessed|evaluated)"
-    r"|(?:not |non ?|un|in)(?:evalu|assess)able|lost to (?:follow ?up|fu)"
-    r"|(?:unable to|(?:could|can) ?no?t be) (?:answer|assess|evaluat|determin)\w*"
+    r"|obtained|examined|determined|documented|provided|interviewed|assessed|evaluated"
+    r"|disclosed|contacted|scored)|(?:subject|patient|participant) (?:refus|declin)ed$"
+    r"|(?:not |non ?|un|in)(?:evalu|assess)able|lost to (?:follow ?up|fu|contact)"
+    r"|(?:unable to|(?:could|can) ?no?t be) "
+    r"(?:answer|assess|evaluat|determin|contact)\w*"
     r"|withdr[ae]w\w* (?:of |by )?(?:consent|subject|patient|participant|from study)"
     r"|consent (?:was )?withdrawn|missed visit|visit missed"
     r"|(?:valid|legitimate|logical) skip|skipped on web|(?:system|user|item) missing"
@@ -34,7 +36,8 @@ _PHRASES = re.compile(
 # "Missing teeth" are answers.
 _WORDS = re.compile(
     r"refus(?:ed|al|es?)?|declined|missing|unknown|not sure|unsure|blank|skip(?:ped)?"
-    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|unk|ltfu|withdrew"
+    r"|dk|dkna|dnk|na|nap|iap|niu|nsp|unk|ltfu|withdr(?:ew|awn)|no result"
+    r"|un(?:answered|available|disclosed|reachable|reported|specified)|nonrespondent"
     r"|unbekannt|fehlend|inconnu|manquant|ignorado"
 )
 # Beside these, "No response" is what a treatment did, and not a refusal.

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import MNARTestError, Note, explained_by
 from mnartest._base.wording import listing, no_such_column
 from mnartest._files.missing import Codes, by_column
 from mnartest._files.spelling import tidy
@@ -40,6 +40,7 @@ class ReadOptions:
     encoding_doubt : the warning to give if a code page that was assumed matters.
     variable_labels : the label of each column that has one.
     value_labels : the label of each code, for the columns that became factors.
+    decimal_marks : the file's, for each column of amounts that stayed text.
     words_seen : the labels and levels seen, among which to look for a misspelt code.
     nonanswers : by column, the codes and labels that seem to mean missing.
     used_codes : by column, the declared codes that have matched.
@@ -64,6 +65,7 @@ class ReadOptions:
     encoding_doubt: str = ""
     variable_labels: dict[str, str] = field(default_factory=dict)
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    decimal_marks: dict[str, str] = field(default_factory=dict)
     words_seen: set[str] = field(default_factory=set)
     nonanswers: dict[str, tuple[tuple[Any, str], ...]] = field(default_factory=dict)
     used_codes: dict[str, set[str]] = field(default_factory=dict)
@@ -133,16 +135,12 @@ class ReadOptions:
         if not tidied:
             raise self.error("it has no columns.")
         counts = Counter(tidied.values())
-        try:
+        # The wrong sheet or code page may be why a name is not found.
+        doubts = list(self.notes)
+        if self.encoding_doubt and not "".join(counts).isascii():
+            doubts.append(Note(f"In {self.name}, {self.encoding_doubt}"))
+        with explained_by(doubts):
             wanted = self._wanted(list(counts))
-        except MNARTestError as error:
-            # The wrong sheet or code page may be why a name was not found.
-            if self.encoding_doubt and not "".join(counts).isascii():
-                self.warn(self.encoding_doubt)
-            if not self.notes:
-                raise
-            lines = [str(error), *(note.text for note in self.notes)]
-            raise MNARTestError("\n".join(lines)) from None
         repeated = [name for name in wanted if counts[name] > 1]
         if repeated and self.columns is not None:
             raise self.error(

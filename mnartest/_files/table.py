@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mnartest._base.errors import WARNING_FILTERS, MNARTestError, issue_warnings
-from mnartest._files.attrs import NONANSWERS, ByColumn
+from mnartest._files.attrs import DECIMAL, NONANSWERS, ByColumn
 from mnartest._files.doubts import warn_of_nonanswers, warn_of_unused_codes
 from mnartest._files.excel import read_excel
 from mnartest._files.parquet import read_parquet
@@ -157,6 +157,7 @@ def _read(reader: _Reader, file: Path, request: ReadOptions) -> pd.DataFrame:
         ("variable_labels", request.variable_labels),
         ("value_labels", request.value_labels),
         (NONANSWERS, request.nonanswers),
+        (DECIMAL, request.decimal_marks),
     ):
         if found:
             frame.attrs[key] = ByColumn(found)

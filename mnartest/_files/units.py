@@ -117,11 +117,11 @@ def without_unit(
 
 
 def read_amounts(
-    texts: Collection[str], more_than: int = MOST_LEVELS
+    texts: Collection[str], more_than: int = MOST_LEVELS, mark: str | None = None
 ) -> dict[str, float]:
-    """Read ``without_unit``'s numbers, if their decimal mark is in no doubt."""
+    """Read ``without_unit``'s numbers, if their decimal mark is given or plain."""
     bare = without_unit(texts, more_than)
-    fits = [numbers for mark in ".," if (numbers := read_all(bare, mark))]
+    fits = [numbers for each in mark or ".," if (numbers := read_all(bare, each))]
     in_english = re.search(r"^[$\xa3]\d+,", "\n".join(texts), re.MULTILINE)  # $1,000
     return fits[0] if fits and (fits[0] == fits[-1] or in_english) else {}
 

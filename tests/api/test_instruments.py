@@ -34,6 +34,15 @@ def test_strength_is_the_wald_statistic_of_a_weighted_fit(trial, term):
     assert found.strength == pytest.approx(wald.statistic / found.df, rel=1e-3)
 
 
+def test_an_instrument_that_is_strong_through_a_curve_is_not_called_weak():
+    rng = np.random.default_rng(0)
+    u, z, idle, noise = rng.normal(size=(4, 1000))
+    y = np.where(rng.random(1000) < 0.7, u + np.cos(2 * z) + noise, np.nan)
+    ranked = rank_instruments("y ~ u", {"y": y, "u": u, "z": z, "idle": idle})
+    assert ranked.loc["z", "note"].startswith("Strong through a curve")
+    assert ranked.loc["idle", "note"] == "Weak."
+
+
 def test_strength_is_that_of_the_test_in_a_weighted_clustered_logistic_model():
     data = mnartest.datasets.load("nhanes2").eval("cluster = 2 * stratid + psuid")
     options = {"family": "binomial", "weights": "finalwgt", "groups": "cluster"}

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mnartest import MNARTestError
-from mnartest._design.columns import check_identifiers, read_column
+from mnartest._design.columns import factorize, read_column
 from mnartest._design.table import DataTable
 from tests.design.helpers import build_design
 
@@ -55,7 +55,7 @@ def test_several_units_are_not_one_number(data):
 )
 def test_long_identifiers_stay_distinct(table):
     values = DataTable(table)["id"]
-    check_identifiers(values, "id")
+    factorize(values, "id")
     assert pd.factorize(values)[0].tolist() == [0, 1, -1, 2]
     assert read_column(values, "id").labels == tuple(str(i) for i in LONG if i)
 
@@ -65,7 +65,7 @@ def test_long_identifiers_stay_distinct(table):
 )
 def test_identifiers_that_have_lost_digits_are_refused(values):
     with pytest.raises(MNARTestError, match="lost their last digits"):
-        check_identifiers(values, "id")
+        factorize(values, "id")
 
 
 @pytest.mark.parametrize("index", [["u"], ["k", "u"], ["y", "z"]])

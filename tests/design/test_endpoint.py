@@ -13,6 +13,7 @@ from mnartest._design.options import DesignOptions
 from mnartest._design.visit_names import in_time_order
 
 N, WEEKS, OBSERVED = 120, [2, 4, 8, 12], [120, 105, 90, 75]
+NO_VISITS = {"subject": None, "time": None}
 
 
 def adam():
@@ -125,6 +126,14 @@ def test_the_numbers_of_the_visits_order_names_that_have_none(data):
         "Q4 2023|Q1 2024|Q2 2024",
         "V1|V2|V10",
         "pre|post|follow up",
+        "Baseline|Post-treatment|3-month follow-up|12-month follow-up",
+        "Baseline|Midline|Endline",
+        "Screening|Day -1|Day 1",
+        "Visit 1 - Baseline|Visit 2 - Week 4|Visit 10 - Week 12",
+        "Week 2|Week 12/EOT",
+        "1st visit|2nd visit|10th visit",
+        "30 min|2 h|1 day",
+        "January 3, 2024|April 15, 2024",
     ],
 )
 def test_names_whose_order_is_plain(names):
@@ -142,6 +151,8 @@ def test_names_whose_order_is_plain(names):
         "Day -7|Baseline|Day 7",
         "week_2_arm_1|week_2_arm_2",
         "Visit 1|Week 4",
+        "Pre|Post|3 months|6 months",
+        "3 months before|1 month before",
     ],
 )
 def test_names_whose_order_is_not(names):
@@ -161,6 +172,10 @@ LAST_ROWS = {
     "named": lambda d: d.query("AVISITN == 2").assign(
         AVISITN=13, AVISIT="End of Treatment"
     ),
+    "carried": lambda d: d.query("AVISITN == 2").assign(
+        AVISITN=13, AVISIT="Week 12 (LOCF)"
+    ),
+    "left": lambda d: d.query("AVISITN == 2").assign(AVISITN=13, AVISIT="Study Exit"),
     "coded": lambda d: d.query("AVISITN == 2").assign(AVISITN=99, AVISIT="X"),
 }
 
@@ -182,6 +197,15 @@ def test_an_error_that_such_a_visit_causes_names_it(data):
     more = pd.concat([data, data[:1].assign(AVISITN=999)])
     with pytest.raises(MNARTestError, match="visit=12"):
         design_of(more)
+
+
+def test_names_that_cannot_be_ordered_get_the_subset_that_mends_them(data):
+    data = data.drop(columns="AVISITN")
+    more = pd.concat([data, data[:1].assign(AVISIT="Early Termination")])
+    with pytest.raises(MNARTestError, match="not clear") as caught:
+        design_of(more, time="AVISIT")
+    mended = design_of(more, time="AVISIT", subset=advised_subset(str(caught.value)))
+    assert_same(mended, design_of(data, time="AVISIT"))
 
 
 def test_a_stable_outcome_is_not_taken_for_a_derived_visit(data):
@@ -217,6 +241,17 @@ def test_a_subset_of_rows_acts_as_a_filter(data, otherwise, last_visit):
 
 
 @pytest.mark.parametrize(
+    "subset",
+    ["DTYPE == ''", "is.na(DTYPE)", "DTYPE.isna()", "is.na(DTYPE) | DTYPE != 'LOCF'"],
+)
+def test_leaving_out_imputed_rows_keeps_their_subjects(data, subset):
+    last = data.groupby("USUBJID").tail(1).query("AVISITN < 12")
+    carried = last.assign(AVISITN=12, AVISIT="Week 12", DTYPE="LOCF")
+    design = design_of(pd.concat([data, carried]), subset=subset)
+    assert_same(design, design_of(data))
+
+
+@pytest.mark.parametrize(
     ("subset", "expected", "visits"),
     [
         ("AVISITN <= 8", ("Week 8", N, 90), 3),
@@ -248,7 +283,14 @@ def test_clusters_outside_a_subset_of_rows_still_count(data):
 
 @pytest.mark.parametrize(
     ("subset", "rows"),
-    [("BASE >= 0", 120), ("FLAG == 'Y'", 80), ("FLAG == ''", 40), ("EMPTY == ''", 120)],
+    [
+        ("BASE >= 0", 120),
+        ("FLAG == 'Y'", 80),
+        ("FLAG == ''", 40),
+        ("EMPTY == ''", 120),
+        ("!is.na(FLAG)", 80),
+        ("FLAG == 'Y' | TRTP == 'Drug'", 100),
+    ],
 )
 def test_a_condition_that_is_never_false_and_one_on_blanks(data, subset, rows):
     wide = data.drop_duplicates("USUBJID").assign(EMPTY=np.nan)
@@ -266,6 +308,28 @@ def test_a_slip_in_one_subject_leaves_the_others_alone(data, subject):
     design = design_of(data)
     assert_same(design, expected)
     assert re.match(f"BASE changes .* '{subject}'", warnings_of(design))
+
+
+@pytest.mark.parametrize("spelling", ["S000 ", "s000", "S000\u200b"])
+@pytest.mark.parametrize("role", ["subject", "groups", "strata"])
+def test_labels_that_look_alike_are_warned_of(data, role, spelling):
+    data["id"] = data["USUBJID"].mask(data.index == 0, spelling)
+    options = {role: "id"} | ({} if role == "subject" else NO_VISITS)
+    data.loc[::5, "CHG"] = np.nan
+    text = warnings_of(design_of(data, **options))
+    assert f"{spelling!a} (1 row)" in text
+    assert "'S000' (3 rows)" in text
+
+
+def test_numbers_within_sites_do_not_look_alike(data):
+    names = {"S000": "1_12", "S001": "11_2"}
+    assert warnings_of(design_of(data.replace({"USUBJID": names}))) == ""
+
+
+def test_few_missing_outcomes_matter_to_a_test_alone(data):
+    wide = data.drop_duplicates("USUBJID").assign(CHG=[np.nan, *range(N - 1)])
+    assert warnings_of(design_of(wide, **NO_VISITS)) == ""
+    assert "only 1 of" in warnings_of(design_of(wide, "CHG ~ TRTP | BASE", **NO_VISITS))
 
 
 @pytest.mark.parametrize("time", ["AVISITN", "AVISIT"])

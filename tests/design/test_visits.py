@@ -193,6 +193,7 @@ def test_many_visits_need_no_more_columns_and_give_the_same_slopes():
     design = build_design("y ~ x | z", data, **VISITS)
     assert design.exog_names == ("Intercept", "x", "week[effect]", "z")
     assert design.basis.shape[1] == 10
+    assert any("in place of C(week)" in note.text for note in design.notes)
     assert_allclose(
         slopes(design), slopes(build_design("y ~ x + C(week) | z", data, **VISITS))
     )

@@ -154,6 +154,7 @@ def test_which_labels_give_no_answer():
         "Not assessed",
     ]
     none += ["Lost to follow-up", "LOST TO FOLLOWUP", "Withdrew consent", "LTFU"]
+    none += ["Withdrawn", "Patient refused", "Could not be contacted", "Unanswered"]
     none += ["Consent withdrawn", "Withdrawal by subject", "Could not be assessed"]
     real += ["Trifft eher nicht zu", "Trifft nicht zu", "Unknown primary", "Withdrawal"]
     assert list(filter(is_nonanswer, none + real)) == none

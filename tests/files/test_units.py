@@ -1,7 +1,11 @@
+import io
+
 import pandas as pd
 import pytest
 
-from mnartest import MNARTestWarning
+from mnartest import MNARTestWarning, read_table
+from mnartest._design.formula import build_design
+from mnartest._design.options import DesignOptions
 from tests.files.test_cells import column
 
 MANY = list(range(1, 12))
@@ -81,6 +85,20 @@ def test_a_few_amounts_are_levels_with_a_warning(read, tmp_path, form, spelling)
         MNARTestWarning, match=r"'arm' is taken as a factor.*as\.numeric"
     ):
         assert read(path)["arm"] == cells
+
+
+@pytest.mark.parametrize("term", ["as.numeric(a)", "I(a / 1)"])
+@pytest.mark.parametrize(
+    ("mark", "cell", "number"),
+    [(",", "1.250 €", 1250), (",", "1,250 €", 1.25), (".", "1.250 €", 1.25)],
+)
+def test_the_file_settles_the_mark_of_a_few_amounts(term, mark, cell, number):
+    cells = [cell, "5 €", "7 €"] * 4
+    rows = [f"{i}{mark}5;{a}" for i, a in enumerate(cells)]
+    with pytest.warns(MNARTestWarning, match="taken as a factor"):
+        data = read_table(io.StringIO("\n".join(["y;a", *rows, "NA;5 €"])))
+    design = build_design(f"y ~ {term}", data, DesignOptions(), needs_instrument=False)
+    assert design.exog[:3, 1].tolist() == [number, 5, 7]
 
 
 @pytest.mark.parametrize(

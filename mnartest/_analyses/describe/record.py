@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,14 +19,15 @@ from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.wording import no_such_column
 from mnartest._core.numerics.blocks import Codes
 from mnartest._core.numerics.patterns import Gaps, find_patterns
-from mnartest._design.columns import Mask
-from mnartest._design.formula import subset_source
+from mnartest._design.columns import Mask, factorize
+from mnartest._design.formula import chosen_rows
 from mnartest._design.labels import checked_labels
 from mnartest._design.layout import measuring
 from mnartest._design.missing_codes import missing_code_notes
 from mnartest._design.options import DesignOptions
-from mnartest._design.source import Source
+from mnartest._design.schedule import Schedule
 from mnartest._design.table import DataTable
+from mnartest._files.spelling import cell_text
 
 _NO_GROUP = "(missing)"
 _MOST_GROUPS = 1000  # a column with more values is a measurement or an identifier
@@ -192,10 +193,10 @@ def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Descri
     names = table.names if columns is None else name_list(columns, "columns")
     if not (table.n_rows and names):
         raise MNARTestError("The data have no rows or no columns to describe.")
-    source, chosen = subset_source(table, options)
+    schedule, chosen = chosen_rows(table, options)
     subjects, hint = None, ""
     notes: list[Note] = []
-    if (schedule := source.schedule) is None:
+    if schedule is None:
         rows = slice(None) if chosen.all() else chosen
         raws = {name: read_raw(table[name][rows], name) for name in names}
         hint = absent_visits_hint(table)
@@ -203,7 +204,7 @@ def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Descri
         subjects = Subjects.of(schedule, table, names)
         raws, followed = subjects.columns, subjects.followed(None)
         notes += measuring(schedule, [table[followed]], None).notes
-    groups = None if by is None else _groups(source, by, chosen, raws)
+    groups = None if by is None else _groups(table, schedule, by, chosen, raws)
     notes += [note for raw in raws.values() for note in _code_notes(raw)]
     issue_warnings(notes)
     nobs = int(chosen.sum())
@@ -217,7 +218,11 @@ def _code_notes(raw: RawColumn) -> list[Note]:
 
 
 def _groups(
-    source: Source, by: Any, chosen: Mask, raws: Mapping[str, RawColumn]
+    table: DataTable,
+    schedule: Schedule | None,
+    by: Any,
+    chosen: Mask,
+    raws: Mapping[str, RawColumn],
 ) -> Groups:
     name, *more = name_list(by, "by")
     if more:
@@ -225,22 +230,14 @@ def _groups(
             "by takes the name of one column. To group by several, join them in a new "
             "column first."
         )
-    values = replace(source, schedule=None).vector(name, "by")
-    if source.schedule and (values := source.schedule.per_subject(values)) is None:
-        raise MNARTestError(
-            f"by={name!r} changes between a subject's visits. Give a column that does "
-            "not, such as the arm."
-        )
-    try:
-        codes, levels = pd.factorize(values[chosen], sort=True)
-    except (TypeError, NotImplementedError):
-        raise MNARTestError(f"by={name!r} must hold one label in each row.") from None
+    values = table[name] if schedule is None else schedule.groups(table[name], name)
+    codes, levels = factorize(values[chosen], name, sort=True)
     if len(levels) > _MOST_GROUPS:
         raise MNARTestError(
             f"by={name!r} has {len(levels):,} different values, and the limit is "
             f"{_MOST_GROUPS:,}. Cut it into bands first, with pd.cut for example."
         )
-    texts = [_level_text(level) for level in levels] + [_NO_GROUP]
+    texts = [*map(cell_text, levels.tolist()), _NO_GROUP]
     # Levels that read the same, such as 1 and "1", are one group.
     merged, labels = pd.factorize(np.array(texts, dtype=object))
     codes = merged[codes]
@@ -250,7 +247,3 @@ def _groups(
     ]
     index = pd.Index(list(raws), name="column")
     return Groups(name, sizes, codes, pd.DataFrame(counts, index, sizes.index))
-
-
-def _level_text(level: Any) -> str:
-    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

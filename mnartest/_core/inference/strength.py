@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnartest._core.glm.outcome import OutcomeModel
-from mnartest._core.inference.direction import Residualiser, instrument_curve
-from mnartest._core.inference.health import first_stage_f
+from mnartest._core.inference.direction import Residualiser, fit_curve, instrument_curve
+from mnartest._core.inference.health import WEAK_F, first_stage_f
 from mnartest._core.inference.statistics import ResponseTester, t_quantile
 from mnartest._core.mar.fit import MARFit, fit_within_range
 from mnartest._core.mar.propensity import Propensity, fit_propensity
@@ -39,11 +39,13 @@ class Strength:
     detectable : the selection effect at which the score test has ``POWER`` at
         ``LEVEL``, with any curve that the test would add to the instrument. Infinite if
         the instrument predicts no better than noise.
+    curve_f : if ``f`` is weak, the F statistic of that curve, and otherwise zero.
     """
 
     f: float
     df: int
     detectable: float
+    curve_f: float = 0.0
 
 
 def response_on(sample: Sample, basis: Floats) -> Propensity:
@@ -84,7 +86,9 @@ def measure_strength(
     variance = ResponseTester(sample, response, direction[None]).test().variance.item()
     errors = t_quantile(np.array([1 - LEVEL / 2, POWER]), sample.variance.df).sum()
     needed = errors * math.sqrt(variance)
-    return Strength(f, len(sample.z), float(needed / drift) if drift else math.inf)
+    detectable = float(needed / drift) if drift else math.inf
+    curve_f = fit_curve(sample, response, model, fit.theta)[0] if f < WEAK_F else 0.0
+    return Strength(f, len(sample.z), detectable, curve_f)
 
 
 def _capped_f(sample: Sample, fit: MARFit, terms: slice) -> float:

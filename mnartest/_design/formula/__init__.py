@@ -8,9 +8,9 @@ contrasts, a full-rank coding and mgcv's splines.
 
 from mnartest._design.formula.build import (
     build_design,
+    chosen_rows,
     condition_columns,
     function_of_y,
-    subset_source,
 )
 from mnartest._design.formula.names import columns_in, formula_columns, term_columns
 from mnartest._design.formula.parts import Formula, parse_formula, terms_of
@@ -19,13 +19,13 @@ from mnartest._design.formula.roles import freeing_instruments
 __all__ = [
     "Formula",
     "build_design",
+    "chosen_rows",
     "columns_in",
     "condition_columns",
     "formula_columns",
     "freeing_instruments",
     "function_of_y",
     "parse_formula",
-    "subset_source",
     "term_columns",
     "terms_of",
 ]

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mnartest._base.errors import MNARTestError, Note
+from mnartest._base.errors import MNARTestError, Note, explained_by
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design.assemble import assemble
 from mnartest._design.columns import Column, Mask, check_finite, check_text, read_column
 from mnartest._design.design import Design
-from mnartest._design.formula.expressions import evaluate, evaluate_outcome
+from mnartest._design.formula.expressions import BLANK_TESTS, evaluate, evaluate_outcome
 from mnartest._design.formula.lags import Lag, lift_lags, without_atoms
 from mnartest._design.formula.model import FormulaModel, pointing_at
 from mnartest._design.formula.names import Code, bind
@@ -30,6 +30,7 @@ from mnartest._design.formula.terms import Atom, Side, atoms_of
 from mnartest._design.options import DesignOptions
 from mnartest._design.outcome import read_outcome
 from mnartest._design.row_filter import Scope
+from mnartest._design.schedule import Schedule
 from mnartest._design.source import Source, Subset
 from mnartest._design.subset import blanks_as_text, subpopulation
 from mnartest._design.table import DataTable
@@ -87,13 +88,8 @@ def build_design(
     model = FormulaModel(str(formula), parsed, basis, codes, roles, raw, longest)
     others = {name: reader.column(name) for name in beside}
     scope = Scope(subset, others, within, last_visit)
-    try:
+    with explained_by(schedule.notes if schedule else ()):
         design = assemble(model, reader.source, options, scope, data)
-    except MNARTestError as error:
-        # A visit that few subjects attended may be the cause.
-        if doubts := [n.text for n in (schedule.notes if schedule else ()) if n.warn]:
-            raise MNARTestError("\n".join([str(error), *doubts])) from error.__cause__
-        raise
     if design.visits is None:
         return design
     visits = replace(
@@ -107,16 +103,18 @@ def build_design(
     return replace(design, visits=visits, notes=(*design.notes, *notes))
 
 
-def subset_source(table: DataTable, options: DesignOptions) -> tuple[Source, Mask]:
+def chosen_rows(
+    table: DataTable, options: DesignOptions
+) -> tuple[Schedule | None, Mask]:
     """With no formula, lay out any visits, and mark the rows or subjects to use."""
     reader = _Reader(Source(table.n_rows, table.index, table), table, options, {})
     subset = reader.choose_rows((), look_back=False)
     if schedule := reader.source.schedule:
         if subset is not None:
             raise MNARTestError("Here the subset cannot use lag().")
-        return reader.source, schedule.included
+        return schedule, schedule.included
     everything = np.ones(table.n_rows, dtype=bool)
-    return reader.source, everything if subset is None else subpopulation(subset)[0]
+    return None, everything if subset is None else subpopulation(subset)[0]
 
 
 def condition_columns(condition: str, columns: list[str]) -> list[str]:
@@ -131,10 +129,8 @@ def function_of_y(text: str) -> Callable[[Floats], Floats]:
     atom = parse_condition(text)
 
     def function(y: Floats) -> Floats:
-        code = bind(atom, ["y"], {}, len(y))
-        return evaluate(
-            code, {"y": Column("y", y)}, {}, learn=True
-        ).column.values.ravel()
+        code, columns = bind(atom, ["y"], {}, len(y)), {"y": Column("y", y)}
+        return evaluate(code, columns, {}, learn=True).column.values.ravel()
 
     return function
 
@@ -194,17 +190,24 @@ class _Reader:
                 "rows that the analysis is about. Use a condition on other columns."
             )
 
+        words = {token.text.rpartition(".")[2] for token in atom.tokens}
+        names_blank = not words.isdisjoint(("''", '""'))
+
         def condition(source: Source) -> Column:
             reader = copy.copy(self)
             reader.source, reader.columns = source, {}
             columns = reader.read(atom, code)
-            if any(token.text in ("''", '""') for token in atom.tokens):
+            if names_blank:
                 columns = {name: blanks_as_text(c) for name, c in columns.items()}
             with pointing_at(atom):
-                return evaluate_outcome(code, columns, np.ones(source.n_rows, bool))
+                rows = np.ones(source.n_rows, dtype=bool)
+                return evaluate_outcome(code, columns, rows, is_subset=True)
 
         columns = [self.table[name] for name in code.columns if name not in self.lags]
-        return Subset(columns, condition), len(columns) < len(code.columns)
+        reads_blanks = names_blank or bool(words & BLANK_TESTS)
+        return Subset(columns, condition, reads_blanks), len(columns) < len(
+            code.columns
+        )
 
     def column(self, name: str) -> Column:
         if name in self.columns:

@@ -13,7 +13,13 @@ import numpy as np
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column, check_finite, check_text, read_column
+from mnartest._design.columns import (
+    Column,
+    check_finite,
+    check_text,
+    complete_rows,
+    read_column,
+)
 from mnartest._design.formula.coding import Block, fill, width_of
 from mnartest._design.formula.expressions import Memory, Value, evaluate
 from mnartest._design.formula.names import Code
@@ -116,7 +122,7 @@ class FormulaEncoder:
     def exog(self, data: Any) -> Floats:
         table = DataTable(data)
         columns = {name: self._read(table, name) for name in self.numeric}
-        complete = ~np.any([np.isnan(c.values) for c in columns.values()], axis=0)
+        complete = complete_rows(columns.values())
         width = sum(map(width_of, self.blocks))
         exog = np.full((table.n_rows, width), np.nan, order="F")
         if complete.any():

@@ -14,7 +14,13 @@ import pandas as pd
 from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import count_of, listing
 from mnartest._core.numerics.blocks import Floats
-from mnartest._design.columns import Column, Mask, check_text, read_column
+from mnartest._design.columns import (
+    Column,
+    Mask,
+    check_text,
+    complete_rows,
+    read_column,
+)
 from mnartest._design.formula import functions, logic
 from mnartest._design.formula.factors import Factor, plain
 from mnartest._design.formula.names import Code
@@ -26,6 +32,7 @@ from mnartest._design.table import align, as_array
 # What each call learnt from the training rows, by its place from 1; the "scales" of the
 # columns; and whether levels such as "5%" were taken as "amounts".
 Memory = dict[int | str, Any]
+BLANK_TESTS = {"isna", "isnull", "isnan", "notna", "notnull", "fillna"}
 
 
 @dataclass(frozen=True)
@@ -54,14 +61,17 @@ def evaluate(
     return _as_value(result, column, learn)
 
 
-def evaluate_outcome(code: Code, raw: Mapping[str, Column], kept: Mask) -> Column:
+def evaluate_outcome(
+    code: Code, raw: Mapping[str, Column], kept: Mask, *, is_subset: bool = False
+) -> Column:
     """Return the outcome on the ``kept`` rows of ``raw``, with NaN where it is missing.
 
     It is missing where an ``ifelse`` gives NA, and where a column that it needs is
     missing. Only an ``ifelse`` can do without one, as ``ifelse(works, wage, 0)`` does.
+    In a subset's condition so can "or", and a test for blanks.
     """
-    complete = ~np.any([np.isnan(raw[name].values) for name in code.columns], axis=0)
-    rows = kept if _may_skip_a_column(code.source) else kept & complete
+    complete = complete_rows(raw[name] for name in code.columns)
+    rows = kept if _may_skip_a_column(code.source, is_subset) else kept & complete
     values = np.full(len(kept), np.nan)
     if not rows.any():
         return Column(code.name, values[kept])
@@ -81,11 +91,13 @@ def evaluate_outcome(code: Code, raw: Mapping[str, Column], kept: Mask) -> Colum
     return replace(column, values=values[kept])
 
 
-def _may_skip_a_column(source: str) -> bool:
-    """Say whether the code has an ifelse, and no call that a missing value upsets."""
+def _may_skip_a_column(source: str, is_subset: bool) -> bool:
+    """Say whether the code can do without a value, and has no call that NaN upsets."""
     names = set(compiled(source).co_names)
     called = {name for name in names if not re.fullmatch(r"_\d+|_[a-z]+", name)}
     safe = {*map(functions.python_name, functions.ROWWISE), *functions.CONSTANTS}
+    if is_subset and names & {"_any", *BLANK_TESTS}:
+        return called <= {*safe, *BLANK_TESTS, *functions.MODULES, "eq", "between"}
     return "ifelse" in called and called <= safe
 
 

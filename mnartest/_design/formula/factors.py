@@ -14,6 +14,7 @@ from mnartest._base.errors import MNARTestError
 from mnartest._base.wording import listing
 from mnartest._design.columns import FLOAT, Column, read_column
 from mnartest._design.formula.transforms import Fitted
+from mnartest._files.attrs import DECIMAL
 from mnartest._files.spelling import as_number, cell_text, read_all, tidy
 from mnartest._files.units import read_amounts, split_marks, with_signs
 
@@ -142,13 +143,12 @@ def as_numeric(x: Any) -> Any:
         return np.asarray(x.astype(FLOAT) if isinstance(x, pd.Series) else x, float)
     codes, distinct = pd.factorize(x)
     texts = [tidy(cell_text(value)) for value in distinct.tolist()]
-    parts = [split_marks(text) for text in with_signs(texts).values()]
-    bare = {
-        text: number
-        for text, (number, _) in zip(dict.fromkeys(texts), parts, strict=True)
-    }
-    units = {unit for _, unit in parts} - {""}
-    numbers = read_all(bare, ".") or (read_all(bare, ",") if units else None)
+    if numbers := read_amounts(texts, 0, getattr(x, "attrs", {}).get(DECIMAL)):
+        return np.array([*map(numbers.get, texts), np.nan])[codes]
+    parts = {text: split_marks(new) for text, new in with_signs(texts).items()}
+    bare = {text: number for text, (number, _) in parts.items()}
+    units = {unit for _, unit in parts.values()} - {""}
+    numbers = read_all(bare, ".") or (read_all(bare, ",") if units else None) or {}
     if texts and not numbers:
         wrong = [text for text in texts if as_number(bare[text], ".") is None]
         raise ValueError(
@@ -158,9 +158,9 @@ def as_numeric(x: Any) -> Any:
     if len(units) > 1:
         raise ValueError(f"its values are in several units: {listing(sorted(units))}")
     # Those who write 1.000 beside a euro sign most often mean a thousand.
-    if units == {"\u20ac"} and not (read_amounts(texts, 0) or "," in "".join(texts)):
+    if units == {"\u20ac"} and "," not in "".join(texts):
         raise ValueError(
             f"the decimal mark of {listing(texts, 3)} is in doubt. Remove the "
             "thousands separator in the data"
         )
-    return np.array([*map((numbers or {}).get, texts), np.nan])[codes]
+    return np.array([*map(numbers.get, texts), np.nan])[codes]

@@ -11,7 +11,7 @@ import numpy as np
 from mnartest._base.errors import MNARTestError, Note
 from mnartest._core.numerics.blocks import Floats
 from mnartest._design import gaps
-from mnartest._design.columns import Column, Mask
+from mnartest._design.columns import Column, Mask, complete_rows
 from mnartest._design.design import Variable
 from mnartest._design.formula.coding import Block, Coder, column_names, fill, width_of
 from mnartest._design.formula.encoder import FormulaEncoder, Recipe
@@ -66,7 +66,7 @@ class FormulaModel:
     @property
     def recorded(self) -> Mask:
         code = self.codes[self.parsed.outcome]
-        known = _known(code, self.raw)
+        known = complete_rows(self.raw[name] for name in code.columns)
         if "ifelse" in code.source:
             # It may be undefined in rows that are not used, which is no fault.
             with suppress(MNARTestError):
@@ -155,10 +155,6 @@ def pointing_at(atom: Atom) -> Iterator[None]:
         raise atom.error(str(error)) from error.__cause__
 
 
-def _known(code: Code, columns: Columns) -> Mask:
-    return ~np.any([np.isnan(columns[name].values) for name in code.columns], axis=0)
-
-
 def _evaluate(
     atoms: Iterable[Atom],
     codes: Mapping[Atom, Code],
@@ -190,7 +186,7 @@ def _evaluate(
 
 def _evaluate_and_fill(code: Code, columns: Columns, memory: Memory) -> Value:
     """Fill any kept gaps last, so that knots and the like rest on real values."""
-    known = _known(code, columns)
+    known = complete_rows(columns[name] for name in code.columns)
     if known.all():
         return evaluate(code, columns, memory, learn=True)
     if not known.any():

@@ -147,6 +147,8 @@ def parse_condition(text: str) -> Atom:
     tokens = tokenize(text)
     doubled = {b for a, b in pairwise(tokens) if a.text == b.text and b.text in "&|"}
     tokens = [token for token in tokens if token not in doubled]
+    # Only here has is.na a use, since a term is never evaluated where it is missing.
+    tokens = [replace(t, text="pd.isna") if t.text == "is.na" else t for t in tokens]
     if not tokens:
         raise MNARTestError("subset is empty. Give a condition, such as 'age >= 20'.")
     return atom_of(text, tokens)
