@@ -165,9 +165,8 @@ class _Judge:
             return Candidate(note=f"Unusable. {_without_formula(error)}"), []
         # The design's own notes would repeat the base's for every candidate.
         numbers = [Column(v.name, v.values) for v in design.instruments if not v.levels]
-        return candidate, [
-            n for c in numbers for n in missing_code_notes(c, "candidate")
-        ]
+        doubts = [n for c in numbers for n in missing_code_notes(c, "candidate")]
+        return candidate, doubts
 
     def _check_levels(self, name: str) -> None:
         if name not in self._table:

@@ -145,7 +145,7 @@ def design_from_arrays(
     name = name or name_of(endog) or "y"
     source = Source(len(endog), first_index([endog, exog, instruments]))
     subset = None if options.subset is None else source.mask(options.subset)
-    source = source.with_visits(options, subset).measuring([endog])
+    source = source.with_visits(options, {name: endog}, subset)
     given = source.columns(exog, "exog")
     split = len(given)
     given += source.columns(instruments, "instruments")

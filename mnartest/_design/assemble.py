@@ -105,7 +105,7 @@ def assemble(
 def _draft(
     model: Specification, chosen: Selection
 ) -> tuple[Mask, dict[str, Column], Draft, list[Note]]:
-    """Evaluate the terms, on fewer rows if a small level has no respondent."""
+    """Evaluate the terms, on fewer rows if a small level is never observed."""
 
     def on(rows: Mask) -> dict[str, Column]:
         selection = None if rows.all() else rows
@@ -173,9 +173,7 @@ def _check_memory(terms: Terms, replicates: int) -> None:
 
 def _check(terms: Terms, draft: Draft, observed: Mask) -> list[Note]:
     """Refuse terms that cannot be estimated, by the plainest cause that is found."""
-    notes = outcome.check_respondents(
-        int(observed.sum()), len(terms.names), terms.cause
-    )
+    notes = outcome.check_size(int(observed.sum()), len(terms.names), terms.cause)
     for factor in (*draft.covariate_factors, *draft.instrument_factors):
         levels.check_levels_respond(factor, observed)
     try:

@@ -50,7 +50,7 @@ class Design:
     Attributes
     ----------
     endog : the outcome as numbers, NaN where it is missing.
-    exog : the outcome model's columns, of full rank among the respondents.
+    exog : the outcome model's columns, of full rank where the outcome is observed.
     n_covariate_columns : how many of them, from the first, involve no instrument.
     instrument_part, multiplier : the other columns are the product of these two, the
         part that involves an instrument and the part that involves covariates alone.

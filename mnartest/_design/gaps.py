@@ -19,8 +19,8 @@ from mnartest._design.design import Variable
 from mnartest._design.terms import Terms
 
 MISSING_LEVEL = "(missing)"
-# A coefficient for fewer respondents fits them almost exactly, and has no sound error.
-_LEAST_RESPONDENTS = 5
+# A coefficient for fewer outcomes fits them almost exactly, and has no sound error.
+_LEAST_OBSERVED = 5
 
 
 def filled(column: Column, known: Mask) -> Column:
@@ -59,7 +59,7 @@ def with_indicators(terms: Terms, gaps: Mapping[str, Mask], observed: Mask) -> T
     columns = {
         mark.name: mark.values
         for mark in marks.values()
-        if mark.values[observed].sum() >= _LEAST_RESPONDENTS
+        if mark.values[observed].sum() >= _LEAST_OBSERVED
     }
     # A factor among the covariates has a level for its gaps already.
     factors = {v.name for v in terms.covariates if v.levels is not None}

@@ -143,14 +143,10 @@ class LongData:
             names = found["first"].where(found["nunique"] == 1, "").tolist()
             if len({name for name in names if re.search(r"[^\W\d]", name)}) > 1:
                 return tuple(
-                    name if name and names.count(name) == 1 else _glossed(own, name)
+                    f"{own} ({name})" if name and names.count(name) > 1 else name or own
                     for name, own in zip(names, plain, strict=True)
                 )
         return tuple(plain)
-
-
-def _glossed(label: str, name: str) -> str:
-    return f"{label} ({name})" if name else label
 
 
 def _numbered(values: pd.Series) -> tuple[Codes, pd.Index]:
@@ -201,6 +197,7 @@ def _check_shared(schedule: Schedule) -> None:
         return
     counts = present.sum(axis=0)
     stray = is_stray(counts)
+    # The last has no later one, so compare it with the planned visit before it.
     stray[-1] = counts[-1] < _SPARSE * counts[:-1][~stray[:-1]][-1:].sum()
     if counts.max() < _SPARSE * len(present) or not _is_shared(present[:, ~stray]):
         raise _no_schedule(schedule.all_times)
@@ -213,6 +210,7 @@ def _check_shared(schedule: Schedule) -> None:
 
 
 def _is_shared(present: Mask) -> bool:
+    """Say whether enough of the rows that have a later one have it at the next time."""
     followed = (present[:, :-1] & present[:, 1:]).sum()
     return 0 < followed >= _LEAST_CONSECUTIVE * (present.sum() - present.any(1).sum())
 
@@ -242,24 +240,22 @@ def leaving_out(times: pd.Index, unwanted: Mask) -> str:
     return f'subset="{name} not in {times[unwanted].tolist()!r}"'
 
 
-def measuring(schedule: Schedule, outcome: list[Any], visit: Any) -> Schedule:
+def measuring(schedule: Schedule, outcome: Mapping[str, Any], visit: Any) -> Schedule:
     """Keep the times at which the outcome was measured, and choose the endpoint.
 
     ``outcome`` holds its columns as given. A change from baseline is blank at baseline,
     and a test may be given only at every other visit. Nobody has missed those.
     """
-    # The baseline in a change from it may be given in one row alone.
-    changing = [c for c in outcome if schedule.per_subject(c) is None] or outcome
-    found = [c for column in changing if (c := schedule.codes(column)) is not None]
-    seen = np.all([codes[schedule.included] >= 0 for codes in found], axis=0)
-    recorded = np.all([(c[schedule.included] >= 0).any(axis=0) for c in found], axis=0)
+    names, included = schedule.changing(outcome), schedule.included
+    found = np.array([schedule.codes(outcome[name])[included] for name in names])
+    seen, recorded = (found >= 0).all(axis=0), (found >= 0).any(axis=1).all(axis=0)
     measured = schedule.measured & recorded
     usable = np.flatnonzero(measured & schedule.chosen.any(axis=0))
-    if not found or not len(usable):
+    if not len(usable):
         return schedule  # the check of the outcome will say what is wrong
-    codes = np.where(seen & measured, found[0][schedule.included], -1)
+    codes = np.where(seen & measured, found[0], -1)
     last, notes = int(usable[-1]), list(schedule.notes)
-    attended = (schedule.all_rows[schedule.included] >= 0).any(axis=0)
+    attended = (schedule.all_rows[included] >= 0).any(axis=0)
     if (blank := schedule.measured & attended & ~measured).any():
         notes.append(_unmeasured_note(schedule.all_times, blank, measured))
     if visit is None:
@@ -269,8 +265,8 @@ def measuring(schedule: Schedule, outcome: list[Any], visit: Any) -> Schedule:
         later = usable[usable > last]
         if unplanned := [j for j in later if _why_unplanned(schedule, codes, j)]:
             measured[unplanned] = False
-            names = in_words([schedule.all_labels[j] for j in unplanned])
-            notes.append(Note(f"Left out as no planned visit: {names}.", warn=False))
+            left = in_words([schedule.all_labels[j] for j in unplanned])
+            notes.append(Note(f"Left out as no planned visit: {left}.", warn=False))
     return replace(schedule, measured=measured, last=last, notes=tuple(notes))
 
 
@@ -293,16 +289,19 @@ def _find(schedule: Schedule, visit: Any, usable: Codes) -> int:
         is_named = asked in (" ".join(text.casefold().split()) for text in texts)
         if is_named or pd.to_numeric(texts[0], errors="coerce") == number:
             return int(j)
-    known = [
-        repr(labels[j])
-        if str(times[j]) == labels[j]
-        else _glossed(str(times[j]), labels[j] * (times.name not in labels[j].split()))
-        for j in usable
-    ]
+    known = [_with_value(schedule, j) for j in usable]
     raise MNARTestError(
-        f"visit={visit!r} is none of the visits at which the outcome is observed. In "
-        f"{times.name} those are {in_words(known)}."
+        f"visit={visit!r} is none of the visits at which the outcome is observed. "
+        f"Those are {in_words(known)}."
     )
+
+
+def _with_value(schedule: Schedule, j: int) -> str:
+    """Give a visit's label, and its value of the time unless the label shows that."""
+    times, label = schedule.all_times, schedule.all_labels[j]
+    value = times.astype(str)[j].removesuffix(".0")
+    is_shown = re.search(rf"(?<!\d){re.escape(value)}(?!\d)", label)
+    return label if is_shown else f"{label} ({times.name} {value})"
 
 
 def _why_unplanned(schedule: Schedule, codes: Codes, j: int) -> str | None:
@@ -345,9 +344,7 @@ def _endpoint_notes(schedule: Schedule, codes: Codes, visits: Codes) -> list[Not
         reasons[planned.pop()] = reason
     if not reasons:
         return []
-    last, label = visits[-1], labels[visits[-1]]
-    if str(times[last]).removesuffix(".0") not in label:
-        label += f" ({times.name} {times[last]})"
+    last, label = visits[-1], _with_value(schedule, visits[-1])
     better = times.astype(str)[planned[-1]]
     better = better.removesuffix(".0") if times.dtype.kind in "iuf" else repr(better)
     text = (

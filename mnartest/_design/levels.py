@@ -1,4 +1,4 @@
-"""Levels of a factor that look like slips, and levels or cells with no respondent."""
+"""Levels of a factor that look like slips, or that have no observed outcome."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from mnartest._design.design import Variable
 from mnartest._design.gaps import MISSING_LEVEL
 from mnartest._design.lookalikes import twin_levels, twin_notes
 
-# A level of a few rows lacks respondents by chance. A large one lacks them by design,
-# as when an arm was never measured, and only the user can say what that means.
+# A level of a few rows has no observed outcome by chance. A large one has none by
+# design, as when an arm was never measured, and only the user can say what that means.
 _SMALL_LEVEL = 0.05  # of the rows
 _SMALL_COUNT = 10
 _MOST_SET_ASIDE = 0.25  # of the rows, in all such levels together
@@ -41,7 +41,7 @@ def stray_level_notes(variable: Variable) -> Iterator[Note]:
 def rows_to_set_aside(
     factors: Sequence[Column], observed: Mask
 ) -> tuple[Mask, list[Note]]:
-    """Return the rows of small levels with no respondent, and a note on each factor."""
+    """Return the rows of small levels with no observed outcome, and notes on them."""
     aside, notes = np.zeros(len(observed), dtype=bool), []
     small = max(_SMALL_COUNT, _SMALL_LEVEL * len(observed))
     for factor in factors:
@@ -76,7 +76,7 @@ def check_levels_respond(factor: Column, observed: Mask) -> None:
 
 
 def _silent_levels(factor: Column, observed: Mask) -> tuple[list[object], Mask]:
-    """Return the levels with no respondent, and their rows."""
+    """Return the levels with no observed outcome, and their rows."""
     # The code after the last level stands for a gap that was kept.
     codes, count = factor.codes, len(factor.levels)
     silent = np.bincount(codes[observed], minlength=count + 1) == 0
@@ -85,7 +85,7 @@ def _silent_levels(factor: Column, observed: Mask) -> tuple[list[object], Mask]:
 
 
 def check_crossing(factors: Sequence[Column], observed: Mask) -> None:
-    """Refuse an interaction of factors that has a cell with no respondent."""
+    """Refuse an interaction of factors that has a cell with no observed outcome."""
     shape = [len(factor.levels) for factor in factors]
     known = np.all([f.codes < len(f.levels) for f in factors], axis=0)
     cells = np.ravel_multi_index([f.codes[known] for f in factors], shape)

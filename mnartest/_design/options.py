@@ -52,9 +52,7 @@ class DesignOptions:
             for role, value in vars(self).items()
             if role not in ("missing", "visit", "labels", "ordinal")
         }
-        if self.visit is not None:
-            visit = (
-                self.visit.item() if isinstance(self.visit, np.number) else self.visit
-            )
+        visit = self.visit.item() if isinstance(self.visit, np.number) else self.visit
+        if visit is not None:
             sources["visit"] = visit if type(visit) in (int, float) else str(visit)
         return sources | {"missing": "keep" if self.missing == "keep" else None}

@@ -16,7 +16,7 @@ from mnartest._files.attrs import from_file
 from mnartest._files.nonanswers import nonanswers_among
 
 _FEW_MISSING = 10
-_RESPONDENTS_PER_COLUMN = 5
+_OUTCOMES_PER_COLUMN = 5
 _DECLARE = "declare it with na_values= (--na-values) when reading the file"
 
 
@@ -135,22 +135,22 @@ def few_missing_notes(observed: Mask) -> list[Note]:
     ]
 
 
-def check_respondents(respondents: int, columns: int, cause: str = "") -> list[Note]:
+def check_size(outcomes: int, columns: int, cause: str = "") -> list[Note]:
     """Compare the number of observed outcomes with the number of coefficients."""
     counts = (
-        f"The outcome is observed in only {count_of(respondents, 'row')}, for "
+        f"The outcome is observed in only {count_of(outcomes, 'row')}, for "
         f"{count_of(columns, 'coefficient')}"
     )
-    if respondents < columns + 2:
+    if outcomes < columns + 2:
         raise MNARTestError(
             f"{counts}; at least {columns + 2:,} are needed. "
             + (cause or "Use fewer terms, or more data.")
         )
-    if respondents >= _RESPONDENTS_PER_COLUMN * columns:
+    if outcomes >= _OUTCOMES_PER_COLUMN * columns:
         return []
     return [
         Note(
-            f"{counts}. With fewer than {_RESPONDENTS_PER_COLUMN} such rows for "
+            f"{counts}. With fewer than {_OUTCOMES_PER_COLUMN} such rows for "
             "each, the p-values are rough: use fewer terms."
         )
     ]

@@ -20,12 +20,12 @@ _BLOCK_CELLS = 1 << 18
 def check_rank(
     exog: Floats, observed: Mask, names: Sequence[str], n_covariate_columns: int
 ) -> None:
-    """Refuse a design that lacks full column rank among the respondents."""
-    among_respondents = first_dependent(exog, observed)
-    if among_respondents is None:
+    """Refuse a design that lacks full column rank where the outcome is observed."""
+    among_observed = first_dependent(exog, observed)
+    if among_observed is None:
         return
     everywhere = first_dependent(exog, None)
-    column, others = everywhere or among_respondents
+    column, others = everywhere or among_observed
     name, partners = names[column], listing(names[k] for k in others)
     values = exog[:, column] if everywhere else exog[observed, column]
     where = "" if everywhere else " among the rows with an observed outcome"

@@ -31,7 +31,7 @@ def restrict(design: Design, rows: Mask) -> Design:
     right = columns[columns >= split] - split
     if not len(right):
         raise MNARTestError("The instrument does not vary apart from the covariates.")
-    outcome.check_respondents(int(observed.sum()), len(columns))
+    outcome.check_size(int(observed.sum()), len(columns))
     kept = design.kept.copy()
     kept[design.kept] = rows
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,8 @@ from mnartest._design.table import DataTable
 # A column that changes within at most this share of the subjects (or within one) is
 # taken to describe the subject, with some slips of typing.
 _SLIPS = 0.05
+# What a column may describe, as the axis of the grid along which it is constant.
+_VISIT, _SUBJECT = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +106,10 @@ class Schedule:
         week) is also filled in where it is absent or blank.
         """
         series, rows = pd.Series(values).reset_index(drop=True), self.all_rows
-        if carry and (codes := self.codes(series)) is not None:
-            axis = _steady_axis(codes, self.included)
-            if axis is not None:
-                known = (codes >= 0) & (self.included[:, None] | (axis == 1))
-                first = known.argmax(axis, keepdims=True)
-                rows = np.where(known, rows, np.take_along_axis(rows, first, axis))
+        if carry and (axis := self._describes(codes := self.codes(series))) is not None:
+            known = (codes >= 0) & (self.included[:, None] | (axis == _SUBJECT))
+            first = known.argmax(axis, keepdims=True)
+            rows = np.where(known, rows, np.take_along_axis(rows, first, axis))
         grid = series.reindex(rows[:, self.measured].ravel()).reset_index(drop=True)
         grid.attrs = getattr(values, "attrs", {})
         return grid
@@ -123,8 +123,7 @@ class Schedule:
     def per_subject(self, values: Any) -> pd.Series | None:
         """Return each subject's first value, or None if it changes between visits."""
         series = pd.Series(values).reset_index(drop=True)
-        codes = self.codes(series)
-        if codes is None or _steady_axis(codes, self.included) != 1:
+        if self._describes(codes := self.codes(series)) != _SUBJECT:
             return None
         first = (codes >= 0).argmax(axis=1, keepdims=True)
         return series.reindex(np.take_along_axis(self.all_rows, first, 1).ravel())
@@ -140,8 +139,12 @@ class Schedule:
 
     def follows_visit(self, values: Any) -> bool:
         """Say whether a column changes with the visit, and with nothing else."""
-        codes = self.codes(values)
-        return codes is not None and _steady_axis(codes, self.included) == 0
+        return self._describes(self.codes(values)) == _VISIT
+
+    def changing(self, columns: Mapping[str, Any]) -> list[str]:
+        """Name an outcome's columns, less the baseline in a change from it."""
+        found = [name for name, c in columns.items() if self.per_subject(c) is None]
+        return found or list(columns)
 
     def is_known_when_absent(self, values: Any, reads_blanks: bool) -> bool:
         """Say whether a column describes the subject or the visit, without a slip.
@@ -150,7 +153,7 @@ class Schedule:
         So does any column that is partly blank, to a condition that ``reads_blanks``.
         """
         codes = self.codes(values)
-        if codes is None or (_changes(codes, 1).any() and _changes(codes, 0).any()):
+        if _changes(codes, _SUBJECT).any() and _changes(codes, _VISIT).any():
             return False
         known, present = (codes >= 0).sum(axis=1), (self.all_rows >= 0).sum(axis=1)
         has_blanks = ((known > 0) & (known < present)).any()
@@ -160,9 +163,8 @@ class Schedule:
     def slips(self, values: Any) -> pd.Index:
         """Return the few subjects within whom a column that describes them changes."""
         codes = self.codes(values)
-        if codes is None or _steady_axis(codes, self.included) != 1:
-            return self.subjects[:0]
-        return self.subjects[_changes(codes, 1)]
+        is_about_subjects = self._describes(codes) == _SUBJECT
+        return self.subjects[_changes(codes, _SUBJECT) & is_about_subjects]
 
     def slip_notes(self, name: str, values: Any) -> Iterator[Note]:
         if len(who := self.slips(values)):
@@ -172,12 +174,20 @@ class Schedule:
                 "a missed visit takes the subject's first."
             )
 
-    def codes(self, values: Any) -> Codes | None:
+    def codes(self, values: Any) -> Codes:
         """Subjects by times: a number for each distinct value, and -1 for none."""
         try:
             return np.append(pd.factorize(pd.Series(values))[0], -1)[self.all_rows]
         except (TypeError, NotImplementedError):
-            return None  # containers, which the column's reader refuses
+            return self.all_rows  # containers, which the column's reader refuses
+
+    def _describes(self, codes: Codes) -> int | None:
+        """Say whether a column describes the subject, the visit, or neither (None)."""
+        changing = int(_changes(codes, _SUBJECT).sum())
+        if changing and not _changes(codes[self.included], _VISIT).any():
+            return _VISIT
+        repeated = int(((codes >= 0).sum(axis=1) > 1).sum())
+        return _SUBJECT if not changing or are_slips(changing, repeated) else None
 
     def lagged(self, values: Any, steps: int, empty: Any = np.nan) -> Any:
         """Return, on the grid, the values of ``steps`` visits before."""
@@ -194,17 +204,6 @@ class Schedule:
 
 def _changes(codes: Codes, axis: int) -> Mask:
     return ((codes >= 0) & (codes != codes.max(axis, keepdims=True))).any(axis)
-
-
-def _steady_axis(codes: Codes, included: Mask) -> int | None:
-    """Return 1 for a column that describes the subject, 0 the visit, None neither."""
-    changing = int(_changes(codes, 1).sum())
-    if not changing:
-        return 1
-    if not _changes(codes[included], 0).any():
-        return 0
-    repeated = int(((codes >= 0).sum(axis=1) > 1).sum())
-    return 1 if are_slips(changing, repeated) else None
 
 
 def are_slips(changing: int, subjects: int) -> bool:

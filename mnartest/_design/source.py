@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -129,13 +129,15 @@ class Source:
         return combined([codes for codes, _ in parts]), notes
 
     def with_visits(
-        self, options: DesignOptions, subset: Subset | None, look_back: bool = True
+        self,
+        options: DesignOptions,
+        outcome: Mapping[str, Any],
+        subset: Subset | None,
+        look_back: bool = True,
     ) -> Source:
         """Lay the rows out by subject and visit, if the options ask for that.
 
-        A subset of subjects or of visits is known at absent visits too, so a dropout
-        stays in it. Any other subset acts as if the rows were filtered first.
-        ``look_back`` is that of ``Schedule.within``.
+        ``outcome`` is that of ``measuring``, and ``look_back`` of ``Schedule.within``.
         """
         if not self.n_given:
             raise MNARTestError("The data have no rows.")
@@ -162,9 +164,22 @@ class Source:
             {name: column(name, name) for name in others if names.count(name) == 1},
             self.index,
         )
+        is_survey = options.groups is not None or options.strata is not None
+        schedule = self._schedule(data, subset, look_back, is_survey)
+        if outcome:
+            schedule = measuring(schedule, outcome, options.visit)
+        return replace(self, schedule=schedule)
+
+    def _schedule(
+        self, data: LongData, subset: Subset | None, look_back: bool, is_survey: bool
+    ) -> Schedule:
+        """A subset of subjects or of visits holds at absent visits, so dropouts stay.
+
+        Any other subset acts as if the rows were filtered first.
+        """
         everything = np.ones(self.n_given, dtype=bool)
         if subset is None:
-            return replace(self, schedule=data.schedule(everything))
+            return data.schedule(everything)
         whole = None
         with suppress(MNARTestError):  # the subset may be what mends the layout
             whole = data.schedule(everything)
@@ -175,11 +190,8 @@ class Source:
             schedule = whole.within(cells, look_back)
         else:
             rows, notes = subpopulation(subset.on(self))
-            is_survey = options.groups is not None or options.strata is not None
             schedule = data.schedule(rows, keep_others=is_survey)
-        return replace(
-            self, schedule=replace(schedule, notes=(*notes, *schedule.notes))
-        )
+        return replace(schedule, notes=(*notes, *schedule.notes))
 
     def mask(self, value: Any) -> Subset:
         """Return the subset that a column's name, or a value for each row, gives."""
@@ -188,12 +200,6 @@ class Source:
             [self.vector(value, "subset")],
             lambda source: read_column(source.vector(value, "subset"), name),
         )
-
-    def measuring(self, outcome: list[Any], visit: Any = None) -> Source:
-        """Keep the visits at which the outcome's columns, as given, were measured."""
-        if self.schedule is None or not outcome:
-            return self
-        return replace(self, schedule=measuring(self.schedule, outcome, visit))
 
 
 def combined(parts: list[Codes]) -> Codes:

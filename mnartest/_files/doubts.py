@@ -39,24 +39,17 @@ def warn_of_unused_codes(request: ReadOptions, names: Collection[str]) -> None:
             continue
         by_column = request.used_codes
         used = set().union(*(by_column[x] for x in by_column if column in ("*", x)))
+        unused = []
         for code in codes:
-            if (
-                code in used
-                and len(parts := pieces(code, request.mark)) > 1
-                and readings(code)
-            ):
+            parts = pieces(code, request.mark)
+            if code not in used:
+                unused += [p for p in parts if p not in used and not is_gap(p)]
+            elif len(parts) > 1 and readings(code):
                 request.warn(
                     f"{code!r} in {option('na_values')} was taken for the codes "
                     f"{' and '.join(parts)}, though the data hold that number too. "
                     f"If it is the code, write it as {code.replace(',', '.')}."
                 )
-        unused = [
-            piece
-            for code in codes
-            if code not in used
-            for piece in pieces(code, request.mark)
-            if piece not in used and not is_gap(piece)
-        ]
         if not unused:
             continue
         close = nearest(unused[0], request.words_seen)

@@ -34,9 +34,8 @@ from mnartest._files.missing import MISSING
 from mnartest._files.request import WHITESPACE, ReadOptions
 
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 1000, 40, 100_000
-_CELLS_AT_ONCE = (
-    4_000_000  # bounds the parser's memory, which holds unwanted fields too
-)
+# This bounds the parser's memory, which holds unwanted fields too.
+_CELLS_AT_ONCE = 4_000_000
 _END = "\x1a"  # a last line of its own, unless a quote is still open
 _UNEVEN_BLANKS = (b"\t", b"  ", b"\n ", b" \n", b" \r")
 

@@ -111,12 +111,8 @@ def _labelled(
     seen = {code: labels.get(code, "") for code in distinct.tolist()}
     if left := tuple((code, text) for code, text in seen.items() if code in doubted):
         request.nonanswers[name] = left
-    if (
-        not request.labels
-        or len(seen) < 2
-        or not all(seen.values())
-        or _are_amounts(seen)
-    ):
+    is_factor = len(seen) > 1 and all(seen.values()) and not _are_amounts(seen)
+    if not (request.labels and is_factor):
         return column.array if column.dtype.kind == "O" else column.to_numpy(copy=True)
     levels = list(seen.values())
     if len(set(levels)) < len(levels):  # two codes with one label are still two levels

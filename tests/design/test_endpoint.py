@@ -79,7 +79,7 @@ def test_the_default_is_the_last_visit_in_the_test_too(data):
 
 
 def test_an_unknown_visit_is_refused_with_the_choices(data):
-    with pytest.raises(MNARTestError, match=r"visit=7 .* 8 \(Week 8\) and 12"):
+    with pytest.raises(MNARTestError, match=r"visit=7 .* Week 8 and Week 12"):
         design_of(data, visit=7)
     with pytest.raises(MNARTestError, match="need both subject= and time="):
         design_of(data, subject=None, time=None, visit=8)

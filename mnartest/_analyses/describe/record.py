@@ -203,7 +203,7 @@ def describe(data: Any, columns: Any, by: Any, options: DesignOptions) -> Descri
     else:
         subjects = Subjects.of(schedule, table, names)
         raws, followed = subjects.columns, subjects.followed(None)
-        notes += measuring(schedule, [table[followed]], None).notes
+        notes += measuring(schedule, {followed: table[followed]}, None).notes
     groups = None if by is None else _groups(table, schedule, by, chosen, raws)
     notes += [note for raw in raws.values() for note in _code_notes(raw)]
     issue_warnings(notes)

@@ -16,7 +16,7 @@ from mnartest._design.assemble import assemble
 from mnartest._design.columns import Column, Mask, check_finite, check_text, read_column
 from mnartest._design.design import Design
 from mnartest._design.formula.expressions import BLANK_TESTS, evaluate, evaluate_outcome
-from mnartest._design.formula.lags import Lag, lift_lags, without_atoms
+from mnartest._design.formula.lags import Lag, extract_lags, without_atoms
 from mnartest._design.formula.model import FormulaModel, pointing_at
 from mnartest._design.formula.names import Code, bind
 from mnartest._design.formula.parts import (
@@ -150,13 +150,13 @@ class _Reader:
         self.names = dict.fromkeys(table.names)
         self.lags: dict[str, Lag] = {}
         self.columns: dict[str, Column] = {}
-        self.outcome: tuple[str, ...] = ()  # its columns, less any baseline
+        self.outcome: list[str] = []  # its columns, less any baseline
         self.is_plain = False  # whether the outcome uses one column alone
 
     def bind(self, atom: Atom) -> Code:
         has_visits = self.options.subject is not None or self.options.time is not None
         if has_visits or not callable(self.namespace.get("lag")):
-            atom, lags = lift_lags(atom, self.names, has_visits)
+            atom, lags = extract_lags(atom, self.names, has_visits)
             self.lags |= {lag.name: lag for lag in lags}
             self.names |= dict.fromkeys(self.lags)
         return bind(atom, self.names, self.namespace, self.source.n_given)
@@ -164,18 +164,13 @@ class _Reader:
     def choose_rows(self, outcome: tuple[str, ...], look_back: bool) -> Column | None:
         """Lay out any visits, and return the subset if that has not applied it."""
         subset, is_lagged = self._subset(outcome)
-        source = self.source.with_visits(
-            self.options, None if is_lagged else subset, look_back
-        )
         given = {name: self.table[name] for name in outcome}
-        self.source = source.measuring([*given.values()], self.options.visit)
-        self.outcome, self.is_plain = outcome, len(given) == 1
-        if schedule := self.source.schedule:
-            changing = (n for n in given if schedule.per_subject(given[n]) is None)
-            self.outcome = tuple(changing) or self.outcome
-        return (
-            subset.on(self.source) if subset and (is_lagged or not schedule) else None
-        )
+        early = None if is_lagged else subset
+        self.source = self.source.with_visits(self.options, given, early, look_back)
+        schedule, self.is_plain = self.source.schedule, len(given) == 1
+        self.outcome = schedule.changing(given) if schedule else list(given)
+        is_pending = is_lagged or schedule is None
+        return subset.on(self.source) if subset and is_pending else None
 
     def _subset(self, outcome: tuple[str, ...]) -> tuple[Subset | None, bool]:
         """Return the subset, and whether it uses a lag, which needs the visits."""

@@ -35,9 +35,8 @@ def sequence(first: float, last: float, by: float | None = None) -> Any:
     steps = (last - first) / step
     if not 0 <= steps <= _LONGEST_SEQUENCE:
         raise ValueError(f"a sequence must have from 1 to {_LONGEST_SEQUENCE:,} values")
-    return first + step * np.arange(
-        int(steps + 1e-10) + 1
-    )  # R's allowance for rounding
+    count = int(steps + 1e-10) + 1  # R's allowance for rounding
+    return first + step * np.arange(count)
 
 
 def _log(x: Any, base: float | None = None) -> Any:

@@ -28,7 +28,7 @@ class Lag:
         return f"lag({self.column}{steps})"
 
 
-def lift_lags(
+def extract_lags(
     atom: Atom, columns: Collection[str], has_visits: bool
 ) -> tuple[Atom, list[Lag]]:
     """Replace each call of lag by the quoted name of a column, and list those."""

@@ -106,21 +106,16 @@ class Comparer:
         """
         owner = getattr(function, "__self__", None)
         is_condition = _is_column(result, result) and _kind(result) == "b"
-        if (
-            is_condition
-            and type(owner).__name__ == "StringMethods"
-            and not result.any()
-        ):
-            owner = getattr(owner, "_data", None)  # as in g.str.contains("2")
+        on_text = type(owner).__name__ == "StringMethods"  # as in g.str.contains("2")
+        if is_condition and on_text and not result.any():
+            owner = getattr(owner, "_data", None)
         operands = [x for x in (owner, *map(plain, arguments)) if x is not None]
         columns = [x for x in operands if _is_column(x, result)]
         mappings = [x for x in operands if isinstance(x, dict)]
         if len(columns) != 1 or not (is_condition or (mappings and owner is not None)):
             return
         column, scale = columns[0], self._scale(columns[0])
-        if (
-            mappings and not is_condition
-        ):  # as in g.map({2: 1}), where spare keys are fine
+        if not is_condition:  # as in g.map({2: 1}), where spare keys are fine
             keys = list(mappings[0])
             if scale and keys and not any(spelling(k) in scale.levels for k in keys):
                 self._check_level(scale, keys[0])
@@ -179,9 +174,8 @@ def _is_column(values: Any, like: Any) -> bool:
 
 def _constants(value: Any) -> list[Any]:
     """Return the numbers and strings that an argument is, or lists."""
-    items = (
-        value if isinstance(value, list | tuple | set | range | np.ndarray) else [value]
-    )
+    is_list = isinstance(value, list | tuple | set | range | np.ndarray)
+    items = value if is_list else [value]
     return [x for x in items if np.isscalar(x) and not isinstance(x, bool)]
 
 
@@ -275,6 +269,5 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
     elif np.any(pd.isna(yes)) or np.any(pd.isna(no)):
         yes, no = number(yes), number(no)
     chosen = np.where(known == 1, yes, no)
-    return (
-        np.where(np.isnan(known), np.nan, chosen) if np.isnan(known).any() else chosen
-    )
+    unknown = np.isnan(known)
+    return np.where(unknown, np.nan, chosen) if unknown.any() else chosen

@@ -71,14 +71,9 @@ class _Vectorise(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
         self.calls += 1
-        method = node.func
-        has_one_argument = len(node.args) == 1 and not node.keywords
-        if (
-            has_one_argument
-            and isinstance(method, ast.Attribute)
-            and method.attr == "isin"
-        ):
-            return _helper("_among", method.value, *node.args)
+        match node:
+            case ast.Call(ast.Attribute(values, "isin"), [choices], []):
+                return _helper("_among", values, choices)
         call = _helper("_call", ast.Constant(self.calls), node.func, *node.args)
         call.keywords = node.keywords
         return call

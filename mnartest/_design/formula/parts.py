@@ -86,16 +86,11 @@ def _parse_formula(text: str, needs_instrument: bool) -> Formula:
         bar = _only(text, tokens, "|", "The formula has no '|' before an instrument.")
     if bar < tilde:
         raise error_under(text, [tokens[bar]], f"The '|' comes before the '~'. {FORM}")
-    for empty, place, message in (
-        (tilde == 0, tilde, f"The formula has no outcome. {FORM}"),
-        (
-            bar == tilde + 1,
-            min(bar, len(tokens) - 1),
-            "For no covariates, write 1, as in 'y ~ 1 | z'.",
-        ),
-    ):
-        if empty:
-            raise error_under(text, [tokens[place]], message)
+    if tilde == 0:
+        raise error_under(text, tokens[:1], f"The formula has no outcome. {FORM}")
+    if bar == tilde + 1:
+        message = "For no covariates, write 1, as in 'y ~ 1 | z'."
+        raise error_under(text, [tokens[min(bar, len(tokens) - 1)]], message)
     for token in tokens[:tilde]:
         if token.text == "+" and not token.depth:
             message = "The test takes one outcome. For a sum, write I(a + b)."
