@@ -82,10 +82,8 @@ class _Regression:
     def wald(self, terms: slice, null: str) -> ChiSquareTest:
         covariance = self.covariance[terms, terms]
         errors = np.sqrt(covariance.diagonal())
-        z, correlation = (
-            self.params[terms] / errors,
-            covariance / errors / errors[:, None],
-        )
+        z = self.params[terms] / errors
+        correlation = covariance / errors / errors[:, None]
         statistic = np.nan
         if np.isfinite(z).all() and np.linalg.eigvalsh(correlation)[0] > 1e-12:
             statistic = float(z @ np.linalg.solve(correlation, z))

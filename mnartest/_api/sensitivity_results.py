@@ -56,7 +56,7 @@ class SensitivityResults(SensitivityOutput):
         self.mar = self._fit(*study.mar)
         self.adjusted = adjusted and self._fit(adjusted.coefficients, [*adjusted.notes])
         self.levels = list(study.levels.labels) if study.levels.name else []
-        self.visit = study.visit
+        self.visit = study.design.visits and study.design.visits.value
         self.nobs, self.nobs_observed = study.nobs, study.nobs_observed
         self.nobs_dropped = study.design.n_dropped
         self.notes = [note.text for note in study.notes]

@@ -61,10 +61,8 @@ def verdict(seen: Description, alpha: float, column: Any = None) -> str:
 def _dropout_sentences(seen: Description, column: Any) -> str:
     parts = seen.by_group(column)
     known = pd.concat(parts.values())
-    last, name = (
-        known.iloc[:, -1],
-        readable(seen.retention(column).outcome, seen.labels),
-    )
+    last = known.iloc[:, -1]
+    name = readable(seen.retention(column).outcome, seen.labels)
     text = (
         f"At {last.name}, the last visit, {name} is missing for {(~last).sum():,} of "
         f"{count_of(len(last), 'subject')} ({(~last).mean():.1%})"
@@ -101,15 +99,14 @@ def document(seen: Description, asked: Any, alpha: float) -> Document:
         ]
     tables = [table("settings", "Counts", (), facts)]
     notes = [note.text for note in seen.notes]
+    notes += seen.mcar.notes if seen.incomplete else ()
     if seen.incomplete and seen.subjects is not None:
         tables += [*_visit_tables(seen, asked), _counts_table(seen)]
-        notes += seen.mcar.notes
     elif seen.incomplete:
         tables.append(_counts_table(seen))
         if seen.groups is not None:
             tables.append(_groups_table(seen, seen.groups))
         tables.append(_patterns_table(seen))
-        notes += seen.mcar.notes
     if column is not None and len(seen.columns) > 1:
         tables.append(_comparison_table(seen, column))
     tested = bool(seen.incomplete and not seen.mcar.obstacle)
@@ -181,7 +178,7 @@ def _groups_table(seen: Description, groups: Groups) -> Table:
 
     def rows() -> Iterator[Row]:
         for name in names:
-            yield (readable(name, seen.labels), "", "", "")
+            yield (readable(name, seen.labels),)
             for level, size in sizes.items():
                 gaps = groups.missing[level][name]
                 yield (f"  {level}", count(size), count(gaps), percent(gaps / size))
@@ -230,13 +227,8 @@ def _comparison_table(seen: Description, column: str) -> Table:
         "first, in standard deviations, and the largest come first. "
     ) + _cut(len(shown), len(whole), "variables", ".compare()")
     header = ("", "observed", "missing", "std. difference")
-    return table(
-        "numbers",
-        f"{seen.unit.title()}s with and without {name}",
-        header,
-        rows,
-        legend.strip(),
-    )
+    title = f"{seen.unit.title()}s with and without {name}"
+    return table("numbers", title, header, rows, legend.strip())
 
 
 def _test_table(seen: Description) -> Table:

@@ -37,7 +37,8 @@ TERMS = {
     "outcome. It is zero under MAR.",
     "Instrument-based estimate": "An estimate under MNAR, at the selection effect that "
     "the instrument points to.",
-    "Shift": "The mean of some missing outcomes, less what MAR predicts for them.",
+    "Shift": "The mean of some missing outcomes, less what MAR predicts for them, on "
+    "the scale of the link.",
     "Tipping point": "The smallest shift that changes a result's significance.",
 }
 _WITHOUT_INSTRUMENT = ("MAR", "Shift", "Tipping point")

@@ -258,3 +258,12 @@ def test_long_names_leave_the_paragraph_short():
     text = sens.conclusion(labels=labels | {"arm": "assigned dose of the drug"})
     assert "rejected MAR" in text
     assert len(text.split()) < 150
+
+
+def test_the_stored_term_is_the_arm_when_the_reference_is_not_the_first_level():
+    visits = mnartest.datasets.load("btheb")
+    options = {"by": "arm", "estimator": "mmrm", "reference": "treated"}
+    stored = sensitivity("bdi ~ arm", visits, **VISITS, **options).to_dict()
+    assert stored["term"] == "arm[T.treated]"
+    middle = stored["curve"]["estimate"][stored["curve"]["shift"].index(0)]
+    assert middle == pytest.approx(-stored["answer"]["mar"]["estimate"])

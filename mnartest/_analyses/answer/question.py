@@ -33,6 +33,13 @@ class Condition(NamedTuple):
     relation: str
     value: str | float
 
+    @property
+    def text(self) -> str:
+        return self.value if isinstance(self.value, str) else f"{self.value:.4g}"
+
+    def __str__(self) -> str:
+        return f"{self.variable} {self.relation} {self.text}"
+
 
 @dataclass(frozen=True, eq=False)
 class Group:

@@ -11,14 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mnartest._analyses.adjusted import overlap_notes
+from mnartest._analyses.sensitivity.estimators import SELECTION, SHIFT, Departure
 from mnartest._analyses.sensitivity.scales import Scales
-from mnartest._analyses.sensitivity.study import (
-    SELECTION,
-    SHIFT,
-    Departure,
-    Study,
-    unsolvable_note,
-)
+from mnartest._analyses.sensitivity.study import Study, unsolvable_note
 from mnartest._base.checks import check_count
 from mnartest._base.errors import MNARTestError, Note, issue_warnings
 from mnartest._base.parallel import entropy_from, generator_for
@@ -86,7 +81,7 @@ def _effects(study: Study, departure: Departure | None) -> Floats:
     effects = np.zeros(len(study.levels))
     for level in np.flatnonzero(departure.sizes).tolist():
         scales, aim = Scales(study, level), departure.sizes[level]
-        if not (study.levels.codes[np.isnan(study.design.endog)] == level).any():
+        if not (study.levels.codes[study.missing] == level).any():
             continue
         asked = aim
         for _ in range(_REFINEMENTS):

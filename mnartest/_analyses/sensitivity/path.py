@@ -143,7 +143,7 @@ class Path:
         study = self.study
         if not (rows := (self.scales.pattern != 0) & ~study.missing).any():
             return math.nan
-        return float(np.average(study.outcomes[rows], weights=study.weights[rows]))
+        return float(np.average(study.design.endog[rows], weights=study.weights[rows]))
 
     def _search(self, scale: str, null: float, alpha: float) -> Search:
         null = finite(null, "null")

@@ -23,10 +23,7 @@ def strategies(study: Study, term: Any, null: float, alpha: float) -> pd.DataFra
             "se": own.error,
             "anchored_se": anchored.error,
             "tipping_point": tipping.shift,
-            "shifted": ", ".join(
-                " ".join(map(str, c)) for c in tipping.group.conditions
-            )
-            or "all",
+            "shifted": ", ".join(map(str, tipping.group.conditions)) or "all",
         }
         for name, (own, anchored, tipping) in answer.strategies.items()
     }

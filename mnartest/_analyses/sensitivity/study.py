@@ -165,14 +165,10 @@ class Study:
         """The family and link that are fitted: linear for an ordinal outcome."""
         return self.regression.model
 
-    @property
-    def outcomes(self) -> Floats:
-        """In the design's order, like the next two, and NaN where they are missing."""
-        return self.design.endog
-
     @cached_property
     def missing(self) -> Mask:
-        return np.isnan(self.outcomes)
+        """In the design's order, as the weights are."""
+        return np.isnan(self.design.endog)
 
     @cached_property
     def weights(self) -> Floats:
@@ -226,12 +222,6 @@ class Study:
         if self.trial is None:
             raise needs_mixed_model(what)
         return self.trial
-
-    @property
-    def visit(self) -> Any:
-        """The visit that is analysed, as the data give it, or None."""
-        visits = self.design.visits
-        return None if visits is None else visits.value
 
     @property
     def default_scale(self) -> str:
@@ -295,7 +285,7 @@ class Study:
 
     def missing_as(self, value: float) -> Coefficients:
         """Return the fit with every missing outcome set to one value, as to failure."""
-        design = replace(self.design, endog=np.nan_to_num(self.outcomes, nan=value))
+        design = replace(self.design, endog=np.nan_to_num(self.design.endog, nan=value))
         method = f"missing counted as {value:g}"
         return self._fit_cases(design, design.to_sample(), method)
 

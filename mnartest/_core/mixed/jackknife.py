@@ -122,6 +122,5 @@ class LeastSquares:
         estimates = y @ self.weights
         residuals = y + own - np.einsum("ij,ij->i", self.x, estimates + moved)
         leverage = np.einsum("ij,ij->i", self.x, self.weights)
-        return estimates, moved - self.weights * (residuals / (_ONE - leverage))[
-            :, None
-        ]
+        deleted = residuals / (_ONE - leverage)
+        return estimates, moved - self.weights * deleted[:, None]

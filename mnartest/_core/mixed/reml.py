@@ -27,9 +27,8 @@ class NotConverged(Exception):
 
     def __init__(self, sigma: Floats) -> None:
         """``visit`` is the one that the earlier ones come nearest to determining."""
-        left = np.linalg.cholesky(sigma).diagonal(0, 1, 2) ** 2 / sigma.diagonal(
-            0, 1, 2
-        )
+        variances = sigma.diagonal(0, 1, 2)
+        left = np.linalg.cholesky(sigma).diagonal(0, 1, 2) ** 2 / variances
         self.visit = int(left.min(axis=0).argmin())
 
 

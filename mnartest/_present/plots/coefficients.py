@@ -29,11 +29,7 @@ _WIDEST = 25  # the largest log ratio that a ruler marks
 _MARGIN = 0.06  # of a scale's length, on each side
 
 
-def coefficients(
-    view: View,
-    raw: bool = False,
-    ax: Axes | None = None,
-) -> Figure:
+def coefficients(view: View, raw: bool, ax: Axes | None) -> Figure:
     """Draw a band for each term. Unless ``raw``, each band has a scale of its own."""
     places = view.main_terms(estimates.MOST_TERMS)
     ax = canvas.one_axes(ax, (canvas.SIZE[0], 1.2 + 0.95 * len(places)))
@@ -57,7 +53,7 @@ def coefficients(
             transform=scale,
         )
         for name, fit, height in zip(fits, values[..., place], heights, strict=True):
-            _draw_fit(ax, scale, row + height, fit, ends, "_" * (row > 0) + name)
+            _draw_fit(ax, scale, row + height, fit, ends, f"_{name}" if row else name)
             with np.errstate(over="ignore"):
                 middle, start, end = (ratios if ratio else aligned)(*shown(fit))
             text = middle if np.isnan(fit[0]) else f"{middle} ({span(start, end)})"

@@ -51,8 +51,8 @@ def residuals(view: View, ax: Axes | None) -> Figure:
     )
 
 
-def correlations(view: View, ax: Axes | None, most: int = MOST_TERMS) -> Figure:
-    fitted, shown = view.fitted, view.main_terms(most)
+def correlations(view: View, ax: Axes | None) -> Figure:
+    fitted, shown = view.fitted, view.main_terms(MOST_TERMS)
     names = [label(view.terms[place], 30) for place in shown]
     ax = canvas.one_axes(ax, _square_size(names))
     table = fitted.comparison().iloc[shown]
@@ -84,10 +84,8 @@ def correlations(view: View, ax: Axes | None, most: int = MOST_TERMS) -> Figure:
 
 def _square_size(names: list[str]) -> tuple[float, float]:
     """Return the inches that a heat map needs, with its names on two sides."""
-    side, margin = (
-        float(np.clip(0.42 * len(names), 2.2, 7)),
-        0.07 * max(map(len, names)),
-    )
+    side = float(np.clip(0.42 * len(names), 2.2, 7))
+    margin = 0.07 * max(map(len, names))
     return max(side + margin + 1.6, 5.0), side + 0.7 * margin + 0.9
 
 
@@ -107,7 +105,7 @@ def power(
         curve = table[table["test"] == test]
         if curve["power"].isna().all():
             continue
-        style = dashes + marker * (len(curve) < 10)
+        style = dashes + marker if len(curve) < 10 else dashes
         ax.plot(
             curve["effect"],
             curve["power"],

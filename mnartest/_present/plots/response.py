@@ -96,9 +96,8 @@ def _grid(view: View, places: Sequence[int], title: str) -> Figure:
     first = None
     for index, variable in enumerate(variables):
         ax = figure.add_subplot(rows, columns, index + 1, sharey=first)
-        _covariate_panel(
-            view, variable, ax, "", "Share observed" * (index % columns == 0)
-        )
+        ylabel = "" if index % columns else "Share observed"
+        _covariate_panel(view, variable, ax, "", ylabel)
         first = first or ax
     figure.suptitle(title, fontsize="medium", fontweight="bold")
     handles, labels = ax.get_legend_handles_labels()
@@ -116,10 +115,8 @@ def _covariate_panel(
     )
     values = variable.values[sample.order]
     bins, x = _grouped(sample.weights, sample.variance, values, variable.levels, ax)
-    share, (low, high) = (
-        np.clip(bins.mean(sample.r), 0, 1),
-        bins.share_interval(sample.r),
-    )
+    share = np.clip(bins.mean(sample.r), 0, 1)
+    low, high = bins.share_interval(sample.r)
     style: dict[str, Any] = {"linewidth": 2.5}
     if variable.levels is not None:
         style = {"linestyle": "", "marker": "_", "markersize": 14, "mew": 2.5}
@@ -152,10 +149,8 @@ def _instrument_axis(
     else:
         text = "Fitted effect of the instruments on the outcome,"
         return analysis.directions.linear, None, f"{text}\ngiven the covariates"
-    values, text = (
-        variable.values[analysis.sample.order],
-        label(view.name(variable.name)),
-    )
+    values = variable.values[analysis.sample.order]
+    text = label(view.name(variable.name))
     discrete = variable.levels is not None or few_values(values) is not None
     if discrete or len(analysis.propensity.basis) == 1:
         return values, variable.levels, text

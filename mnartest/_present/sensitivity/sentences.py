@@ -240,8 +240,10 @@ def plausibility(view: StudyView) -> str:
         is_short = tipping.shift > high if tipping.shift > 0 else tipping.shift < low
         relation = "stops short of" if is_short else "lies past"
     ends = span(number(low, digits=2), number(high, digits=2))
+    bound = study.request.direct_effect
+    state = f"has a direct effect of at most {bound:g}" if bound else "is valid"
     return printable(
-        f"If the instrument is valid, the shift{view.within(tipping.group)} is "
+        f"If the instrument {state}, the shift{view.within(tipping.group)} is "
         f"{ends}, a range that {relation} the tipping point"
         + (" but may be too narrow." if view.answer.may_be_too_narrow else ".")
     )

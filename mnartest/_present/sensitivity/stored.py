@@ -26,11 +26,12 @@ SCHEMA_VERSION = 1
 def study_dict(view: StudyView) -> dict[str, Any]:
     study = view.study
     design, model, adjusted = study.design, study.model, study.adjusted
-    has_instrument, labels = adjusted is not None, study.levels.labels
-    answer, points = _answer_dict(view), tipping_points(view)
-    term, level = view.answer.term, levels_for(view)[0]
+    points = tipping_points(view)
+    term, null, level = view.answer.term, view.answer.null, levels_for(view)[0]
     if view.asked is None and term.place is None:  # programs look it up in "terms"
-        term = Term.at(design.exog_names, int(term.weights.argmax()))
+        place = max(term.involved.tolist(), key=term.weights.__getitem__)
+        term, null = Term.at(design.exog_names, place), 0.0
+    curve = Path.of(study, term, level).curve(None, null, view.alpha)
     found = yardstick(study)
     return plain(
         {
@@ -50,7 +51,7 @@ def study_dict(view: StudyView) -> dict[str, Any]:
                 "auxiliary": study.auxiliary_names,
                 "instruments": study.context.instrument_names,
                 "by": study.levels.name,
-                "levels": labels if study.levels.name else [],
+                "levels": study.levels.labels if study.levels.name else [],
                 "dependence": study.request.dependence is not None,
                 "direct_effect": study.request.direct_effect,
                 "family": model.family.name,
@@ -64,16 +65,11 @@ def study_dict(view: StudyView) -> dict[str, Any]:
             "mar": _fit_dict(study.mar[0]),
             "adjusted": adjusted and _fit_dict(adjusted.coefficients),
             "instrument_test": study.instrument_test and asdict(study.instrument_test),
-            "selection_effects": _effects(view) if has_instrument else None,
+            "selection_effects": adjusted and _effects(view),
             "tipping_points": [asdict(point) for own in points for point in own],
-            "curve": {
-                "level": level,
-                **Path.of(study, term, level)
-                .curve(None, view.answer.null, view.alpha)
-                .to_dict("list"),
-            },
+            "curve": {"level": level, **curve.to_dict("list")},
             "yardstick": found and asdict(found),
-            "answer": answer,
+            "answer": _answer_dict(view),
             "visit": design.visits and design.visits.label,
             "trial": trial.stored(view),
             "notes": view.notes,

@@ -137,9 +137,8 @@ class StudyView:
         return f" in the group with {self.label(group)}"
 
     def _condition(self, condition: Condition) -> str:
-        variable, relation, value = condition
-        text = value if isinstance(value, str) else f"{value:.4g}"
-        return f"{self.name(variable)} {_RELATIONS.get(relation, relation)} {text}"
+        relation = _RELATIONS.get(condition.relation, condition.relation)
+        return f"{self.name(condition.variable)} {relation} {condition.text}"
 
 
 def _is_a_name(level: str) -> bool:
