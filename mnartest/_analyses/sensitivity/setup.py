@@ -11,7 +11,7 @@ from mnartest._analyses.sensitivity.fitting import fit_study
 from mnartest._analyses.sensitivity.study import Request, Study
 from mnartest._analyses.sensitivity.trial_fitting import check_trial, fit_trial
 from mnartest._analyses.sensitivity.variables import DataSource, Levels, widened
-from mnartest._base.errors import MNARTestError, Note, muted
+from mnartest._base.errors import MNARTestError, Note, explained_by, muted
 from mnartest._design.formula import (
     Formula,
     formula_columns,
@@ -121,7 +121,8 @@ def _from_sides(
     trial = None
     if request.estimator is not None:
         levels = Levels.of(working, request.by)
-        trial = fit_trial(request, [analysis, *designs], levels, source)
+        with explained_by(found):
+            trial = fit_trial(request, [analysis, *designs], levels, source)
     elif analysis.visits and not np.isnan(analysis.endog).any():
         raise MNARTestError(
             f"No outcome is missing at {analysis.visits.label}, so an ordinary "
