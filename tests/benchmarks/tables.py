@@ -1,8 +1,8 @@
 """The tables of the performance page, from the stored results."""
 
 from tests.benchmarks.cases import JOBS
+from tests.validation.common import N, load
 from tests.validation.pages import markdown
-from tests.validation.tables import N, load
 
 DESIGN, TASK = {"title": "Design"}, {"title": "Task"}
 RATIO = {"ratio": "Time over statsmodels'"}

@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from mnartest import simulate
 
 DOCS = Path(__file__).parents[2] / "docs"
 RESULTS = DOCS / "results"
 CHECKPOINTS = Path(__file__).parent / ".checkpoints"
+N = {"n": ("n", ",.0f")}
+FAILED = {"failed": ("Failed", ".0f")}
 
 
 def replicate(name, generator, designs, **options):
@@ -25,7 +29,7 @@ def rejections(pvalues, is_null):
     return (pvalues < 0.05) | (pvalues.isna() & is_null)
 
 
-def percent_below(table, by, columns, is_null=True):
+def percent_below(table, by, columns, *, is_null):
     """Return rejection rates in percent, with the counts of fits and of failures.
 
     ``is_null`` says whether MAR holds, in all rows or in each. A fit has failed if it
@@ -51,6 +55,21 @@ def hits(table, label):
     """Return the marks of ``covered``, a column for each term. A failed fit misses."""
     marks = table.filter(regex=rf"^{label}\|").dropna(axis=1, how="all").fillna(0)
     return marks.rename(columns=lambda name: name.partition("|")[2])
+
+
+def worst_coverage(table, by, labels, shares=()):
+    """Return, in percent, each fit's worst coefficient's coverage, and some shares."""
+    rows = []
+    for key, part in table.groupby(by, sort=False):
+        row = dict(zip(by, key, strict=True))
+        row |= {label: 100 * hits(part, label).mean().min() for label in labels}
+        row |= {name: 100 * (part[name] == 1).mean() for name in shares}
+        rows.append(row | {"replications": len(part), "failed": part["error"].count()})
+    return pd.DataFrame(rows)
+
+
+def load(name):
+    return pd.read_csv(RESULTS / f"{name}.csv")
 
 
 def save(table, name):

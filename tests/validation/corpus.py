@@ -16,13 +16,24 @@ import statsmodels.api as sm
 from scipy import optimize, special
 
 from mnartest import MARTest
-from tests.validation.common import covered, hits, rejections, replicate
+from tests.validation.common import (
+    FAILED,
+    covered,
+    hits,
+    load,
+    rejections,
+    replicate,
+    save,
+)
+from tests.validation.pages import markdown
 from tests.validation.regressions import CORPUS, TUNING
 
-ROWS, MISSING = 1000, 0.3
+ROWS, MISSING, REPLICATIONS = 1000, 0.3, 100
+MOST_SILENT = 10  # the aim, in percent, for misses with no warning
 # Log odds of being observed for each standard deviation: of the learnt rule, and of the
 # outcome.
 RULE, EFFECTS = 0.8, (-1.0, -0.5, 0.0, 0.5, 1.0)
+FITS = ("full", "mar", "mnar", "adjusted")
 FAMILIES = {
     "gaussian": sm.families.Gaussian,
     "ordinal": sm.families.Gaussian,  # under a departure, the scores are regressed
@@ -162,7 +173,7 @@ def measure(res):
     found = {
         "robust": res.robust_pvalue,
         "hausman": res.pvalue,
-        "caveat": getattr(res._fitted.analysis.robust, "leftover_structure", False),
+        "caveat": res._fitted.analysis.robust.leftover_structure,
         "none": adjusted.params.isna().any(),
         "unbounded": np.isinf(adjusted.bse).any(),
         "warned": any(note.warn for note in res._fitted.adjusted_fit.notes),
@@ -181,9 +192,13 @@ def setting(fits):
     row["none"] = fits["none"] != 0  # a failed fit gives no estimate either
     row |= {name: fits[name] == 1 for name in ("unbounded", "warned")}
     row = {name: 100 * values.mean() for name, values in row.items()}
-    for name in ("full", "mar", "mnar", "adjusted"):
+    for name in FITS:
         coverage = 100 * hits(fits, name).mean()
         row |= {name: coverage.mean(), f"{name}_worst": coverage.min()}
+    is_bounded = (fits["none"] == 0) & (fits["unbounded"] == 0)
+    row["bounded_hit"] = (
+        100 * hits(fits, "adjusted").mean(axis=1).mul(is_bounded).mean()
+    )
     # A failed fit is an error that the user sees, so it is not silent.
     silent = (1 - hits(fits, "adjusted")).mul(fits["warned"] == 0, axis=0).mean()
     row["silent"] = 100 * (silent - (1 - hits(fits, "full")).mean()).max()
@@ -198,3 +213,53 @@ def settings(names, replications, effects=EFFECTS):
     )
     rows = {key: setting(part) for key, part in fits.groupby(list(cells), sort=False)}
     return pd.DataFrame(rows).T.rename_axis(list(cells)).reset_index()
+
+
+STUDIES = {"corpus": lambda: save(settings(CORPUS, REPLICATIONS), "corpus")}
+
+
+def by_effect():
+    """Return means over the regressions, and a few extremes."""
+    groups = load("corpus").groupby("effect")
+    means = groups.mean(numeric_only=True)
+    pairs = {
+        name: means[name].combine(means[f"{name}_worst"], "{:.1f} ({:.0f})".format)
+        for name in FITS
+    }
+    return means.assign(
+        **pairs,
+        caveated=100 * means["caveated"] / means["robust"],
+        bounded=100 * means["bounded_hit"] / (100 - means["none"] - means["unbounded"]),
+        lowest=groups["robust"].min(),
+        highest=groups["robust"].max(),
+        silent=groups["silent"].max(),
+        failed=groups["failed"].sum(),
+    ).reset_index()
+
+
+def tables():
+    means, effect = by_effect(), {"effect": ("Selection effect", "g")}
+    columns = {
+        "corpus_tests": {
+            "robust": "Robust",
+            "lowest": ("Lowest", ".0f"),
+            "highest": ("Highest", ".0f"),
+            "hausman": "T",
+            "caveated": "Rejections with the caveat",
+            **FAILED,
+        },
+        "corpus_coverage": {
+            "full": "Full data",
+            "mar": "`res.mar`",
+            "mnar": "`res.mnar`",
+            "adjusted": "`res.adjusted`",
+        },
+        "corpus_warnings": {
+            "none": "No estimate",
+            "unbounded": "No bound",
+            "bounded": "The rest cover",
+            "warned": "Warned",
+            "silent": ("Silent misses, at worst", ".0f"),
+        },
+    }
+    return {name: markdown(means, effect | own) for name, own in columns.items()}

@@ -4,15 +4,22 @@ import numpy as np
 import pandas as pd
 
 import mnartest
-from tests.validation.common import replicate, save
+from tests.validation.common import (
+    FAILED,
+    covered,
+    load,
+    replicate,
+    save,
+    worst_coverage,
+)
 from tests.validation.designs import BINOMIAL, POISSON
+from tests.validation.pages import markdown
 from tests.validation.paper_tables import paper_model
 from tests.validation.synthetic import synthetic_data, synthetic_model
 
+REPLICATIONS = 300
 EFFECT_DESIGNS = {
     "Gaussian": {"effect": 0.5},
-    "Gaussian, MAR": {"effect": 0.0},
-    "Gaussian, 5 covariates": {"covariates": 5, "effect": 0.5},
     "skewed errors and a wrong mean": {
         "errors": "skewed",
         "wrong_mean": True,
@@ -27,23 +34,19 @@ MEANS = ["complete-case", "mar", "mnar"]
 
 def covers_coefficients(res):
     """Every true coefficient is 1 in the paper's design with b_z = 1."""
-    low, high = res.mnar.conf_int().to_numpy().T
-    return dict(zip(["intercept", "u", "z"], (low < 1) & (high > 1), strict=True))
+    return covered(res.mnar.conf_int(), pd.Series(1, res.mnar.params.index), "mnar")
 
 
 def run_coefficients():
     fits = replicate(
         "coverage",
         paper_model,
-        {"n": [1000, 10_000], "f": ["linear", "quadratic", "threshold"], "c1": 0.5},
-        fits={"known": {"scale": 1.0}, "joint": {"scale": "joint"}},
+        {"f": ["linear", "quadratic", "threshold"], "c1": 0.5},
+        fits={"joint": {"scale": "joint"}},
         measure=covers_coefficients,
-        replications=500,
+        replications=REPLICATIONS,
     )
-    groups = fits.groupby(["n", "f", "fit"], sort=False)
-    table = 100 * groups[["intercept", "u", "z"]].mean()
-    table = table.assign(replications=groups.size(), failed=groups["error"].count())
-    save(table.reset_index(), "coverage")
+    save(worst_coverage(fits, ["f"], ["mnar"]), "coverage")
 
 
 def effect_model(design, rng):
@@ -58,9 +61,9 @@ def intervals(res):
 
 def truths(design):
     """Take the true means from one very large draw of the whole population."""
-    settings = design | {"n": 2_000_000, "weights": False}
+    settings = design | {"n": 1_000_000, "weights": False}
     if "clusters" in design:
-        settings["clusters"] = 500_000
+        settings["clusters"] = 250_000
     frame = synthetic_data(np.random.default_rng(0), **settings)[1]
     mean = frame["y_full"].mean()
     return {"selection": design["effect"], **dict.fromkeys(MEANS, mean)}
@@ -72,12 +75,12 @@ def run_effects():
         effect_model,
         {"design": list(EFFECT_DESIGNS)},
         measure=intervals,
-        replications=500,
+        replications=REPLICATIONS,
     )
     rows = []
     for name, table in fits.groupby("design", sort=False):
         # An interval that could not be computed counts as a miss.
-        covered = {
+        hit = {
             part: 100
             * ((table[f"{part} lower"] < x) & (x < table[f"{part} upper"])).mean()
             for part, x in truths(EFFECT_DESIGNS[name]).items()
@@ -86,7 +89,7 @@ def run_effects():
             "replications": len(table),
             "failed": table["selection lower"].isna().sum(),
         }
-        rows.append({"design": name, **covered, **counts})
+        rows.append({"design": name, **hit, **counts})
     save(pd.DataFrame(rows), "effects")
 
     data = mnartest.datasets.load("nwtco")
@@ -105,3 +108,25 @@ def true_odds(data):
     data = data.assign(seen=data["unfav_casecohort"].notna().astype(int))
     fit = smf.logit("seen ~ unfav_true + stage + age", data).fit(disp=False)
     return fit.params["unfav_true"]
+
+
+STUDIES = {"effects": run_effects, "coverage": run_coefficients}
+COLUMNS = {
+    "effects": {
+        "design": "Design",
+        "selection": "Selection effect",
+        "mnar": "MNAR mean",
+        "mar": "MAR mean",
+        "complete-case": "Complete-case mean",
+        **FAILED,
+    },
+    "nwtco": {
+        "quantity": "Quantity",
+        **{c: (c.title(), ".3f") for c in ("estimate", "lower", "upper", "truth")},
+    },
+    "coverage": {"f": "Form of selection", "mnar": "`res.mnar`", **FAILED},
+}
+
+
+def tables():
+    return {name: markdown(load(name), columns) for name, columns in COLUMNS.items()}

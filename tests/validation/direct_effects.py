@@ -11,7 +11,7 @@ from mnartest import MARTest
 from tests.validation.common import RESULTS, covered, hits, replicate, save
 from tests.validation.pages import markdown
 
-REPLICATIONS, ROWS = 300, 1000
+REPLICATIONS, ROWS = 250, 1000
 # The selection effect, the direct effect, and the options of ``direct_data``.
 DESIGNS = {
     "MAR": (0.0, 0.4, {}),

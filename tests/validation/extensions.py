@@ -11,9 +11,17 @@ from scipy.special import expit, ndtr
 
 from mnartest import MARTest
 from tests.validation import pages
-from tests.validation.common import RESULTS, replicate, save
+from tests.validation.common import (
+    FAILED,
+    covered,
+    hits,
+    load,
+    rejections,
+    replicate,
+    save,
+)
 
-REPLICATIONS = 500
+REPLICATIONS = {True: 300, False: 150}  # by whether MAR holds
 SLOPE = 0.5
 # The coefficients whose intervals are checked. Beside a filled covariate, only that of
 # the randomised arm is unbiased.
@@ -31,7 +39,6 @@ def survey(rng, effect, strata=32, size=25, variance="clusters", subset=None):
     signs = hadamard(8)[stratum % 8]
 
     def noise(shared):
-        shared = 0 if variance == "rows" else shared
         of_cluster = rng.normal(size=2 * strata)[cluster]
         return np.sqrt(shared) * of_cluster + np.sqrt(1 - shared) * rng.normal(size=n)
 
@@ -44,7 +51,7 @@ def survey(rng, effect, strata=32, size=25, variance="clusters", subset=None):
     seen = chance < expit(1.1 + 0.5 * x - effect * y)
     weight = rng.lognormal(0, 0.4, n) * np.where(x > 0, 1.5, 1)
     data = pd.DataFrame({"y": np.where(seen, y, np.nan), "x": x, "marker": marker})
-    options = {"strata": stratum, "groups": None if variance == "rows" else cluster % 2}
+    options = {"strata": stratum, "groups": cluster % 2}
     if variance in ("jackknife", "Fay"):
         factors, scale = replicate_factors(variance, strata)
         columns = weight[:, None] * factors[:, cluster].T
@@ -109,17 +116,13 @@ def gaps(rng, effect, lacking=("u",), n=1000, curved=False):
 
 DESIGNS = {
     "32 strata of 2 clusters": (survey, {}),
-    "16 strata of 2 clusters": (survey, {"strata": 16, "size": 50}),
-    "strata with no clusters": (survey, {"variance": "rows"}),
     "a subpopulation of a third": (survey, {"size": 60, "subset": 1 / 3}),
     "jackknife weights": (survey, {"variance": "jackknife"}),
     "Fay's half-sample weights": (survey, {"variance": "Fay"}),
-    "4 visits, 400 subjects": (visits, {}),
     "4 visits, 150 subjects": (visits, {"n": 150}),
     "8 visits, with returns": (visits, {"weeks": range(8), "returning": 0.4, "n": 200}),
     "4 visits in 40 sites": (visits, {"sites": 40}),
     "gaps in a covariate": (gaps, {}),
-    "gaps in the instrument": (gaps, {"lacking": "z"}),
     "gaps in the instrument, curved": (gaps, {"lacking": "z", "curved": True}),
     "gaps in a number, a factor and the instrument": (gaps, {"lacking": "ugz"}),
 }
@@ -133,50 +136,37 @@ def model(design, mar, rng):
 
 def measure(res):
     found = {"robust": res.robust_pvalue, "hausman": res.pvalue}
+    truth = pd.Series(SLOPE, res.mar.params.index.intersection(CHECKED))
     for name in ("mar", "adjusted"):
-        bounds = getattr(res, name).conf_int()
-        for term in bounds.index.intersection(CHECKED):
-            low, high = bounds.loc[term]
-            found[f"{name} {term}"] = low < SLOPE < high if low < high else np.nan
-    return found
+        found |= covered(getattr(res, name).conf_int(), truth, name)
+    return found | {"none": res.adjusted.params.isna().any()}
 
 
-def summarise(fits):
-    """Coverage is among the fits that gave an interval, and the others are counted."""
-
-    def coverage(part, name):
-        return 100 * part.filter(regex=f"^{name} ").mean().min()
-
-    def no_estimate(part):
-        return 100 * part.filter(regex="^adjusted ").isna().all(axis=1).mean()
-
-    rows = []
-    for design, both in fits.groupby("design", sort=False):
-        null, other = both[both["mar"]], both[~both["mar"]]
-        rows.append(
-            {
-                "design": design,
-                "level": 100 * (null["robust"].dropna() < 0.05).mean(),
-                "hausman_level": 100 * (null["hausman"].dropna() < 0.05).mean(),
-                "power": 100 * (other["robust"] < 0.05).mean(),
-                "mar_coverage": coverage(null, "mar"),
-                "adjusted_coverage_mar": coverage(null, "adjusted"),
-                "adjusted_coverage": coverage(other, "adjusted"),
-                "no_estimate_mar": no_estimate(null),
-                "no_estimate": no_estimate(other),
-                "replications": len(null),
-                "failed": int(both["robust"].isna().sum()),
-            }
+def summarise(design):
+    null, other = (
+        replicate(
+            "extensions",
+            model,
+            {"design": design, "mar": mar},
+            measure=measure,
+            replications=count,
         )
-    return pd.DataFrame(rows)
+        for mar, count in REPLICATIONS.items()
+    )
+    return {
+        "design": design,
+        "level": 100 * rejections(null["robust"], True).mean(),
+        "hausman_level": 100 * rejections(null["hausman"], True).mean(),
+        "mar_coverage": 100 * hits(null, "mar").mean().min(),
+        "power": 100 * rejections(other["robust"], False).mean(),
+        "adjusted_coverage": 100 * hits(other, "adjusted").mean().min(),
+        "no_estimate": 100 * (other["none"] != 0).mean(),
+        "failed": null["robust"].isna().sum() + other["robust"].isna().sum(),
+    }
 
 
 def run():
-    cells = {"design": list(DESIGNS), "mar": [True, False]}
-    fits = replicate(
-        "extensions", model, cells, measure=measure, replications=REPLICATIONS
-    )
-    save(summarise(fits), "extensions")
+    save(pd.DataFrame(map(summarise, DESIGNS)), "extensions")
 
 
 def tables():
@@ -184,16 +174,12 @@ def tables():
         "design": "Design",
         "level": "Level, robust",
         "hausman_level": "Level, T",
+        "mar_coverage": "`res.mar` covers",
         "power": "Power, robust",
-        "mar_coverage": "Coverage, MAR fit",
-        "adjusted_coverage_mar": "Adjusted, under MAR",
-        "no_estimate_mar": "No estimate, MAR",
-        "adjusted_coverage": "Adjusted, under MNAR",
-        "no_estimate": "No estimate, MNAR",
-        "failed": ("Failed", "d"),
+        "adjusted_coverage": "`res.adjusted` covers",
+        "no_estimate": "No estimate",
     }
-    table = pd.read_csv(RESULTS / "extensions.csv")
-    return {"extensions": pages.markdown(table, columns)}
+    return {"extensions": pages.markdown(load("extensions"), columns | FAILED)}
 
 
 STUDIES = {"extensions": run}

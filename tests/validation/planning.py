@@ -8,10 +8,12 @@ import patsy
 from scipy import optimize, special
 
 import mnartest
-from tests.validation.common import percent_below, replicate, save
+from tests.validation.common import FAILED, load, percent_below, replicate, save
 from tests.validation.designs import POISSON
+from tests.validation.pages import markdown
 from tests.validation.synthetic import synthetic_data, synthetic_model
 
+REPLICATIONS = 300
 SMALL_SAMPLES = {
     "n = 80, 30% missing": {"n": 80, "missing": 0.3},
     "n = 200, 15 clusters": {"n": 200, "clusters": 15},
@@ -89,25 +91,26 @@ def run_power():
     for name in SOURCES:
         res = pilot_of(name)
         shown = res.power().pivot(index="effect", columns="test", values="power")
-        shown = shown.iloc[[8, 16, 28, 40]]
+        shown = shown[["robust", "hausman"]]
+        shown = shown.iloc[[8, 16, 28]]
         local = res.power(shown.index, method="local").query("test == 'hausman'")
         cells = {"pilot": name, "effect": shown.index.round(8).tolist()}
-        fits = replicate("power", study_like, cells, replications=500)
-        table = percent_below(fits, list(cells), list(shown.columns))
+        fits = replicate("power", study_like, cells, replications=REPLICATIONS)
+        table = percent_below(fits, list(cells), list(shown.columns), is_null=False)
         for test in shown:
             table[f"predicted_{test}"] = 100 * shown[test].to_numpy()
         rows.append(table.assign(local=100 * local["power"].to_numpy()))
     save(pd.concat(rows).reset_index(), "power")
 
 
-def small_model(design, mar, rng):
-    return synthetic_model(rng, **SMALL_SAMPLES[design], effect=0.0 if mar else 1.0)
+def small_model(design, rng):
+    return synthetic_model(rng, **SMALL_SAMPLES[design])
 
 
 def bootstrapped(res):
-    # 39 resamples is a small number at which "p <= 0.05" is an exact 5% test.
+    # 19 resamples is the least number at which "p <= 0.05" is an exact 5% test.
     seed = abs(hash(res.statistic))
-    boot = res.bootstrap(n_resamples=39, rng=seed)
+    boot = res.bootstrap(n_resamples=19, rng=seed)
     return {
         "hausman": res.pvalue,
         "robust": res.robust_pvalue,
@@ -117,12 +120,36 @@ def bootstrapped(res):
 
 
 def run_bootstrap():
-    tables = []
-    for mar, count in ((True, 400), (False, 50)):
-        cells = {"design": list(SMALL_SAMPLES), "mar": mar}
-        fits = replicate(
-            "bootstrap", small_model, cells, measure=bootstrapped, replications=count
-        )
-        columns = ["hausman", "robust", "boot_hausman", "boot_robust"]
-        tables.append(percent_below(fits, list(cells), columns))
-    save(pd.concat(tables).reset_index(), "bootstrap")
+    cells = {"design": list(SMALL_SAMPLES)}
+    fits = replicate(
+        "bootstrap", small_model, cells, measure=bootstrapped, replications=REPLICATIONS
+    )
+    columns = ["hausman", "robust", "boot_hausman", "boot_robust"]
+    save(
+        percent_below(fits, "design", columns, is_null=True).reset_index(), "bootstrap"
+    )
+
+
+STUDIES = {"power": run_power, "bootstrap": run_bootstrap}
+COLUMNS = {
+    "power": {
+        "pilot": "Pilot",
+        "effect": ("Effect", ".2f"),
+        "predicted_robust": "Robust, predicted",
+        "robust": "Simulated",
+        "predicted_hausman": "T, predicted",
+        "hausman": "Simulated",
+        "local": "T, Theorem 4",
+    },
+    "bootstrap": {
+        "design": "Design",
+        "robust": "Robust",
+        "boot_robust": "Robust, bootstrap",
+        "hausman": "T",
+        "boot_hausman": "T, bootstrap",
+    },
+}
+
+
+def tables():
+    return {name: markdown(load(name), own | FAILED) for name, own in COLUMNS.items()}

@@ -7,9 +7,11 @@ deviation and lowers the log odds of being observed by 1.5. The formula omits it
 import numpy as np
 
 from mnartest import MARTest
+from tests.validation.common import FAILED, load, percent_below, replicate, save
+from tests.validation.pages import markdown
 from tests.validation.shapes import STEP, shaped_data
 
-ROWS, COVARIATES = 3000, 6
+ROWS, COVARIATES, REPLICATIONS = 3000, 6, 800
 
 
 def some(u, least, rng):
@@ -66,3 +68,25 @@ def random_data(family, rng, n=ROWS, effect=0.0):
 
 def random_model(family, rng, **changes):
     return MARTest.from_formula(*random_data(family, rng, **changes))
+
+
+def measure(res):
+    pvalue, caveat = res.robust_pvalue, res._fitted.analysis.robust.leftover_structure
+    return {"robust": pvalue, "plain": 1.0 if caveat else pvalue, "hausman": res.pvalue}
+
+
+def run():
+    cells = {"family": list(FAMILIES)}
+    fits = replicate(
+        "shapes", random_model, cells, measure=measure, replications=REPLICATIONS
+    )
+    rates = percent_below(fits, "family", ["robust", "plain", "hausman"], is_null=True)
+    save(rates.reset_index(), "shapes")
+
+
+STUDIES = {"shapes": run}
+
+
+def tables():
+    columns = {"family": "Shape", "robust": "Robust", "plain": "Robust, with no caveat"}
+    return {"shapes": markdown(load("shapes"), columns | {"hausman": "T"} | FAILED)}
