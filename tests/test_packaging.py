@@ -55,7 +55,7 @@ def test_metadata(installed):
     info = next(installed.glob("*.dist-info"))
     metadata = email.message_from_bytes((info / "METADATA").read_bytes())
     extras = set(metadata.get_all("Provides-Extra"))
-    assert extras == {"io", "plot", "dask", "test", "docs", "dev"}
+    assert extras == {"io", "plot", "dask", "test", "validation", "docs", "dev"}
     assert "mnartest = mnartest._cli:main" in (info / "entry_points.txt").read_text()
 
 

@@ -57,9 +57,9 @@ def test_one_binary_instrument_leaves_nothing_to_test(trial):
 def test_an_irrelevant_instrument_gives_no_tight_interval():
     unbounded = 0
     for seed in range(6):
-        res = instrument_model(
-            "valid but irrelevant", np.random.default_rng(seed)
-        ).fit()
+        rng = np.random.default_rng(seed)
+        data = draw_trial(rng, n=1000, logit=selecting, strength=0.0)
+        res = mar_test("y ~ arm + x | z", data)
         low, high = res.sensitivity().selection_range()
         if np.isinf(high - low):
             unbounded += 1
