@@ -218,18 +218,16 @@ class FittedTest:
         """Return Wald's interval, or with a weak instrument the effects it allows."""
         return self.adjustment.interval(0, alpha)
 
-    def comparison(self, *, with_adjusted: bool = True) -> pd.DataFrame:
-        """See :meth:`MARTestResults.comparison`.
-
-        Without ``with_adjusted``, the instrument-based estimate is not computed.
-        """
+    @cached_property
+    def differences(self) -> dict[str, Floats]:
+        """The columns of :meth:`comparison` that the Hausman test's two fits give."""
         mar, mnar = self.mar, self.mnar
         difference = mnar.params - mar.params
         error = np.sqrt(np.maximum(self.W.diagonal(), 0) / self.nobs)
         with np.errstate(all="ignore"):
             z = np.where(error > _COINCIDE * mar.bse, difference / error, np.nan)
             relative = difference / mar.params
-        columns = {
+        return {
             "mar": mar.params,
             "mar_se": mar.bse,
             "mnar": mnar.params,
@@ -239,13 +237,15 @@ class FittedTest:
             "z": z,
             "pvalue": two_sided_pvalue(z, self.df),
             "relative_bias": relative,
-            "adjusted": np.full_like(z, np.nan),
-            "adjusted_se": np.full_like(z, np.nan),
         }
-        if with_adjusted and self.adjusted_is_comparable:
-            columns.update(adjusted=self.adjusted.params, adjusted_se=self.adjusted.bse)
-        return pd.DataFrame(
-            np.column_stack([*columns.values()]), [*mar.names], [*columns]
+
+    def comparison(self) -> pd.DataFrame:
+        """See :meth:`MARTestResults.comparison`."""
+        table = pd.DataFrame(self.differences, list(self.mar.names))
+        if not self.adjusted_is_comparable:
+            return table.assign(adjusted=np.nan, adjusted_se=np.nan)
+        return table.assign(
+            adjusted=self.adjusted.params, adjusted_se=self.adjusted.bse
         )
 
 

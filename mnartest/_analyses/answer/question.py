@@ -124,19 +124,22 @@ class Questions:
 
     def _factor(self, name: str) -> _Factor | None:
         if name not in self._factors:
-            variable, own = self._variables[name], self._own(name)
-            exog = self._design.exog
-            codes, values = pd.factorize(variable.values, sort=True)
-            self._factors[name] = None
-            # A variable that stands in interactions alone has no columns of its own.
-            most = len(own) + 1 if own else len(variable.levels or range(2))
-            if len(values) <= most:
-                example = np.empty(len(values), np.intp)
-                example[codes] = np.arange(len(codes))
-                coding = np.zeros((len(values), exog.shape[1]))
-                coding[:, own] = exog[example[:, None], own]
-                self._factors[name] = _Factor(variable, codes, values, coding)
+            self._factors[name] = self._read_factor(self._variables[name])
         return self._factors[name]
+
+    def _read_factor(self, variable: Variable) -> _Factor | None:
+        own, exog = self._own(variable.name), self._design.exog
+        # A variable that stands in interactions alone has no columns of its own.
+        most = len(own) + 1 if own else len(variable.levels or range(2))
+        # The first rows give most numbers away, and spare sorting them all.
+        if any(len(pd.unique(variable.values[:end])) > most for end in (1000, None)):
+            return None
+        codes, values = pd.factorize(variable.values, sort=True)
+        example = np.empty(len(values), np.intp)
+        example[codes] = np.arange(len(codes))
+        coding = np.zeros((len(values), exog.shape[1]))
+        coding[:, own] = exog[example[:, None], own]
+        return _Factor(variable, codes, values, coding)
 
     def leading(self) -> list[Term]:
         """Return the terms of ``by``, or else of the first variable as it was typed.

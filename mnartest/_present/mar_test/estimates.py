@@ -34,9 +34,9 @@ def fits(view: View) -> dict[str, Coefficients]:
 
 def comparison_table(view: View, shown: Sequence[int], legend: str) -> Table:
     columns = ["mar", "mar_se", "mnar", "mnar_se", "difference", "pvalue"]
-    values, rows = view.fitted.comparison(with_adjusted=False)[columns].to_numpy(), []
+    values, rows = view.fitted.differences, []
     for place in shown:
-        mar, mar_se, mnar, mnar_se, gap, p = values[place].tolist()
+        mar, mar_se, mnar, mnar_se, gap, p = (values[c][place] for c in columns)
         fits = number(mar, mar_se), number(mar_se), number(mnar, mnar_se)
         bias = percent(gap / mar) if abs(mar) > _NEAR_ZERO * mar_se else UNKNOWN
         rows.append(
@@ -50,12 +50,10 @@ def comparison_table(view: View, shown: Sequence[int], legend: str) -> Table:
 def differences_table(view: View) -> Table:
     """Give what the Hausman test compares, without a second estimate of each term."""
     shown = view.main_terms(MOST_TERMS)
-    values = view.fitted.comparison(with_adjusted=False).iloc[shown]
+    values = view.fitted.differences
+    gap, error, p = (values[name] for name in ("difference", "difference_se", "pvalue"))
     rows = [
-        (view.terms[place], number(gap), number(error), pvalue(p))
-        for place, (gap, error, p) in zip(
-            shown, values[["difference", "difference_se", "pvalue"]].values, strict=True
-        )
+        (view.terms[j], number(gap[j]), number(error[j]), pvalue(p[j])) for j in shown
     ]
     legend = (
         "diff is the Hausman test's MNAR fit less its MAR fit. Both need the "
