@@ -41,3 +41,17 @@ def test_each_random_shape_is_new_and_divides_the_rows(family):
     u = rng.standard_normal((random_shapes.COVARIATES, 500))
     first, second = (random_shapes.FAMILIES[family](u, rng) for _ in range(2))
     assert 0.1 < first.mean() < 0.9 and (first != second).mean() > 0.1
+
+
+def test_the_readme_gives_the_range_of_the_performance_page():
+    rows = [
+        line.split("|")[1:4] for line in performance_tables()["ratios"].splitlines()
+    ]
+    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    for is_small in (True, False):
+        ratios = [
+            float(ratio)
+            for design, n, ratio in rows[2:]
+            if "kernel" not in design and (n.strip() == "1,000") == is_small
+        ]
+        assert f"{min(ratios)} to {max(ratios)} times" in readme

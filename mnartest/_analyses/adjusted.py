@@ -167,20 +167,20 @@ def strongest_predictor(
     With its name comes its log odds ratio per standard deviation. The columns are in
     the user's order of rows.
     """
-    share = sample.in_user_order(sample.weights) / sample.n
-    excess = share * (
-        sample.in_user_order(sample.r) - sample.weights @ sample.r / sample.n
-    )
-
-    def standardised(name: str) -> Floats:
-        centred = columns[name] - share @ columns[name]
-        return centred / np.sqrt(share @ centred**2)
-
     varying = [name for name, values in columns.items() if np.ptp(values)]
     if not varying:
         return None
-    best = max(varying, key=lambda name: abs(excess @ standardised(name)))
-    basis = np.array([np.ones(sample.n), standardised(best)[sample.order]])
+    w, observed = sample.weights, sample.weights @ sample.r / sample.n
+
+    def standardised(name: str) -> Floats:
+        values = np.asarray(columns[name][sample.order], dtype=float)
+        values -= w @ values / sample.n
+        return values / np.sqrt(w @ values**2 / sample.n)
+
+    best = max(
+        varying, key=lambda k: abs((w * (sample.r - observed)) @ standardised(k))
+    )
+    basis = np.array([np.ones(sample.n), standardised(best)])
     with computing():
         return best, float(fit_propensity(sample, basis).gamma[1])
 
