@@ -47,7 +47,7 @@ def test_the_readme_gives_the_range_of_the_performance_page():
     rows = [
         line.split("|")[1:4] for line in performance_tables()["ratios"].splitlines()
     ]
-    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    readme = (pages.DOCS.parent / "README.md").read_text(encoding="utf-8")
     for is_small in (True, False):
         ratios = [
             float(ratio)

@@ -80,11 +80,11 @@ def _intercept(b_z: float, c1: float, c2: float, f: str, missing_share: float) -
     centred = np.sqrt(variance) * ndtri((np.arange(4000) + 0.5) / 4000)
     index = c1 * _FORMS[f](2 + centred) + c2 * (1 + covariance / variance * centred)
     spread = np.sqrt(1 + c2**2 * (2 - covariance**2 / variance))
-    reach = np.abs(index).max() + 40 * spread
+    limit = np.abs(index).max() + 40 * spread
     return float(
         brentq(
             lambda c0: ndtr(-(c0 + index) / spread).mean() - missing_share,
-            -reach,
-            reach,
+            -limit,
+            limit,
         )
     )

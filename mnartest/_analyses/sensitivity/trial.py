@@ -17,7 +17,7 @@ from mnartest._base.parallel import entropy_from, generator_for
 from mnartest._base.wording import listing
 from mnartest._core.mixed.jackknife import Deletions, LeastSquares, covariance
 from mnartest._core.mixed.reml import MixedFit
-from mnartest._core.mixed.strategies import REFERENCE_BASED, STRATEGIES, Arm, Completion
+from mnartest._core.mixed.strategies import REFERENCE_BASED, STRATEGIES, Arm, Imputer
 from mnartest._core.numerics.blocks import Codes, Floats
 from mnartest._design.design import Design
 
@@ -57,7 +57,7 @@ class Trial:
     arm: Arm
     notes: tuple[Note, ...]
     df: float = math.inf
-    _known: dict[Any, Completion] = field(default_factory=dict, repr=False)
+    _known: dict[Any, Imputer] = field(default_factory=dict, repr=False)
 
     @property
     def same_covariance(self) -> bool:
@@ -104,20 +104,20 @@ class Trial:
     def _endpoint(self) -> int:
         return int(np.searchsorted(self.visits, self.subjects.visits.endpoint))
 
-    def _completion(self, strategy: Strategy, visit: int | None = None) -> Completion:
+    def _imputer(self, strategy: Strategy, visit: int | None = None) -> Imputer:
         """Only the endpoint's is kept, as curves and tipping points return to it."""
         visit = self._endpoint if visit is None else visit
         if (key := (strategy.codes, visit)) in self._known:
             return self._known[key]
         codes = np.frombuffer(strategy.codes, np.int8).astype(np.intp)
-        completion = Completion(self.model, *self._shared, self.arm, codes, visit)
+        imputer = Imputer(self.model, *self._shared, self.arm, codes, visit)
         if visit == self._endpoint:
-            self._known[key] = completion
-        return completion
+            self._known[key] = imputer
+        return imputer
 
     def completed(self, strategy: Strategy) -> tuple[Floats, Floats]:
         """Return the outcomes with conditional means filled in, and their variances."""
-        return self._completion(strategy).moments
+        return self._imputer(strategy).moments
 
     def _regress(
         self, strategy: Strategy, visit: int | None, anchored: bool, *departure: Any
@@ -126,12 +126,12 @@ class Trial:
 
         ``anchored`` holds each subject's difference from MAR fixed under deletions.
         """
-        completion = self._completion(strategy, visit)
+        imputer = self._imputer(strategy, visit)
         shift, selection = departure or (0.0, 0.0)
         if not anchored:
-            return completion.regress(shift, selection)
-        mar = self._completion(self.strategy(), visit)
-        mean, variance = completion.moments
+            return imputer.regress(shift, selection)
+        mar = self._imputer(self.strategy(), visit)
+        mean, variance = imputer.moments
         return mar.regress(shift + mean - selection * variance - mar.moments[0])
 
     def fit(
@@ -191,7 +191,7 @@ class Trial:
         levels, seen, times = self.subjects.levels, self.model.model.seen, self._times
         last = (seen * np.arange(1, len(times) + 1)).max(axis=1) - 1
         left = (last >= 0) & (last < len(times) - 1)
-        paths = [self._completion(strategy, t).moments[0] for t in range(len(times))]
+        paths = [self._imputer(strategy, t).moments[0] for t in range(len(times))]
         groups = pd.DataFrame(np.transpose(paths)[left]).groupby(
             [levels.codes[left], last[left]]
         )
@@ -207,5 +207,5 @@ class Trial:
         self, strategy: Strategy, shift: Any, selection: Any, count: int, rng: Any
     ) -> list[Floats]:
         """Return proper imputations of the outcomes at the visit analysed."""
-        entropy, draw = entropy_from(rng), self._completion(strategy).draw
+        entropy, draw = entropy_from(rng), self._imputer(strategy).draw
         return [draw(shift, selection, generator_for(entropy, k)) for k in range(count)]

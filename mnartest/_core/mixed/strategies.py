@@ -1,6 +1,6 @@
 """The missing outcomes at one visit, under each subject's strategy.
 
-The strategies are those of Carpenter, Roger and Kenward (2013), and the completion by
+The strategies are those of Carpenter, Roger and Kenward (2013), and the imputer by
 conditional means is that of Wolbers and others (2022).
 """
 
@@ -91,7 +91,7 @@ class _Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Completion:
+class Imputer:
     """One visit's outcomes, with each missing one replaced by its conditional mean.
 
     Attributes

@@ -71,9 +71,9 @@ class Bins:
         size = np.divide(
             spread, variance, out=size, where=variance * size > spread + 1e-12
         )
-        pull = Z95**2 / size
-        margin = np.sqrt(pull * spread + pull**2 / 4)
+        prior = Z95**2 / size
+        margin = np.sqrt(prior * spread + prior**2 / 4)
         low, high = (
-            (share + pull / 2 + side * margin) / (1 + pull) for side in (-1, 1)
+            (share + prior / 2 + side * margin) / (1 + prior) for side in (-1, 1)
         )
         return np.minimum(low, share), np.maximum(high, share)
