@@ -185,7 +185,7 @@ def _instrument_notes(analysis: Analysis, health: Health) -> Iterator[Note]:
     elif health.first_stage_f < WEAK_F:
         yield Note(
             f"The instrument is weak {strength}, so the tests have little power, and "
-            "estimates under MNAR are unreliable. Look for one that predicts the "
+            "the Hausman test's MNAR fit is unreliable. Look for one that predicts the "
             "outcome better."
         )
     if analysis.instrument_left < _LITTLE_LEFT:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 
 from mnartest._analyses.mar_test import FittedTest
@@ -14,7 +15,9 @@ from mnartest._present.sensitivity import trial
 from mnartest._present.sensitivity.view import StudyView
 from mnartest._present.stored import settings
 from mnartest._present.tables import link_name, option_size, source_text
+from mnartest._present.view import CONSTANTS, without_levels
 
+_FACTOR = re.compile(r"\bC\(([\w.]+)(?:,(?:[^()]|\([^()]*\))*)?\)")
 CITATION = (
     "Duan R, Liang CJ, Shaw P, Tang CY, Chen Y. Testing the missing at random "
     "assumption in generalized linear models in the presence of instrumental "
@@ -40,7 +43,9 @@ def of_study(view: StudyView, with_tipping: bool) -> str:
     model = f"a generalised linear model ({family} family, {link} link)"
     if study.model.is_linear_normal:
         model = "a linear regression"
-    terms = [*design.covariate_names, *design.instrument_names]
+    # The terms, and not their variables: log(age) is not age.
+    names = (name for name in design.exog_names if name not in CONSTANTS)
+    terms = list(dict.fromkeys(_FACTOR.sub(r"\1", without_levels(n)) for n in names))
     on = f" on {named_in_words(terms, view.labels)}" if terms else " with no covariates"
     outcome = view.outcome if study.is_binary else view.event
     sentences = [

@@ -212,6 +212,7 @@ def test_a_bootstrap_is_reported_only_where_it_is_given(res, fit, chapters):
             ["one-step", "did not reject", "does not prove"],
             ["debias", "instrument-based"],
         ),
+        ("y ~ log(w) + C(site) | z", {}, ["on site, log(w) and z"], []),
         ("I(exp(y)) ~ u | z", {}, ["robust test"], ["Hausman"]),
     ],
 )

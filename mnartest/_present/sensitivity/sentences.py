@@ -182,10 +182,10 @@ def _supposing(view: StudyView, tipping: Tipping, is_brief: bool) -> str:
         side = "higher" if tipping.shift > 0 else "lower"
         size = f"{number(abs(tipping.shift), digits=3)} {side} than"
     text = f"the missing values{where} were on average {size} MAR predicts"
+    means = ", against ".join([view.mean(implied, predicted), *seen])
     if is_brief:
-        return text
-    text += f": they would have to average {view.mean(implied, predicted)}"
-    return ", against ".join([text, *seen])
+        return f"{text} (averaging {means})"
+    return f"{text}: they would have to average {means}"
 
 
 def _movement(view: StudyView) -> str:

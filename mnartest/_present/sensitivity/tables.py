@@ -84,6 +84,9 @@ def answer_table(view: StudyView) -> Table | None:
         legend += f"There is no reliable instrument-based estimate, as {reason}."
     if study.is_binary:
         levels = study.design.outcome_levels or ("0", "1")
+        legend += (
+            f" If {levels[1]} is the harm, then failure and success change places."
+        )
         for value, role in enumerate(("failure", "success")):
             fit = study.missing_as(value)
             found[f"Missing counts as {role} ({levels[value]})"] = answer.term.read(fit)
