@@ -22,6 +22,7 @@ from mnartest._core.sample.rows import Sample
 from mnartest._core.shadow.smoothers.kernel import KernelSmoother, is_continuous
 from mnartest._design.design import Design
 
+CHECK_LEVEL = 0.05  # of a check of an assumption, whatever the level of the tests
 _RANGES = {
     "binomial": "0 or 1. Recode it, or for counts or amounts choose another family",
     "poisson": "whole numbers from 0 up. For a rate, give the count and exposure=",
@@ -249,7 +250,7 @@ def _outcome_notes(
             f"Poisson variance, so {_HAUSMAN} are in doubt. Use "
             "family='negative-binomial'."
         )
-    if analysis.misfit.pvalue < 0.05:
+    if analysis.misfit.pvalue < CHECK_LEVEL:
         yield Note(
             f"The check of the regression rejects it, so {_HAUSMAN} are in doubt: to "
             "them a wrong regression looks like MNAR. The robust test does not rely on "

@@ -12,17 +12,23 @@ from mnartest._analyses.visits import default_arm
 from mnartest._api.sensitivity import after_test
 from mnartest._api.sensitivity_results import SensitivityResults
 from mnartest._base.errors import MNARTestError, muted
+from mnartest._design.design import Design
 from mnartest._design.formula import parse_formula
 
 
-def default_study(model: Any, fitted: FittedTest, has_term: bool) -> Study | None:
-    """Return that of ``res.sensitivity()``, or None if it cannot be fitted.
+def default_formula(design: Design, has_term: bool) -> str | None:
+    """Return the regression to study, or None for the test's own.
 
     A test with no covariates is about the outcome's mean, unless a term is asked for.
     """
-    design, formula = fitted.design, None
     if design.formula and not design.covariates and not has_term:
-        formula = f"{parse_formula(design.formula).outcome.text} ~ 1"
+        return f"{parse_formula(design.formula).outcome.text} ~ 1"
+    return None
+
+
+def default_study(model: Any, fitted: FittedTest, formula: str | None) -> Study | None:
+    """Return that of ``res.sensitivity(formula)``, or None if it cannot be fitted."""
+    design = fitted.design
     by = default_arm(design) if design.visits else None
     try:
         with muted():  # the report has the notes

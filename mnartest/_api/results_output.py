@@ -12,7 +12,7 @@ from mnartest._analyses import visits
 from mnartest._analyses.mar_test import FittedTest
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Term
-from mnartest._api.report_study import default_study, own_study
+from mnartest._api.report_study import default_formula, default_study, own_study
 from mnartest._base.checks import check_share, finite
 from mnartest._base.errors import MNARTestError
 from mnartest._design.labels import checked_labels
@@ -35,14 +35,14 @@ class ResultsOutput:
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
         self.model, self._fitted, self._data = model, fitted, data
-        self._studies: dict[bool, Study | None] = {}
+        self._studies: dict[str | None, Study | None] = {}
         self.notes = [note.text for note in fitted.notes]
 
     def _study(self, has_term: bool) -> Study | None:
-        if has_term not in self._studies:
-            found = default_study(self.model, self._fitted, has_term)
-            self._studies[has_term] = found
-        return self._studies[has_term]
+        formula = default_formula(self._fitted.design, has_term)
+        if formula not in self._studies:
+            self._studies[formula] = default_study(self.model, self._fitted, formula)
+        return self._studies[formula]
 
     def _view(
         self,

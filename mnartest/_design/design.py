@@ -35,6 +35,10 @@ class Variable:
     values: Floats
     levels: tuple[str, ...] | None = None
 
+    def label(self, value: float) -> str:
+        """Return one of its ``values`` as text."""
+        return self.levels[int(value)] if self.levels else f"{value:.12g}"
+
 
 class Encoder(Protocol):
     """Builds design rows for new data. It survives pickling."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 
-from mnartest._analyses.answer.record import CHECK_LEVEL
+from mnartest._analyses.notes import CHECK_LEVEL
 from mnartest._present import methods, repeat, tables
 from mnartest._present.document import Block, Chapter, Items, Table, table
 from mnartest._present.fit import settings_table

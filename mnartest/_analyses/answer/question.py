@@ -86,8 +86,7 @@ class _Factor:
     coding: Floats
 
     def group(self, level: int) -> Group:
-        value, levels = self.values[level], self.variable.levels
-        label = levels[int(value)] if levels else f"{value:.12g}"
+        label = self.variable.label(self.values[level])
         return Group((Condition(self.variable.name, "=", label),), self.codes == level)
 
     def compared(self, weights: Floats) -> tuple[int, int] | None:

@@ -25,12 +25,13 @@ from mnartest._analyses.answer.tipping import (
     path_of,
 )
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._analyses.notes import CHECK_LEVEL
+from mnartest._analyses.sensitivity.estimators import SHIFT
 from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Reading, Term
 from mnartest._base.checks import check_share, finite
 
 Doubt = Literal["no instrument", "check", "weak"]
-CHECK_LEVEL = 0.05  # of a check of an assumption, whatever the level of the tests
 
 
 class UnderStrategy(NamedTuple):
@@ -214,7 +215,5 @@ class Answer:
         for size in path.unit / np.array([1, 2, 4, 8]):
             if is_possible(path, size) and is_possible(path, -size):
                 shifts = (0.0, -size, size)
-                return [
-                    (path.missing_mean(s), path.point("shift", s)[0]) for s in shifts
-                ]
+                return [(path.missing_mean(s), path.point(SHIFT, s)[0]) for s in shifts]
         return []

@@ -52,9 +52,9 @@ def path_of(study: Study, term: Term, group: Group, strategy: Any = None) -> Pat
     """Follow a level of ``by`` as such, since the instrument then bounds its shift."""
     match group.conditions:
         case ():
-            return Path.of(study, term, None, "shift", strategy)
+            return Path.of(study, term, None, SHIFT, strategy)
         case ((study.levels.name, "=", label),):
-            return Path.of(study, term, label, "shift", strategy)
+            return Path.of(study, term, label, SHIFT, strategy)
     return Path.of_rows(study, term, group.rows, strategy)
 
 

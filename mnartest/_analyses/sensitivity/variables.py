@@ -136,9 +136,7 @@ class Levels:
                 f"by={by!r} has {len(values):,} values, and at most {_MOST_LEVELS} can "
                 "each have a departure. Group them in a new column, as with pd.qcut."
             )
-        named = variable.levels
-        labels = (named[int(v)] if named else f"{v:.12g}" for v in values)
-        return cls(by, tuple(labels), codes)
+        return cls(by, tuple(map(variable.label, values)), codes)
 
     def __len__(self) -> int:
         return len(self.labels)

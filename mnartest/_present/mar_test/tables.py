@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from mnartest._analyses.answer.record import CHECK_LEVEL
 from mnartest._analyses.catalogue import CHI_SQUARE_TESTS
+from mnartest._analyses.notes import CHECK_LEVEL
 from mnartest._base.wording import count_of
 from mnartest._present.cells import UNKNOWN, count, number, pvalue
 from mnartest._present.document import Row, Table, table

@@ -27,7 +27,7 @@ def study_dict(view: StudyView) -> dict[str, Any]:
     study = view.study
     design, model, adjusted = study.design, study.model, study.adjusted
     points = tipping_points(view)
-    term, null, level = view.answer.term, view.answer.null, levels_for(view)[0]
+    term, null, level = view.answer.term, view.answer.null, levels_for(view.answer)[0]
     if view.asked is None and term.place is None:  # programs look it up in "terms"
         place = max(term.involved.tolist(), key=term.weights.__getitem__)
         term, null = Term.at(design.exog_names, place), 0.0

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from mnartest._analyses.answer.question import MOST_GROUPS, Questions
+from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.estimates import Coefficients
 from mnartest._analyses.sensitivity.path import Path, TippingPoint
 from mnartest._analyses.term import Term
@@ -108,15 +107,15 @@ def tipping_points(view: StudyView) -> list[list[TippingPoint]]:
             Path.of(study, term, each).tipping_point(
                 answer.null if term.name == answer.term.name else 0.0, view.alpha
             )
-            for each in levels_for(replace(view, answer=answer.about(term)))
+            for each in levels_for(answer.about(term))
         ]
         for term in list(distinct.values())[:_MOST_TIPPED]
     ]
 
 
-def levels_for(view: StudyView) -> list[str | None]:
+def levels_for(answer: Answer) -> list[str | None]:
     """Return the levels of ``by`` worth showing, with None for all together."""
-    study, question = view.study, view.answer.question
+    study, question = answer.study, answer.question
     if study.levels.name is None:
         return [None]
     lacking = [study.levels.labels[k] for k in set(study.levels.codes[study.missing])]
