@@ -11,7 +11,7 @@ from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.visits import default_arm
 from mnartest._api.sensitivity import after_test
 from mnartest._api.sensitivity_results import SensitivityResults
-from mnartest._base.errors import MNARTestError, muted
+from mnartest._base.errors import MNARTestError, Note, muted
 from mnartest._design.design import Design
 from mnartest._design.formula import parse_formula
 
@@ -26,15 +26,15 @@ def default_formula(design: Design, has_term: bool) -> str | None:
     return None
 
 
-def default_study(model: Any, fitted: FittedTest, formula: str | None) -> Study | None:
-    """Return that of ``res.sensitivity(formula)``, or None if it cannot be fitted."""
+def default_study(model: Any, fitted: FittedTest, formula: str | None) -> Study | Note:
+    """Return that of ``res.sensitivity(formula)``, or why it cannot be fitted."""
     design = fitted.design
     by = default_arm(design) if design.visits else None
     try:
         with muted():  # the report has the notes
             found = after_test(model, fitted, formula, by=by, family=None, link=None)
-    except MNARTestError:
-        return None
+    except MNARTestError as error:
+        return Note(f"There is no sensitivity analysis. {error}")
     return found._study
 
 

@@ -14,7 +14,7 @@ from mnartest._analyses.sensitivity.study import Study
 from mnartest._analyses.term import Term
 from mnartest._api.report_study import default_formula, default_study, own_study
 from mnartest._base.checks import check_share, finite
-from mnartest._base.errors import MNARTestError
+from mnartest._base.errors import MNARTestError, Note
 from mnartest._design.labels import checked_labels
 from mnartest._present.mar_test.verdict import verdict
 from mnartest._present.view import View
@@ -35,10 +35,10 @@ class ResultsOutput:
 
     def __init__(self, model: Any, fitted: FittedTest, data: Any) -> None:
         self.model, self._fitted, self._data = model, fitted, data
-        self._studies: dict[str | None, Study | None] = {}
+        self._studies: dict[str | None, Study | Note] = {}
         self.notes = [note.text for note in fitted.notes]
 
-    def _study(self, has_term: bool) -> Study | None:
+    def _study(self, has_term: bool) -> Study | Note:
         formula = default_formula(self._fitted.design, has_term)
         if formula not in self._studies:
             self._studies[formula] = default_study(self.model, self._fitted, formula)

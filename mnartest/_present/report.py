@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Sequence
 
 from mnartest._analyses.notes import CHECK_LEVEL
+from mnartest._base.errors import Note
 from mnartest._present import methods, repeat, tables
 from mnartest._present.document import Block, Chapter, Items, Table, table
 from mnartest._present.fit import settings_table
@@ -102,6 +103,8 @@ def _test_page(view: View, with_tipping: bool) -> Page:
         if with_tipping:
             lead.append(sentences.headline(answer))
             survival = of_study.survival(answer)
+    elif isinstance(reason := view.study(), Note):
+        warnings += (reason.text,)
     is_sound = fitted.tests["misfit"].pvalue >= CHECK_LEVEL
     described += [methods.of_test(fitted, view.labels, is_sound), methods.CITATION]
     code = repeat.test_code(

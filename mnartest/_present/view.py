@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnartest._analyses.answer.record import Answer
 from mnartest._analyses.mar_test import FittedTest
+from mnartest._base.errors import Note
 from mnartest._present.labels import named_in_words, readable, readable_all
 from mnartest._present.sensitivity.view import StudyView
 
@@ -34,8 +35,8 @@ class View:
     labels : readable names, by variable or term.
     notes : the fit's notes, with any that the user added or removed.
     bootstrap : the resampling results to show beside the others.
-    study : returns the sensitivity analysis that the estimates come from, if there is
-        one. It is called only when a sentence needs them.
+    study : returns the sensitivity analysis that the estimates come from, or why there
+        is none. It is called only when a sentence needs them.
     term, null : the term that they are about (None for the leading one), and the value
         that it is tested against.
     """
@@ -45,13 +46,13 @@ class View:
     labels: Mapping[str, str]
     notes: tuple[str, ...] = ()
     bootstrap: BootstrapResults | None = None
-    study: Callable[[], Study | None] = lambda: None
+    study: Callable[[], Study | Note | None] = lambda: None
     term: Any = None
     null: float = 0.0
 
     @cached_property
     def answer(self) -> StudyView | None:
-        if (study := self.study()) is None:
+        if (study := self.study()) is None or isinstance(study, Note):
             return None
         answer = Answer.of(study, self.term, self.null, self.alpha, self.fitted)
         notes = tuple(note.text for note in study.notes)

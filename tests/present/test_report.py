@@ -143,6 +143,16 @@ def test_warnings_come_first_and_remarks_last(fit, chapters):
     assert "one step from" not in written["Notes"]
 
 
+def test_a_report_says_why_it_has_no_sensitivity_analysis(fit, chapters, monkeypatch):
+    def refuse(*given, **options):
+        raise MNARTestError("Merge sparse levels.")
+
+    monkeypatch.setattr("mnartest._api.report_study.after_test", refuse)
+    written = chapters(fit("y ~ u | z"))
+    assert "no sensitivity analysis. Merge sparse levels." in written["Notes"]
+    assert "Estimates" not in written
+
+
 def test_a_trials_arms_depart_one_by_one_by_default(fit, make_data, chapters):
     results, y = fit("y ~ arm + u | z"), make_data().query("arm == 'b'").y
     written = chapters(results)
